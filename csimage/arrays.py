@@ -1,0 +1,73 @@
+"""Checks and conversions for arrays that arrive from outside."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from csimage.errors import InputError
+
+Array = NDArray[Any]
+
+MAX_PIXELS = 1_000_000_000
+MAX_MATRIX_ENTRIES = 2**28
+MAX_UNPACKED_BYTES = 16 * 2**30
+
+
+def describe(shape: tuple[int, ...]) -> str:
+    """A shape as people write it: `256 x 256`."""
+    return " x ".join(str(side) for side in shape) or "a single number"
+
+
+def as_numbers(data: ArrayLike, what: str) -> Array:
+    """`data` as a non-empty array of finite numbers. `what` names it in errors."""
+    try:
+        array = np.asarray(data)
+    except (ValueError, TypeError) as error:
+        raise InputError(f"{what} is not a rectangular array of numbers") from error
+    if array.dtype.kind not in "biufc":
+        raise InputError(f"{what} must be an array of numbers, not {type(data).__name__}")
+    if array.size == 0:
+        raise InputError(f"{what} is empty: its shape is {describe(array.shape)}")
+    if array.dtype.kind in "fc" and not np.isfinite(array).all():
+        bad = ~np.isfinite(array)
+        first = tuple(int(index) for index in np.unravel_index(bad.argmax(), bad.shape))
+        raise InputError(
+            f"{what} has {np.count_nonzero(bad)} NaN or infinite value(s), the first at {first}; "
+            "replace them with numbers"
+        )
+    return array
+
+
+def as_float(array: Array) -> Array:
+    """The same numbers in native single or double precision, real or complex."""
+    if array.dtype.kind == "c":
+        return array.astype(np.complex64 if array.itemsize <= 8 else np.complex128, copy=False)
+    single = array.dtype.kind == "f" and array.itemsize <= 4
+    return array.astype(np.float32 if single else np.float64, copy=False)
+
+
+def as_image(data: ArrayLike, what: str = "the image") -> Array:
+    """`data` as a float image of shape (H, W) or (H, W, C).
+
+    Booleans and 8- and 16-bit integers are divided by their type's largest value. Wider integers
+    are what NumPy makes of plain whole numbers, so their type says nothing of their range: they
+    are taken for the narrowest of 8 bits, 16 bits and their own width that holds them.
+    """
+    array = as_numbers(data, what)
+    if array.ndim not in (2, 3):
+        raise InputError(
+            f"{what} must be height x width or height x width x channels, "
+            f"not {describe(array.shape)}"
+        )
+    if array.dtype.kind in "fc":
+        return as_float(array)
+    if array.dtype.kind == "b":
+        return array.astype(np.float32)
+    white = int(np.iinfo(array.dtype).max)
+    if array.itemsize > 2:
+        largest = max(int(array.max()), -int(array.min()))
+        white = next((limit for limit in (255, 65535) if largest <= limit), white)
+    image = array.astype(np.float32 if white <= 65535 else np.float64)
+    image /= white
+    return image

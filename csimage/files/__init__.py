@@ -1,0 +1,1 @@
+"""Images, arrays and measurement files, to and from disk."""

@@ -1,0 +1,19 @@
+"""How every kernel is compiled."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Serial and without the GIL: Numba's own threads die after a fork, or when two callers share them.
+_SETTINGS = {"nogil": True, "fastmath": True, "error_model": "numpy"}
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function` on its first call, and keep the code on disk where that is possible."""
+    try:
+        return cast(Function, numba.njit(cache=True, **_SETTINGS)(function))
+    except RuntimeError:  # no folder is writable
+        return cast(Function, numba.njit(**_SETTINGS)(function))

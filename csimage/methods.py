@@ -1,0 +1,61 @@
+"""The one table of methods. A solver's options are in its own signature."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Any, Literal
+
+from csimage.errors import InputError
+
+Domain = Literal["image", "vector"]
+
+
+@dataclass(frozen=True)
+class Method:
+    """A method's name, one line about it, and its solvers as `module:function` under solvers/."""
+
+    name: str
+    summary: str
+    image: str | None = None
+    vector: str | None = None
+
+    def solver(self, domain: Domain) -> Callable[..., Any]:
+        """Import the solver. Nothing heavy is loaded until a method is really used."""
+        module, function = getattr(self, domain).split(":")
+        return getattr(import_module(f"csimage.solvers.{module}"), function)
+
+
+def _sparse(name: str, module: str, summary: str) -> Method:
+    function = name.replace("-", "_")
+    return Method(name, summary, vector=f"synthesis.{module}:{function}")
+
+
+METHODS = (
+    Method(
+        "caiht",
+        "Cosparse analysis iterative hard thresholding. The default for one channel.",
+        image="analysis.caiht:caiht",
+    ),
+    Method("tv", "Isotropic total variation: fast, convex and steady.", image="analysis.tv:tv"),
+    Method("linear", "The linear estimate that the others start from.", image="linear:linear"),
+    _sparse("fpb", "fractional", "Block-sparse fractional penalty. The default for colour."),
+    _sparse("fp", "fractional", "Fractional penalty on single coefficients."),
+    _sparse("incs", "reweighted", "Exponential penalty, by reweighted ℓ1."),
+    _sparse("nccs", "reweighted", "Composite exponential penalty, by reweighted ℓ1."),
+    _sparse("sl0", "sl0", "Smoothed ℓ0, by projected gradient steps."),
+    _sparse("ttcg", "ttcg", "Smoothed ℓp and ℓ2 penalty, by three-term conjugate gradients."),
+    _sparse("iht", "iht", "Iterative hard thresholding."),
+    _sparse("bp", "convex", "Basis pursuit: the least ℓ1 norm that fits the data."),
+    _sparse("lasso", "convex", "Least squares with an ℓ1 penalty."),
+    _sparse("group-lasso", "convex", "Least squares with a penalty on the norms of groups."),
+    _sparse("subgradient", "subgradient", "The least ℓ1 norm, by projected subgradient steps."),
+    Method("l0", "Exhaustive search for the sparsest vector.", vector="synthesis.l0:l0"),
+)
+
+
+def find(name: str, domain: Domain) -> Method:
+    """The method called `name` that works on images, or on vectors."""
+    known = {method.name: method for method in METHODS if getattr(method, domain)}
+    if not isinstance(name, str) or name not in known:
+        raise InputError(f"there is no {domain} method {name!r}; choose from {', '.join(known)}")
+    return known[name]

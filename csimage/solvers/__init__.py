@@ -1,0 +1,1 @@
+"""The recovery algorithms. Their inputs arrive checked and in standard units."""

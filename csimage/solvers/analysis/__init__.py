@@ -1,0 +1,1 @@
+"""Analysis-model solvers: the differences of neighbouring pixels are sparse."""

@@ -1,0 +1,54 @@
+"""The one iteration loop.
+
+A solver is a generator. It yields a `Step` after each iteration and returns an `Outcome`; counting,
+reporting and cancelling happen here.
+"""
+
+from collections.abc import Callable, Generator
+from typing import NamedTuple
+
+import numpy as np
+
+from csimage.arrays import Array
+
+
+class Step(NamedTuple):
+    """The current estimate, which the solver may overwrite later, and the share of work done."""
+
+    x: Array
+    fraction: float
+
+
+class Outcome(NamedTuple):
+    """The final estimate, and whether the solver's own stopping rule was met."""
+
+    x: Array
+    converged: bool
+
+
+Iterations = Generator[Step, None, Outcome]
+
+
+def run(
+    iterations: Iterations, observe: Callable[[int, Step], None] | None = None
+) -> tuple[Outcome, int]:
+    """Run a solver to its end, and count its iterations. `observe` may raise to cancel it."""
+    count = 0
+    while True:
+        try:
+            step = next(iterations)
+        except StopIteration as finished:
+            return finished.value, count
+        count += 1
+        if observe is not None:
+            observe(count, step)
+
+
+def settled(new: Array, old: Array, tolerance: float) -> bool:
+    """Whether ‖new − old‖ ≤ tolerance·‖new‖."""
+    return bool(np.linalg.norm(new - old) <= tolerance * np.linalg.norm(new))
+
+
+def geometric(first: float, last: float, count: int) -> list[float]:
+    """A schedule of `count` values in constant ratio. A single value is the last."""
+    return np.geomspace(last, first, count)[::-1].tolist()

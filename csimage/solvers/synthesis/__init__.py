@@ -1,0 +1,1 @@
+"""Synthesis-model solvers: a vector, or the wavelet coefficients of an image, is sparse."""
