@@ -1,0 +1,119 @@
+"""Reading an array from any file that can hold one, and choosing among a file's variables."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from csimage.arrays import Array, as_float, as_numbers, describe
+from csimage.errors import InputError
+from csimage.files.formats import PICTURE_FORMATS, identify
+from csimage.files.paths import PathLike, split_spec
+
+Fits = Callable[[Array], bool]
+
+_NAMED_FORMATS = (".npz", "MATLAB 5", "MATLAB 7.3")
+# Enough names to choose from, and few enough for a message of two lines.
+_MOST_LISTED = 12
+
+
+def read_array(spec: PathLike, *, what: str = "array", fits: Fits | None = None) -> Array:
+    """The finite numbers in FILE or FILE:VAR, dense and as floats, with their values unchanged.
+
+    Of several variables, the only one for which `fits` is true is taken. A variable that is named,
+    or is the file's only one, is returned unasked, so that the caller can say what is wrong with
+    it. `what` names the array in errors.
+    """
+    array = pick_variable(spec, what, fits)
+    return as_float(as_numbers(array, f"the {what.removeprefix('the ')} in {spec}"))
+
+
+def read_variables(path: PathLike) -> dict[str, Array]:
+    """A file's numeric variables in their own types. One with no name takes the file's."""
+    return _read(Path(path), None)
+
+
+def pick_variable(spec: PathLike, what: str, fits: Fits | None) -> Array:
+    """The variable that `read_array` chooses, in its own type and unchecked."""
+    path, name = split_spec(spec)
+    what = what.removeprefix("the ")
+    if name is not None:
+        return _named_variable(path, name)
+    variables = _read(path, None)
+    if not variables:
+        raise InputError(f"{path} holds no array of numbers; save the {what} as a plain array")
+    if len(variables) == 1:
+        return variables.popitem()[1]
+    fitting = {
+        name: array
+        for name, array in variables.items()
+        if array.size > 1 and (fits is None or fits(array))
+    }
+    if len(fitting) == 1:
+        return fitting.popitem()[1]
+    raise InputError(
+        f"{len(fitting) or 'none'} of the variables in {path} could be the {what}: "
+        f"{_listing(fitting or variables)}; choose one with {path}:NAME"
+    )
+
+
+def _named_variable(path: Path, name: str) -> Array:
+    if identify(path) not in _NAMED_FORMATS:
+        raise InputError(f"{path} has no named variables; leave out ':{name}'")
+    variables = _read(path, name)
+    if name not in variables:
+        listing = _listing(_read(path, None)) or "none at all"
+        raise InputError(f"{path} has no array of numbers called {name!r}; it has {listing}")
+    return variables[name]
+
+
+def _listing(variables: dict[str, Array]) -> str:
+    entries = [
+        f"{name if name.isprintable() else repr(name)} ({describe(array.shape)})"
+        for name, array in variables.items()
+    ]
+    more = len(entries) - _MOST_LISTED
+    return ", ".join(entries[:_MOST_LISTED]) + (f" and {more} more" if more > 0 else "")
+
+
+def _read(path: Path, only: str | None) -> dict[str, Array]:
+    """The numeric variables. A reader may leave out those that are not called `only`."""
+    found = identify(path)
+    # Each reader is imported when it is needed, to keep start-up short.
+    if found in PICTURE_FORMATS:
+        variables = {path.stem: _picture_levels(path, found)}
+    elif found == ".npy":
+        from csimage.files.npy import read_npy
+
+        variables = {path.stem: read_npy(path)}
+    elif found == ".npz":
+        from csimage.files.npy import read_members
+
+        variables = read_members(path, only, skip_objects=True)
+    elif found == "MATLAB 5":
+        from csimage.files.matlab import read_matlab5
+
+        variables = read_matlab5(path, only)
+    elif found == "MATLAB 7.3":
+        from csimage.files.matlab import read_matlab73
+
+        variables = read_matlab73(path, only)
+    else:
+        from csimage.files.text import read_text
+
+        variables = {path.stem: read_text(path)}
+    return {name: array for name, array in variables.items() if array.dtype.kind in "biufc"}
+
+
+def _picture_levels(path: Path, found: str) -> Array:
+    """A picture in the file's own levels (0..255 for 8 bits), with one channel if it is grey."""
+    from csimage.files.pictures import decode
+    from csimage.files.pictures.raster import develop, is_grey
+
+    raster = decode(path, found, None)
+    image = develop(raster, path, grey=False)
+    if image.ndim == 3 and is_grey(image):
+        image = image[..., 0]
+    if raster.white is None:
+        return image
+    return np.rint(image * raster.white).astype(raster.samples.dtype)

@@ -1,0 +1,64 @@
+"""Writing a file whole or not at all, and never over an input."""
+
+import os
+import stat
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO
+
+from csimage.errors import InputError
+from csimage.files.paths import PathLike, split_spec
+
+
+def check_destination(path: PathLike) -> None:
+    """Refuse a path where no file can be made."""
+    target = Path(path).resolve()
+    if target.is_dir() or os.fspath(path).endswith(("/", os.sep)):
+        raise InputError(f"cannot write {path}: it is a folder; add a file name")
+    if not target.parent.is_dir():
+        raise InputError(f"cannot write {path}: there is no folder {target.parent}; make it first")
+    if target.exists() and not target.is_file():
+        raise InputError(f"cannot write {path}: it is a device or a pipe; name an ordinary file")
+    if not os.access(target.parent, os.W_OK):
+        raise InputError(f"cannot write {path}: its folder is read-only; choose another")
+    if target.exists() and not os.access(target, os.W_OK):
+        raise InputError(f"cannot write {path}: it is read-only; choose another name")
+
+
+@contextmanager
+def write_atomically(path: PathLike) -> Iterator[BinaryIO]:
+    """A binary file that appears at `path` only if the block ends without an exception."""
+    check_destination(path)
+    # Resolved, so that a link is written through and not replaced.
+    target = Path(path).resolve()
+    # Not from `tempfile`, whose files only their owner may read.
+    partial = target.with_name(f".csimage-{os.urandom(8).hex()}.partial")
+    try:
+        with partial.open("x+b") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        # There may be nothing to replace, and some file systems have no permissions.
+        with suppress(OSError):
+            partial.chmod(stat.S_IMODE(target.stat().st_mode))
+        partial.replace(target)
+    except OSError as error:
+        if error.errno and error.filename in (None, str(partial)):
+            raise OSError(error.errno, error.strerror, os.fspath(path)) from error
+        raise
+    finally:
+        with suppress(OSError):
+            partial.unlink()
+
+
+def refuse_overwrite(output: PathLike, inputs: Iterable[PathLike | None]) -> None:
+    """Refuse an `output` that is one of `inputs` (FILE or FILE:VAR) under any name."""
+    if not Path(output).exists():
+        return
+    for spec in inputs:
+        if spec is None:
+            continue
+        source, _ = split_spec(spec)
+        if source.exists() and source.samefile(output):
+            raise InputError(f"writing {output} would overwrite the input {source}; choose another")

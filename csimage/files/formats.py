@@ -1,0 +1,134 @@
+"""Telling a file's format from its content, and the refusals that every reader shares."""
+
+import logging
+import math
+import re
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from csimage.arrays import MAX_PIXELS, MAX_UNPACKED_BYTES, describe
+from csimage.errors import InputError
+
+_PICTURES = {
+    "PNG": rb"\x89PNG",
+    "TIFF": rb"II[*+]\x00|MM\x00[*+]",
+    "JPEG": rb"\xff\xd8\xff",
+    "GIF": rb"GIF8[79]a",
+    "BMP": rb"BM.{12}[\x0c\x10\x28\x34\x38\x40\x6c\x7c]\x00\x00\x00",
+    "WebP": rb"RIFF....WEBP",
+    "Netpbm": rb"P[1-6]\s+[#0-9]",
+}
+_ARRAYS = {
+    ".npy": rb"\x93NUMPY",
+    ".npz": rb"PK\x03\x04|PK\x05\x06",
+    "MATLAB 7.3": rb"MATLAB 7\.3 MAT|.{124}(\x00\x02IM|\x02\x00MI)",
+    "MATLAB 5": rb"MATLAB \d+\.\d+ MAT|.{124}(\x00\x01IM|\x01\x00MI)",
+}
+_FOREIGN = {
+    "a PDF document": rb"%PDF",
+    "a HEIF or AVIF picture": rb"....ftyp(hei|hev|mif|msf|avi)",
+    "a video": rb"....ftyp|RIFF....AVI ",
+    "a JPEG 2000 or JPEG XL picture": rb"\x00\x00\x00\x0c(jP  |JXL )|\xffO\xffQ|\xff\x0a",
+    "a DICOM file": rb".{128}DICM",
+    "a FITS file": rb"SIMPLE  =",
+    "a plain HDF5 file": rb"\x89HDF",
+    "a compressed archive": rb"\x1f\x8b|BZh\d|\xfd7zXZ|7z\xbc\xaf|Rar!",
+    "a Python pickle, which is not safe to open": rb"\x80[\x02-\x05]",
+    "an old Office document": rb"\xd0\xcf\x11\xe0",
+    "a web page, an SVG drawing or other XML": rb"(?i)\s*<(\?xml|!doctype|html|svg)",
+    "a Git LFS pointer, not the data (run `git lfs pull`)": rb"version https://git-lfs",
+    "a MATLAB 4 file": rb"[\x00-\x34]\x00\x00\x00.{8}[\x00\x01]\x00{3}[\x02-\x40]\x00{3}[A-Za-z]",
+}
+PICTURE_FORMATS = frozenset(_PICTURES)
+_HEAD_BYTES = 256
+_KNOWN = "PNG, TIFF, JPEG, GIF, BMP, WebP, Netpbm, .npy, .npz, .mat or a text table"
+
+
+def identify(path: Path) -> str:
+    """The name of the file's format, or "text" if it has no signature."""
+    if path.is_dir():
+        raise InputError(f"{path} is a folder; name a file in it")
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path} is a device or a pipe; save its data to a file first")
+    with path.open("rb") as file:
+        head = file.read(_HEAD_BYTES)
+    if not head:
+        raise InputError(f"{path} is empty (0 bytes); copy or save it again")
+    for name, signature in (_PICTURES | _ARRAYS | _FOREIGN).items():
+        if re.match(signature, head, re.DOTALL):
+            if name in _FOREIGN:
+                raise foreign(path, name)
+            return name
+    return "text"
+
+
+def foreign(path: Path, kind: str = "of an unknown format") -> InputError:
+    return InputError(f"{path} is {kind}; csimage reads {_KNOWN}")
+
+
+def truncated(path: Path | str) -> InputError:
+    return InputError(f"{path} is truncated: it ends before its data does; copy or save it again")
+
+
+def damaged(path: Path | str, detail: object) -> InputError:
+    # A decoder's message may quote the file's bytes at any length.
+    reason = "".join(filter(str.isprintable, str(detail).partition("\n")[0]))[:120]
+    return InputError(f"{path} is damaged ({reason or 'unreadable'}); copy or save it again")
+
+
+def check_pixels(path: Path | str, height: int, width: int) -> None:
+    """Refuse a picture past the limit."""
+    if height * width > MAX_PIXELS:
+        raise InputError(
+            f"{path} is {describe((height, width))}, over the limit of {MAX_PIXELS:,} pixels; "
+            "crop it or split it into tiles"
+        )
+
+
+def check_unpacked(path: Path | str, *factors: int) -> None:
+    """Refuse a file that unpacks to more than the limit: the product of `factors`, in bytes."""
+    size = math.prod(int(factor) for factor in factors)
+    if size > MAX_UNPACKED_BYTES:
+        raise InputError(
+            f"{path} would unpack to {size // 2**30:,} GiB, over the limit of "
+            f"{MAX_UNPACKED_BYTES // 2**30} GiB; save only the part that you need"
+        )
+
+
+@contextmanager
+def decoding(path: Path | str) -> Iterator[None]:
+    """Turn whatever a decoder raises on bad bytes into an `InputError`."""
+    try:
+        yield
+    except (InputError, ImportError, PermissionError):
+        raise
+    except MemoryError as error:
+        raise InputError(
+            f"{path} does not fit in the free memory; use a smaller part of it"
+        ) from error
+    except Exception as error:
+        if isinstance(error, EOFError) or "truncated" in str(error).lower():
+            raise truncated(path) from error
+        raise damaged(path, error) from error
+
+
+@contextmanager
+def captured_log(name: str) -> Iterator[list[str]]:
+    """What this thread logs to the logger `name`, which would otherwise be printed."""
+    messages: list[str] = []
+    thread = threading.get_ident()
+
+    def capture(record: logging.LogRecord) -> bool:
+        if threading.get_ident() != thread:
+            return True
+        messages.append(record.getMessage())
+        return False
+
+    logger = logging.getLogger(name)
+    logger.addFilter(capture)
+    try:
+        yield messages
+    finally:
+        logger.removeFilter(capture)

@@ -1,0 +1,183 @@
+"""Reading, writing and finding images."""
+
+import os
+import re
+import warnings
+from pathlib import Path
+from typing import BinaryIO, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from csimage.arrays import Array, as_image, as_numbers, describe
+from csimage.errors import InputError, InputWarning
+from csimage.files.arrays import pick_variable
+from csimage.files.atomic import check_destination, write_atomically
+from csimage.files.display import UNIT_RANGE, display_range, to_display, to_levels
+from csimage.files.formats import PICTURE_FORMATS, check_pixels, identify
+from csimage.files.paths import PathLike, split_spec
+from csimage.files.pictures import decode
+from csimage.files.pictures.raster import choose_frame, develop, to_grey
+
+__all__ = [
+    "Picture",
+    "check_writable",
+    "find_images",
+    "read_image",
+    "read_picture",
+    "to_display",
+    "write_image",
+]
+
+_TIFF = (".tif", ".tiff")
+_ANY_CHANNELS = (".npy", *_TIFF)
+_SIXTEEN_BIT = (".png", *_TIFF)
+# A reconstruction is written to be judged, so a format should add as little loss as it can.
+_JPEG_OPTIONS = {"quality": 95, "subsampling": 0}
+_IMAGEIO_OPTIONS: dict[str, dict[str, int]] = {
+    ".jpg": _JPEG_OPTIONS,
+    ".jpeg": _JPEG_OPTIONS,
+    ".webp": {"lossless": True},
+    ".bmp": {},
+    ".pgm": {},
+    ".ppm": {},
+}
+_WRITABLE = (".png", *_ANY_CHANNELS, *_IMAGEIO_OPTIONS)
+_LONGEST_SIDE = {".png": 1_000_000, ".jpg": 65_500, ".jpeg": 65_500, ".webp": 16_383}
+
+
+class Picture(NamedTuple):
+    """An image, and its file's bits per sample: 8 (or fewer), 16, or None for anything else."""
+
+    image: Array
+    depth: int | None
+
+
+def read_image(path: PathLike, *, grey: bool = False, frame: int | None = None) -> Array:
+    """Read a picture or an array file as a float image of shape (H, W) or (H, W, C).
+
+    The format is told from the content. Integer samples become float32 in [0, 1], and floats stay
+    as they are. `path` may be `FILE:VAR` for one variable of a .npz or .mat file. `grey` gives the
+    luma of a colour picture. `frame` picks one of several frames or pages, counting from 0.
+    """
+    return read_picture(path, grey=grey, frame=frame).image
+
+
+def read_picture(path: PathLike, *, grey: bool = False, frame: int | None = None) -> Picture:
+    """What `read_image` reads, with the depth of its source."""
+    if frame is not None and not isinstance(frame, int | np.integer):
+        raise InputError(f"frame must be a whole number, not {frame!r}")
+    file, variable = split_spec(path)
+    found = identify(file)
+    if found in PICTURE_FORMATS and variable is None:
+        raster = decode(file, found, frame)
+        return Picture(develop(raster, file, grey=grey), raster.white and _depth(raster.white))
+    choose_frame(path, 1, frame)
+    array = pick_variable(path, "image", lambda a: a.ndim in (2, 3) and min(a.shape[:2]) > 1)
+    image = np.ascontiguousarray(as_image(array, str(path)))
+    check_pixels(path, *image.shape[:2])
+    return Picture(to_grey(image) if grey else image, _array_depth(array))
+
+
+def write_image(path: PathLike, image: ArrayLike, *, depth: int | None = None) -> None:
+    """Write `image` in the format of the path's extension, whole or not at all.
+
+    A .npy file keeps every value, and so does a TIFF unless `depth` is given. Other formats round
+    to 8 bits, or to 16 for PNG and TIFF with `depth=16`. Picture formats take the magnitude of a
+    complex image. Data that is clearly not in [0, 1] is scaled, with an `InputWarning`; giving a
+    `depth` says that the image is in [0, 1], and it is then only clipped.
+    """
+    if depth not in (None, 8, 16):
+        raise InputError(f"depth must be 8 or 16, not {depth!r}")
+    original = as_numbers(image, "the image")
+    image = as_image(original)
+    check_writable(path, image.shape[2] if image.ndim == 3 else 1)
+    extension = Path(path).suffix.lower()
+    if max(image.shape[:2]) > _LONGEST_SIDE.get(extension, np.inf):
+        raise InputError(
+            f"cannot write {path}: {describe(image.shape[:2])} is too large for {extension}; "
+            "use .tif or .npy"
+        )
+    samples = original if extension == ".npy" else _samples(image, depth, extension, path)
+    with write_atomically(path) as file:
+        _encode(file, samples, extension)
+
+
+def check_writable(path: PathLike, channels: int = 1) -> None:
+    """Refuse now what `write_image` would refuse after a long computation."""
+    check_destination(path)
+    extension = Path(path).suffix.lower()
+    if extension not in _WRITABLE:
+        raise InputError(f"cannot write {path}: end its name with one of {', '.join(_WRITABLE)}")
+    if extension not in _ANY_CHANNELS and channels not in ((1,) if extension == ".pgm" else (1, 3)):
+        raise InputError(
+            f"cannot write {path}: {extension} cannot hold {channels} channels; use .tif or .npy"
+        )
+
+
+def find_images(folder: PathLike) -> list[Path]:
+    """The pictures and .npy files directly in `folder`, by name, with 2 before 10."""
+    files = [path for path in Path(folder).iterdir() if _is_image(path)]
+    return sorted(files, key=lambda path: (_natural_order(path.name), os.fsencode(path.name)))
+
+
+def _is_image(path: Path) -> bool:
+    if path.name.startswith(".") or not path.is_file():
+        return False
+    # A damaged picture is listed, so that it is reported and not silently left out.
+    if path.suffix.lower() in (*_WRITABLE, ".gif"):
+        return True
+    try:
+        return identify(path) in PICTURE_FORMATS
+    except (InputError, OSError):
+        return False
+
+
+def _natural_order(name: str) -> list[str | int]:
+    parts = re.split(r"([0-9]+)", name.casefold())
+    return [int(part) if index % 2 else part for index, part in enumerate(parts)]
+
+
+def _depth(white: int) -> int | None:
+    return 8 if white < 2**8 else 16 if white < 2**16 else None
+
+
+def _array_depth(array: Array) -> int | None:
+    if array.dtype.kind in "fc" or array.min() < 0:
+        return None
+    return 8 * array.itemsize if array.itemsize <= 2 else _depth(int(array.max()))
+
+
+def _samples(image: Array, depth: int | None, extension: str, path: PathLike) -> Array:
+    """What a picture format stores of `image`."""
+    if image.ndim == 3 and image.shape[2] == 1:
+        image = image[..., 0]
+    if extension in _TIFF and depth is None:
+        return np.abs(image) if image.dtype.kind == "c" else image
+    limits = UNIT_RANGE if depth else display_range(image)
+    if limits != UNIT_RANGE:
+        warnings.warn(
+            f"{path} was scaled for display, from {limits[0]:.4g} (black) to {limits[1]:.4g} "
+            "(white); write .npy or .tif to keep the values",
+            InputWarning,
+            stacklevel=3,
+        )
+    return to_levels(image, limits, 16 if depth == 16 and extension in _SIXTEEN_BIT else 8)
+
+
+def _encode(file: BinaryIO, samples: Array, extension: str) -> None:
+    if extension == ".npy":
+        np.save(file, samples, allow_pickle=False)
+    elif extension == ".png":
+        from csimage.files.pictures.png import write_png
+
+        write_png(file, samples)
+    elif extension in _TIFF:
+        from csimage.files.pictures.tiff import write_tiff
+
+        write_tiff(file, samples)
+    else:
+        import imageio.v3 as imageio
+
+        with imageio.imopen(file, "w", plugin="pillow", extension=extension) as writer:
+            writer.write(samples, is_batch=False, **_IMAGEIO_OPTIONS[extension])

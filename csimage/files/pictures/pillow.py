@@ -1,0 +1,75 @@
+"""JPEG, GIF, BMP, WebP, PBM and animated PNG, through Pillow."""
+
+import importlib
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from PIL import Image
+
+from csimage.files.formats import check_pixels
+from csimage.files.pictures.raster import Raster, choose_frame, strips
+
+_PLUGINS = {
+    "JPEG": "Jpeg",
+    "GIF": "Gif",
+    "BMP": "Bmp",
+    "WebP": "WebP",
+    "PNG": "Png",
+    "PBM": "Ppm",
+}
+_ORIENTATION_TAG = 0x0112
+
+
+def read_with_pillow(path: Path, found: str, frame: int | None) -> Raster:
+    # `Image.open`, and so imageio, warns from 89 megapixels unless a global setting is changed. It
+    # also takes the previews and gain maps in a phone's JPEG for frames. The plugins do neither.
+    name = _PLUGINS[found]
+    plugin = getattr(importlib.import_module(f"PIL.{name}ImagePlugin"), f"{name}ImageFile")
+    with path.open("rb") as file:
+        # Pillow warns of faults in metadata, which do not touch the pixels.
+        with warnings.catch_warnings(action="ignore"):
+            picture = plugin(file)
+            check_pixels(path, picture.height, picture.width)
+            paletted = picture.mode == "P"
+            picture.seek(choose_frame(path, getattr(picture, "n_frames", 1), frame))
+        picture.load()
+        mode = _plain_mode(picture)
+        samples = _samples(picture, mode)
+    return Raster(
+        samples,
+        white=np.iinfo(samples.dtype).max,
+        colours="cmyk" if mode == "CMYK" else "palette" if paletted else "plain",
+        alpha="straight" if mode.endswith("A") else None,
+        orientation=exif_orientation(picture.info.get("exif", b"")),
+    )
+
+
+def exif_orientation(block: bytes) -> int:
+    """The orientation in an EXIF block. Viewers show a picture as stored if the block is broken."""
+    exif = Image.Exif()
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            exif.load(block)
+            return int(exif.get(_ORIENTATION_TAG, 1))
+    except Exception:
+        return 1
+
+
+def _plain_mode(picture: Image.Image) -> str:
+    """The mode that has the picture's colours and transparency as channels."""
+    if picture.mode in ("CMYK", "I;16"):
+        return picture.mode
+    colours = "L" if picture.mode in ("1", "L", "LA") else "RGB"
+    return colours + "A" if picture.has_transparency_data else colours
+
+
+def _samples(picture: Image.Image, mode: str) -> Any:
+    """The pixels, copied in strips: a whole picture would be copied three times on the way."""
+    shape = (picture.height, picture.width, Image.getmodebands(mode))
+    samples = np.empty(shape, np.uint16 if mode == "I;16" else np.uint8)
+    for rows in strips(shape):
+        strip = picture.crop((0, rows.start, picture.width, rows.stop)).convert(mode)
+        samples[rows] = np.atleast_3d(np.asarray(strip))
+    return samples

@@ -1,0 +1,119 @@
+"""A picture's samples as its file stores them, and the one way from there to an image."""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from csimage.arrays import Array
+from csimage.errors import InputError, InputWarning
+
+# Samples converted at a time: temporaries stay in the cache, and Python's overhead stays small.
+_STRIP_SAMPLES = 2**18
+# ITU-R BT.601, as in MATLAB's rgb2gray and in the published benchmarks.
+_LUMA = np.array([0.299, 0.587, 0.114])
+
+
+@dataclass(frozen=True)
+class Raster:
+    """Decoded samples, with what their file says they mean."""
+
+    samples: Array
+    """Height x width x channels, with any palette applied and any alpha last."""
+    white: int | None
+    """The sample that stands for 1; None for floats."""
+    colours: Literal["plain", "palette", "inverted", "cmyk"] = "plain"
+    alpha: Literal["straight", "premultiplied"] | None = None
+    orientation: int = 1
+    """The EXIF and TIFF code, 1 to 8."""
+
+
+def strips(shape: tuple[int, ...]) -> Iterator[slice]:
+    """Ranges of rows that cover an image, each small enough to copy freely."""
+    rows = max(1, _STRIP_SAMPLES // max(1, int(np.prod(shape[1:]))))
+    for top in range(0, shape[0], rows):
+        yield slice(top, min(top + rows, shape[0]))
+
+
+def choose_frame(path: Path | str, count: int, frame: int | None) -> int:
+    """The frame to read of the `count` that a file has."""
+    if frame is None and count > 1:
+        raise InputError(
+            f"{path} has {count} frames; pick one from 0 to {count - 1} with --frame N "
+            "(frame=N in Python)"
+        )
+    if frame is not None and not 0 <= frame < count:
+        raise InputError(f"{path} has {count} frame(s), counted from 0: there is no frame {frame}")
+    return frame or 0
+
+
+def is_grey(image: Array) -> bool:
+    """Whether all the channels are the same."""
+    return all((image[rows] == image[rows, :, :1]).all() for rows in strips(image.shape))
+
+
+def to_grey(image: Array) -> Array:
+    """The luma of three channels, or the mean of any other number."""
+    if image.ndim == 2:
+        return image
+    channels = image.shape[2]
+    weights = _LUMA if channels == 3 else np.full(channels, 1 / channels)
+    grey = np.empty(image.shape[:2], image.dtype)
+    for rows in strips(image.shape):
+        # Summed in double precision, so that a grey pixel keeps its value exactly.
+        grey[rows] = np.einsum("ijk,k->ij", image[rows], weights)
+    return grey
+
+
+def develop(raster: Raster, path: Path, *, grey: bool) -> Array:
+    """The upright, opaque float image that `raster` stands for."""
+    samples = _upright(raster.samples, raster.orientation)
+    alpha = None
+    if raster.alpha:
+        samples, alpha = samples[..., :-1], samples[..., -1:]
+        if alpha.min() >= (raster.white or 1):
+            alpha = None
+        else:
+            message = f"{path} has transparent pixels, which were put over white"
+            warnings.warn(message, InputWarning, stacklevel=4)
+    if raster.colours == "palette" and is_grey(samples):
+        samples = samples[..., :1]
+    channels = 3 if raster.colours == "cmyk" else samples.shape[2]
+    flat = grey or channels == 1
+    dtype = np.float32 if raster.white else np.result_type(samples.dtype, np.float32)
+    image = np.empty(samples.shape[:2] if flat else (*samples.shape[:2], channels), dtype)
+
+    def scaled(levels: Array) -> Array:
+        return np.divide(levels, raster.white, dtype=dtype) if raster.white else levels
+
+    for rows in strips(samples.shape):
+        strip = _light(scaled(samples[rows]), raster.colours)
+        if alpha is not None:
+            opacity = scaled(alpha[rows])
+            strip = (strip * opacity if raster.alpha == "straight" else strip) + (1 - opacity)
+        if flat:
+            strip = strip[..., 0] if channels == 1 else to_grey(strip)
+        image[rows] = strip
+    return image
+
+
+def _light(strip: Array, colours: str) -> Array:
+    """Brightness, from samples that may count ink."""
+    if colours == "inverted":
+        return 1 - strip
+    if colours == "cmyk":
+        return (1 - strip[..., :3]) * (1 - strip[..., 3:4])
+    return strip
+
+
+def _upright(samples: Array, orientation: int) -> Array:
+    if orientation in (5, 6, 7, 8):
+        samples = samples.swapaxes(0, 1)
+    if orientation in (2, 3, 6, 7):
+        samples = samples[:, ::-1]
+    if orientation in (3, 4, 7, 8):
+        samples = samples[::-1]
+    return samples

@@ -1,0 +1,123 @@
+"""TIFF through tifffile, which returns samples as stored and leaves their meaning to the tags."""
+
+from pathlib import Path
+from typing import Any, BinaryIO, Literal
+
+import numpy as np
+import tifffile
+from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
+
+from csimage.arrays import Array, as_image
+from csimage.errors import InputError
+from csimage.files.formats import captured_log, check_pixels, check_unpacked, damaged, truncated
+from csimage.files.pictures.raster import Raster, choose_frame
+
+_COLOURS: dict[int, tuple[Literal["plain", "palette", "inverted", "cmyk"], int]] = {
+    PHOTOMETRIC.MINISWHITE: ("inverted", 1),
+    PHOTOMETRIC.MINISBLACK: ("plain", 1),
+    PHOTOMETRIC.RGB: ("plain", 3),
+    PHOTOMETRIC.PALETTE: ("palette", 1),
+    PHOTOMETRIC.SEPARATED: ("cmyk", 4),
+}
+_ALPHAS: dict[int, Literal["straight", "premultiplied"]] = {
+    EXTRASAMPLE.UNASSALPHA: "straight",
+    EXTRASAMPLE.ASSOCALPHA: "premultiplied",
+}
+
+
+def read_tiff(path: Path, frame: int | None) -> Raster:
+    with captured_log("tifffile") as log, tifffile.TiffFile(path) as tiff:
+        pages: list[Any] = list(tiff.pages)
+        # tifffile only logs a broken chain of pages, and carries on with those that it has.
+        if not pages or any("invalid page offset" in message for message in log):
+            raise truncated(path)
+        pages = [page for page in pages if not (page.is_reduced or page.is_mask)] or pages
+        frames = sum(page.imagedepth for page in pages)
+        stacked = (tiff.imagej_metadata or {}).get("images", 1)
+        if frames != len(pages) or stacked > frames:
+            raise InputError(
+                f"{path} has {max(frames, stacked)} frames packed as one volume; "
+                "save the one that you need as a file of its own"
+            )
+        page = pages[choose_frame(path, frames, frame)]
+        _check_page(page, path)
+        samples = page.asarray(squeeze=False, maxworkers=1)
+        # Channels come first if they are planar and last if not; the other axis has length 1.
+        samples = samples[:, 0].transpose(1, 2, 0, 3).reshape(*samples.shape[2:4], -1)
+        return _interpret(samples, page, path)
+
+
+def write_tiff(file: BinaryIO, samples: Array) -> None:
+    channels = samples.shape[2] if samples.ndim == 3 else 1
+    tifffile.imwrite(
+        file,
+        samples,
+        photometric="rgb" if channels == 3 else "minisblack",
+        planarconfig="contig" if channels > 1 else None,
+        # Unmarked, a further channel would be taken for alpha.
+        extrasamples=None if channels in (1, 3) else ["unspecified"] * (channels - 1),
+    )
+
+
+def _check_page(page: Any, path: Path) -> None:
+    check_pixels(path, page.imagelength, page.imagewidth)
+    if page.dtype is None or 0 in page.shaped:
+        raise damaged(path, "its size or its type of sample is impossible")
+    check_unpacked(path, *page.shaped, max(page.dtype.itemsize, 4))
+    check_unpacked(path, *page.chunks, page.dtype.itemsize)
+    # tifffile would fill the missing strips with zeros.
+    pieces = int(np.prod(page.chunked))
+    if min(len(page.dataoffsets), len(page.databytecounts)) < pieces:
+        raise damaged(path, "some of its strips are missing")
+    ends = (
+        start + size for start, size in zip(page.dataoffsets, page.databytecounts, strict=False)
+    )
+    if max(ends) > page.parent.filehandle.size:
+        raise truncated(path)
+
+
+def _photometric(page: Any, path: Path) -> int:
+    if "PhotometricInterpretation" not in page.tags:
+        return PHOTOMETRIC.RGB if page.samplesperpixel == 3 else PHOTOMETRIC.MINISBLACK
+    jpeg = page.compression in (COMPRESSION.JPEG, COMPRESSION.OJPEG)
+    if page.photometric == PHOTOMETRIC.YCBCR and jpeg:
+        return PHOTOMETRIC.RGB
+    if page.photometric not in _COLOURS:
+        name = getattr(page.photometric, "name", "unknown")
+        raise InputError(f"{path} is a TIFF in {name} colours; save it as RGB or grey")
+    return page.photometric
+
+
+def _interpret(samples: Array, page: Any, path: Path) -> Raster:
+    colours, channels = _COLOURS[_photometric(page, path)]
+    if samples.shape[2] < channels:
+        raise damaged(path, "it has too few channels for its colours")
+    white: int | None
+    if colours == "palette":
+        palette = _palette(page.colormap)
+        samples = palette[samples[..., 0].astype(np.min_scalar_type(len(palette) - 1), copy=False)]
+        white = np.iinfo(palette.dtype).max
+    elif samples.dtype.kind in "bu" and samples.itemsize <= 2:
+        white = 2**page.bitspersample - 1 if isinstance(page.bitspersample, int) else 255
+    else:
+        samples, white = as_image(samples, str(path)), None
+    alpha = None
+    for index, extra in enumerate(page.extrasamples if colours != "palette" else (), channels):
+        if extra in _ALPHAS and index < samples.shape[2]:
+            alpha = _ALPHAS[extra]
+            if index != samples.shape[2] - 1:
+                order = [*range(index), *range(index + 1, samples.shape[2]), index]
+                samples = samples[..., order]
+            break
+    return Raster(samples, white, colours, alpha, int(page.tags.valueof("Orientation", 1)))
+
+
+def _palette(colormap: Array) -> Array:
+    """The colours, one to a row. Writers store 8-bit ones times 257, times 256 or as they are."""
+    palette = colormap.T.astype(np.uint16)
+    high, low = np.divmod(palette, 256)
+    if not high.any():
+        return low.astype(np.uint8)
+    if ((low == high) | (low == 0)).all():
+        return high.astype(np.uint8)
+    return palette
