@@ -91,11 +91,11 @@ def _read(path: Path, only: str | None) -> dict[str, Array]:
 
         variables = read_members(path, only, skip_objects=True)
     elif found == "MATLAB 5":
-        from csimage.files.matlab import read_matlab5
+        from csimage.files.matlab5 import read_matlab5
 
         variables = read_matlab5(path, only)
     elif found == "MATLAB 7.3":
-        from csimage.files.matlab import read_matlab73
+        from csimage.files.matlab73 import read_matlab73
 
         variables = read_matlab73(path, only)
     else:

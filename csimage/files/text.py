@@ -1,13 +1,168 @@
-"""Tables of numbers in text files."""
+"""A table of numbers in a text file: finding its separator, its header and its labels."""
 
+import csv
+import re
+import warnings
 from pathlib import Path
 
 import numpy as np
 
 from csimage.arrays import Array
-from csimage.files.formats import decoding
+from csimage.errors import InputError, InputWarning
+from csimage.files.formats import decoding, foreign
+from csimage.files.text_lines import read_lines
+from csimage.files.text_numbers import decimal_mark, parse_number
+
+_Lines = list[tuple[int, str]]
+
+# Lines that settle the separator. More would cost time and add nothing.
+_SAMPLE_LINES = 200
+_NUMERIC_LINE = re.compile(r"(?i)(?:[-+0-9.,;|\s\"'’()*]|(?<=[0-9.])(?:im|[deij])|true|false)++")
+_MISSING = re.compile(r"(?i)n/?a|null|none|#.*|[-?]")
+_TWO_INTEGERS = re.compile(r"\s*([-+]?[0-9]+)(?:,([0-9]+(?:[eE][-+]?[0-9]+)?))?\s*")
 
 
 def read_text(path: Path) -> Array:
+    """The table as a matrix of doubles, real or complex."""
     with decoding(path):
-        return np.loadtxt(path.read_text().replace(",", " ").splitlines(), ndmin=2)
+        lines = read_lines(path)
+        if not lines:
+            raise InputError(f"{path} is empty: it has only blank lines or comments")
+        numeric = [line for line in lines if _NUMERIC_LINE.fullmatch(line[1])] or lines
+        separator = _separator(lines, numeric)
+        # Where commas separate, only a quoted cell can have one in it.
+        marked = numeric if separator != "," else _quoted_cells(numeric)
+        decimal = decimal_mark(marked, path, semicolons=separator == ";")
+        table, notes = _Table(path, lines, separator, decimal).read()
+    if separator == "," and table.shape[1] == 2 and _may_be_one_column(lines) and table.max() > 1:
+        notes.append("was read as two columns; if its commas are decimal marks, make them points")
+    for note in notes:
+        warnings.warn(f"{path} {note}", InputWarning, stacklevel=2)
+    return table
+
+
+def _separator(lines: _Lines, numeric: _Lines) -> str | None:
+    """The character between cells; None for runs of spaces."""
+    if declared := re.fullmatch(r'"?sep=(.)"?', lines[0][1]):
+        return declared[1]
+    sample = "\n".join(line.strip(" \t,;|") for _, line in numeric[-_SAMPLE_LINES:])
+    sample = re.sub(r'"[^"\n]*"', "0", sample)
+    for separator in ";|":
+        if separator in sample:
+            return separator
+    if re.search(r"[^,\s] *\t", sample):
+        return "\t"
+    if "," not in sample or re.search(r"[0-9ij)] +[-+(.0-9]", sample):
+        return None
+    return None if _has_decimal_commas(numeric) else ","
+
+
+def _may_be_one_column(lines: _Lines) -> bool:
+    return all(_TWO_INTEGERS.fullmatch(line) for _, line in lines)
+
+
+def _has_decimal_commas(numeric: _Lines) -> bool:
+    """Whether lines like `0,25` are one column: no program writes 05 or -0 as a whole number."""
+    if not _may_be_one_column(numeric):
+        return False
+    whole = sum("," not in line for _, line in numeric[:-1])
+    return whole > 0 or any(re.search(r",0[0-9]|-0,|[eE]", line) for _, line in numeric)
+
+
+def _quoted_cells(lines: _Lines) -> _Lines:
+    return [(number, cell) for number, line in lines for cell in re.findall(r'"[^"]*"', line)]
+
+
+class _Table:
+    def __init__(self, path: Path, lines: _Lines, separator: str | None, decimal: str) -> None:
+        self.path, self.lines, self.separator, self.decimal = path, lines, separator, decimal
+
+    def read(self) -> tuple[Array, list[str]]:
+        """The numbers, and what the user should know of how they were read."""
+        width = len(self._cells(self.lines[-1][1]))
+        start = next(
+            (i for i, (_, line) in enumerate(self.lines) if self._is_data(line, width)), None
+        )
+        if start is None:
+            raise foreign(self.path, "text with no table of numbers in it")
+        notes = []
+        if self._numbers_the_columns(start):
+            if self._cells(self.lines[start][1])[0]:
+                notes.append(f"has the column numbers in line {self.lines[start][0]}: skipped")
+            start += 1
+        # A column with no name holds the rows' labels, as pandas and R write them.
+        labelled = not self._cells(self.lines[max(start - 1, 0)][1])[0] and (
+            start > 0 or not any(self._cells(line)[0] for _, line in self.lines)
+        )
+        return self._numbers(self.lines[start:], int(labelled)), notes
+
+    def _cells(self, line: str) -> list[str]:
+        if self.separator is None:
+            return [cell.strip('"') for cell in line.strip(" \t,;|").split()]
+        if '"' in line:
+            cells = next(csv.reader([line], delimiter=self.separator, skipinitialspace=True))
+        else:
+            cells = line.rstrip(" ;").split(self.separator)
+        while len(cells) > 1 and not cells[-1].strip():
+            cells.pop()
+        return [cells[0].strip(), *cells[1:]]
+
+    def _is_data(self, line: str, width: int) -> bool:
+        """Whether a line is numbers, perhaps with a fault: those must not pass for a title."""
+        cells = [cell.strip() for cell in self._cells(line) if cell.strip()]
+        numbers = sum(parse_number(cell, self.decimal) is not None for cell in cells)
+        if cells and numbers == len(cells):
+            return True
+        faulty = sum(
+            bool(_MISSING.fullmatch(cell) or re.fullmatch(r"[-+]?[0-9][^ :/-]*", cell))
+            for cell in cells
+            if parse_number(cell, self.decimal) is None
+        )
+        return len(cells) == width and 2 * (numbers + faulty) >= width
+
+    def _numbers_the_columns(self, start: int) -> bool:
+        """Whether the first row is 0, 1, 2, ..., as pandas writes above unlike data."""
+        if start + 1 == len(self.lines):
+            return False
+        first, second = (self._cells(line) for _, line in self.lines[start : start + 2])
+        names = [cell.strip() for cell in (first if first[0] else first[1:])]
+        if names != [str(column) for column in range(len(names))]:
+            return False
+        if not first[0]:
+            return bool(second[0])
+        if len(names) > 1 and all(self.decimal in cell for cell in second):
+            return True
+        return len(names) > 3 and all(
+            set(self._cells(line)) <= {"0", "1", "-1", "True", "False"}
+            for _, line in self.lines[start + 1 :]
+        )
+
+    def _numbers(self, lines: _Lines, skip: int) -> Array:
+        first = lines[0][0]
+        width = len(self._cells(lines[0][1])) - skip
+        rows = []
+        for number, line in lines:
+            cells = self._cells(line)[skip:]
+            row = self._row(cells, number, plain=self.decimal == "." and "_" not in line)
+            if len(row) != width:
+                raise InputError(
+                    f"{self.path}, line {number} has {len(row)} value(s) but line {first} has "
+                    f"{width}; give every row the same length, or start a remark with #"
+                )
+            rows.append(row)
+        return np.array(rows)
+
+    def _row(self, cells: list[str], number: int, *, plain: bool) -> Array:
+        if plain:
+            try:
+                return np.array(cells, np.float64)
+            except ValueError:
+                pass
+        values = [parse_number(cell, self.decimal) for cell in cells]
+        if None in values:
+            cell = cells[values.index(None)].strip()
+            fault = f"{cell[:30]!r} is not a number" if cell else "a value is missing"
+            raise InputError(
+                f"{self.path}, line {number}: {fault}; correct it, or start a remark with #"
+            )
+        return np.array(values)

@@ -1,0 +1,65 @@
+"""The lines of a text file, in whatever encoding it was saved."""
+
+import codecs
+import re
+from pathlib import Path
+
+from csimage.files.formats import check_unpacked, foreign
+
+# UTF-32 comes first, as its mark begins with UTF-16's.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_HEAD_BYTES = 4096
+_BINARY = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
+_COMMENT = re.compile(r"(#(?![A-Z/0]+[!?]|N/A)|^\s*(%|//)).*")
+_PLAIN = str.maketrans(
+    {"−": "-", "–": "-", "\xa0": " ", "\u2009": " ", "\u202f": " "}
+    | dict.fromkeys("\ufeff\u200b\x1a")
+)
+# "1.5 + 2i" as MATLAB and Julia print it. With a space on one side only, it is two numbers.
+_SPACED_SIGN = re.compile(r" +([+-]) +(?=[0-9.,eE+-]+[ij])")
+
+
+def read_lines(path: Path) -> list[tuple[int, str]]:
+    """The lines with something in them, numbered from 1, without comments or typography."""
+    with path.open("rb") as file:
+        head = file.read(_HEAD_BYTES)
+    encoding = _encoding(head)
+    if _BINARY.search(head.decode(encoding, errors="replace")):
+        raise foreign(path)
+    # Two characters, a digit and a separator, can stand for eight bytes.
+    check_unpacked(path, path.stat().st_size, 4)
+    # A byte that does not decode can only matter in a number, where it is reported.
+    with path.open(encoding=encoding, errors="replace") as text:
+        lines = ((number, _clean(line)) for number, line in enumerate(text, start=1))
+        return [(number, line) for number, line in lines if line.strip(' \t,;|"')]
+
+
+def _encoding(head: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if head.startswith(mark):
+            return encoding
+    # With no mark, UTF-16 shows by the zero half of nearly every character.
+    for encoding, halves in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
+        if halves.count(0) > len(halves) / 2:
+            return encoding
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(head)
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8"
+
+
+def _clean(line: str) -> str:
+    line = line.rstrip("\n")
+    if not line.isascii() or "\x1a" in line:
+        line = line.translate(_PLAIN)
+    if any(mark in line for mark in "#%/"):
+        line = _COMMENT.sub("", line)
+    if "i" in line or "j" in line:
+        line = _SPACED_SIGN.sub(r"\1", line)
+    return line
