@@ -47,27 +47,31 @@ def as_float(array: Array) -> Array:
     return array.astype(np.float32 if single else np.float64, copy=False)
 
 
-def as_image(data: ArrayLike, what: str = "the image") -> Array:
-    """`data` as a float image of shape (H, W) or (H, W, C).
+def white_level(array: Array) -> int | None:
+    """The integer that stands for white; None for floats, which stay in their own units.
 
-    Booleans and 8- and 16-bit integers are divided by their type's largest value. Wider integers
-    are what NumPy makes of plain whole numbers, so their type says nothing of their range: they
-    are taken for the narrowest of 8 bits, 16 bits and their own width that holds them.
+    It is the type's largest value for booleans and 8- and 16-bit integers. Wider integers are what
+    NumPy makes of plain whole numbers, so their type says nothing of their range: they are taken
+    for the narrowest of 8 bits, 16 bits and their own width that holds them.
     """
+    if array.dtype.kind not in "iu":
+        return 1 if array.dtype.kind == "b" else None
+    white = int(np.iinfo(array.dtype).max)
+    if array.itemsize <= 2:
+        return white
+    largest = max(int(array.max()), -int(array.min()))
+    return next((limit for limit in (255, 65535) if largest <= limit), white)
+
+
+def as_image(data: ArrayLike, what: str = "the image") -> Array:
+    """`data` as a float image of shape (H, W) or (H, W, C). Integers become [0, 1]."""
     array = as_numbers(data, what)
     if array.ndim not in (2, 3):
         raise InputError(
             f"{what} must be height x width or height x width x channels, "
             f"not {describe(array.shape)}"
         )
-    if array.dtype.kind in "fc":
+    white = white_level(array)
+    if white is None:
         return as_float(array)
-    if array.dtype.kind == "b":
-        return array.astype(np.float32)
-    white = int(np.iinfo(array.dtype).max)
-    if array.itemsize > 2:
-        largest = max(int(array.max()), -int(array.min()))
-        white = next((limit for limit in (255, 65535) if largest <= limit), white)
-    image = array.astype(np.float32 if white <= 65535 else np.float64)
-    image /= white
-    return image
+    return np.divide(array, white, dtype=np.float32 if white <= 65535 else np.float64)

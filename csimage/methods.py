@@ -3,9 +3,10 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import import_module
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 from csimage.errors import InputError
+from csimage.options import from_text
 
 Domain = Literal["image", "vector"]
 
@@ -18,6 +19,11 @@ class Method:
     summary: str
     image: str | None = None
     vector: str | None = None
+
+    @property
+    def domains(self) -> list[Domain]:
+        """What it works on."""
+        return [domain for domain in get_args(Domain) if getattr(self, domain)]
 
     def solver(self, domain: Domain) -> Callable[..., Any]:
         """Import the solver. Nothing heavy is loaded until a method is really used."""
@@ -37,6 +43,9 @@ METHODS = (
         image="analysis.caiht:caiht",
     ),
     Method("tv", "Isotropic total variation: fast, convex and steady.", image="analysis.tv:tv"),
+    Method("aiht", "Analysis hard thresholding with a line search.", image="analysis.aiht:aiht"),
+    Method("gap", "Greedy analysis pursuit.", image="analysis.gap:gap"),
+    Method("al1", "The least ℓ1 norm of the differences.", image="analysis.tv:al1"),
     Method("linear", "The linear estimate that the others start from.", image="linear:linear"),
     _sparse("fpb", "fractional", "Block-sparse fractional penalty. The default for colour."),
     _sparse("fp", "fractional", "Fractional penalty on single coefficients."),
@@ -55,7 +64,19 @@ METHODS = (
 
 def find(name: str, domain: Domain) -> Method:
     """The method called `name` that works on images, or on vectors."""
-    known = {method.name: method for method in METHODS if getattr(method, domain)}
+    known = {method.name: method for method in METHODS if domain in method.domains}
     if not isinstance(name, str) or name not in known:
         raise InputError(f"there is no {domain} method {name!r}; choose from {', '.join(known)}")
     return known[name]
+
+
+def parse(text: str) -> tuple[str, dict[str, Any]]:
+    """The name and the options in `caiht:step=constant:iterations=40`."""
+    name, *settings = text.split(":")
+    options = {}
+    for setting in settings:
+        key, equals, value = setting.partition("=")
+        if not equals:
+            raise InputError(f"write the options in {text!r} as method:option=value")
+        options[key.replace("-", "_")] = from_text(value)
+    return name, options

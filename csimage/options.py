@@ -6,14 +6,14 @@ Solvers therefore never check their options themselves.
 """
 
 import inspect
-import math
 import numbers
 import operator
+import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from types import NoneType, UnionType
-from typing import Annotated, Any, Literal, Union, get_args, get_origin, get_type_hints
+from typing import Annotated, Any, Literal, Union, cast, get_args, get_origin, get_type_hints
 
 from csimage.errors import InputError
 
@@ -37,6 +37,8 @@ class Option:
     above: float | None = None
     at_most: float | None = None
     below: float | None = None
+    #: Any value but the default speaks of the image as a whole, which then is not cut into tiles.
+    whole_image: bool = False
 
     def bounds(self) -> list[tuple[str, Callable[[float, float], bool], float]]:
         """Each bound that is set: its words, its test and its limit."""
@@ -81,9 +83,17 @@ class Parameter:
         raise InputError(f"{self.name} must be {self.accepts}; got {value!r:.60}")
 
 
-def checked(name: str, value: Any, kind: Any, **bounds: float) -> Any:
+def checked(name: str, value: Any, kind: Any, **bounds: Any) -> Any:
     """Check an argument that is no solver's option by the same rules."""
-    return Parameter(name, kind, Option("", **bounds)).check(value)
+    return Parameter(name, kind, Option(**bounds)).check(value)
+
+
+def checked_choice(name: str, value: Any, choices: Iterable[str]) -> str:
+    """Check an argument that must be one of `choices`."""
+    choices = list(choices)
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{name} must be one of {', '.join(choices)}; got {value!r:.60}")
+    return value
 
 
 @cache
@@ -149,7 +159,9 @@ def _convert(value: Any, kind: Any, option: Option) -> Any:
         return value if isinstance(value, kind) else _UNFIT
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         return _UNFIT
-    if not -math.inf < value < math.inf or (kind is int and value % 1):
+    if not -sys.float_info.max <= cast(float, value) <= sys.float_info.max or (
+        kind is int and value % 1
+    ):
         return _UNFIT
     within = all(test(float(value), limit) for _, test, limit in option.bounds())
     return kind(value) if within else _UNFIT

@@ -1,0 +1,66 @@
+"""The commands: parse, call, print.
+
+Each imports the library inside its function, so that `--help` is quick.
+"""
+
+import io
+import sys
+import warnings
+from typing import NoReturn
+
+import click
+
+from csimage.cli.info import info
+from csimage.cli.methods import methods
+from csimage.cli.reconstruct import reconstruct
+from csimage.cli.sample import sample
+from csimage.cli.score import score
+from csimage.cli.terminal import tell
+from csimage.errors import InputError, InputWarning
+from csimage.version import __version__
+
+
+@click.group(
+    commands=[sample, reconstruct, score, info, methods],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(__version__, prog_name="csimage")
+def commands() -> None:
+    """Compressed sensing for images: sample, reconstruct, compare methods, report PSNR.
+
+    \b
+    csimage sample cat.png -o cat.npz --rate 0.25
+    csimage reconstruct cat.npz -o out.png --reference cat.png
+    """
+
+
+def main(arguments: list[str] | None = None) -> NoReturn:
+    """Run a command. A user's mistake ends it with a message and no traceback."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # formulas on a terminal without Unicode
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", InputWarning)
+            warnings.showwarning = lambda message, *_, **__: tell(f"Warning: {message}")
+            sys.exit(commands.main(arguments, "csimage", standalone_mode=False) or 0)
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        sys.exit(error.exit_code)
+    except click.UsageError as error:
+        command = error.ctx.command_path if error.ctx else "csimage"
+        _fail(f"{error.format_message()}\nSee `{command} --help`.", error.exit_code)
+    except InputError as error:
+        _fail(str(error))
+    except OSError as error:
+        _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    except MemoryError:
+        _fail("there is not enough memory; use a smaller image, smaller blocks or fewer threads")
+    except (click.Abort, KeyboardInterrupt):
+        tell("Interrupted.")
+        sys.exit(130)
+
+
+def _fail(message: str, status: int = 1) -> NoReturn:
+    tell(f"Error: {message}")
+    sys.exit(status)

@@ -1,0 +1,58 @@
+"""Flags that several commands have."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import click
+
+from csimage.options import from_text
+
+if TYPE_CHECKING:
+    from csimage.arrays import Array
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+as_json = click.option("--json", "as_json", is_flag=True, help="Print strict JSON.")
+grey = click.option("--grey", is_flag=True, help="Use the luma of a colour picture.")
+frame = click.option("--frame", type=int, metavar="N", help="Pick a frame or page, from 0.")
+matrix = click.option(
+    "--matrix", metavar="FILE[:VAR]", help="Your own matrix, with a column for each block pixel."
+)
+mask = click.option("--mask", metavar="FILE[:VAR]", help="Your own mask, in the image's size.")
+centred = click.option(
+    "--centred/--uncentred",
+    default=None,
+    help="Whether the zero frequency is in the centre.  [default: found from the data]",
+)
+block = click.option(
+    "--block",
+    default="32",
+    metavar="N",
+    callback=lambda _, __, text: None if text == "whole" else from_text(text),
+    help="The side of a block, or `whole` for the whole image.  [default: 32]",
+)
+
+
+def output(metavar: str, text: str) -> Callable[[Command], Command]:
+    """The -o flag."""
+    return click.option("-o", "--output", required=True, metavar=metavar, help=text)
+
+
+def read_matrix(spec: str | None) -> "Array | None":
+    """The array that --matrix names."""
+    from csimage.files.arrays import read_array
+
+    if spec is None:
+        return None
+    return read_array(spec, what="matrix", fits=lambda a: a.ndim == 2 and min(a.shape) > 1)
+
+
+def read_mask(spec: str | None) -> "Array | None":
+    """The array that --mask names."""
+    from csimage.files.arrays import read_array
+
+    def two_levels(array: "Array") -> bool:
+        levels = array[array != 0]
+        return array.ndim == 2 and min(array.shape) > 1 and bool((levels == levels[:1]).all())
+
+    return None if spec is None else read_array(spec, what="mask", fits=two_levels)

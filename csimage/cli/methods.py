@@ -1,0 +1,51 @@
+"""`csimage methods`."""
+
+from typing import Any
+
+import click
+
+from csimage.cli import flags
+from csimage.cli.terminal import show_json
+
+
+@click.command()
+@click.argument("name", required=False)
+@flags.as_json
+def methods(name: str | None, as_json: bool) -> None:
+    """List the methods, or the options of the method NAME."""
+    from csimage.methods import METHODS
+    from csimage.options import checked_choice
+
+    if name is None and not as_json:
+        for method in METHODS:
+            domains = ", ".join(f"{domain}s" for domain in method.domains)
+            click.echo(f"{method.name:<14}{domains:<17}{method.summary}")
+        click.echo("\n`csimage methods NAME` lists a method's options.")
+        return
+    if name is not None:
+        checked_choice("the method", name, [method.name for method in METHODS])
+    described = [_describe(method) for method in METHODS if name in (None, method.name)]
+    if as_json:
+        show_json(described if name is None else described[0])
+        return
+    click.echo(f"{name}: {described[0]['summary']}")
+    for domain, options in described[0]["options"].items():
+        click.echo(f"\nOptions for {domain}s:" + ("" if options else " none"))
+        for option, about in options.items():
+            label = f"--{option.replace('_', '-')}" if domain == "image" else f"{option}="
+            default = "" if about["default"] is None else f" Default: {about['default']}."
+            text = f"{about['help']} Takes {about['accepts']}.{default}"
+            click.echo(click.wrap_text(text, 100, f"  {label:<16}", " " * 18))
+
+
+def _describe(method: Any) -> dict[str, Any]:
+    from csimage.options import parameters
+
+    options = {
+        domain: {
+            name: {"help": each.option.help, "accepts": each.accepts, "default": each.default}
+            for name, each in parameters(method.solver(domain)).items()
+        }
+        for domain in method.domains
+    }
+    return {"name": method.name, "summary": method.summary, "options": options}

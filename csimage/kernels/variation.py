@@ -1,0 +1,76 @@
+"""The steps of the primal-dual method for total variation."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .compiler import kernel
+
+Array = NDArray[Any]
+
+
+@kernel
+def primal_dual_step(
+    x: Array, dual: Array, step: float, radius: float, relax: float, isotropic: bool, out: Array
+) -> None:
+    """q = Π(p + Ωx/8τ); out = x − τΩᵀ(2q − p); p += relax·(q − p). Single precision.
+
+    x is (channels, H, W) and the dual p is (channels, 2, H, W), down then across. Π shrinks the
+    channels of a pixel together into a ball; unless `isotropic`, each direction has its own.
+    """
+    channels, height, width = x.shape
+    tau, sigma = np.float32(step), np.float32(1 / (8 * step))
+    ball, rho, two = np.float32(radius), np.float32(relax), np.float32(2)
+    q = np.zeros((channels, 2, width), np.float32)
+    above = np.zeros((channels, width), np.float32)
+    beside = np.zeros(width + 1, np.float32)
+    norm_down, norm_across = np.empty(width, np.float32), np.empty(width, np.float32)
+    for i in range(height):
+        lower = min(i + 1, height - 1)
+        for j in range(width):
+            norm_down[j] = norm_across[j] = 0
+        for c in range(channels):
+            for j in range(width):
+                value = dual[c, 0, i, j] + sigma * (x[c, lower, j] - x[c, i, j])
+                q[c, 0, j] = value
+                norm_down[j] += value * value
+            for j in range(width - 1):
+                value = dual[c, 1, i, j] + sigma * (x[c, i, j + 1] - x[c, i, j])
+                q[c, 1, j] = value
+                norm_across[j] += value * value
+        if isotropic:
+            for j in range(width):
+                length = np.sqrt(max(norm_down[j] + norm_across[j], ball * ball))
+                norm_down[j] = norm_across[j] = ball / length
+        else:
+            for j in range(width):
+                norm_down[j] = ball / np.sqrt(max(norm_down[j], ball * ball))
+                norm_across[j] = ball / np.sqrt(max(norm_across[j], ball * ball))
+        for c in range(channels):
+            for j in range(width):
+                old = dual[c, 1, i, j]
+                move = q[c, 1, j] * norm_across[j] - old
+                dual[c, 1, i, j] = old + rho * move
+                beside[j + 1] = old + two * move
+            for j in range(width):
+                old = dual[c, 0, i, j]
+                move = q[c, 0, j] * norm_down[j] - old
+                dual[c, 0, i, j] = old + rho * move
+                ahead = old + two * move
+                out[c, i, j] = x[c, i, j] + tau * (ahead - above[c, j] + beside[j + 1] - beside[j])
+                above[c, j] = ahead
+
+
+@kernel
+def move_towards(x: Array, target: Array, share: float) -> float:
+    """x += share·(target − x), for flat single-precision arrays. Returns ‖target − x‖² before."""
+    factor, total = np.float32(share), 0.0
+    for first in range(0, len(x), 4096):  # short sums stay accurate in single precision
+        here, there, part = x[first : first + 4096], target[first : first + 4096], np.float32(0)
+        for i in range(len(here)):
+            gap = there[i] - here[i]
+            here[i] += factor * gap
+            part += gap * gap
+        total += float(part)
+    return total

@@ -1,0 +1,110 @@
+"""Partial Fourier sampling with the unitary transform."""
+
+import numpy as np
+
+from csimage.arrays import Array
+from csimage.operators.base import Recipe, Rows, Sensing
+from csimage.operators.frequencies import draw_masks, mirrored
+from csimage.operators.selection import Selection
+
+
+def whole(recipe: Recipe) -> Sensing:
+    """Sample the spectrum of the whole image."""
+    masks = recipe.given
+    if masks is None:
+        patterns = 1 if recipe.is_complex else recipe.pattern_count
+        masks = draw_masks(recipe, recipe.planes[1:], patterns)
+    return (ComplexFourier if recipe.is_complex else RealFourier)(masks, recipe.planes)
+
+
+def matrices(recipe: Recipe) -> Array:
+    """The cosines and sines that sample a block's spectrum."""
+    assert recipe.block is not None
+    height, width = recipe.block
+    down, across = np.indices(recipe.block).reshape(2, -1)
+    stack = []
+    for mask in draw_masks(recipe, recipe.block, recipe.pattern_count):
+        slots, weights, _ = _real_slots(mask)
+        row, column, part = np.unravel_index(slots[:, None], (height, width // 2 + 1, 2))
+        turns = row * down % height / height + column * across % width / width + part / 4
+        stack.append(np.cos(2 * np.pi * turns) * (weights[:, None] / np.sqrt(height * width)))
+    return np.stack(stack)
+
+
+def _real_slots(mask: Array) -> tuple[Array, Array, Array]:
+    """Where a real image's independent numbers lie in its half spectrum, viewed as reals.
+
+    Also gives the weights that make the rows orthonormal, and those of the adjoint.
+    """
+    height, width = mask.shape
+    half = (mask | mirrored(mask))[:, : width // 2 + 1]
+    row, column = np.ogrid[:height, : width // 2 + 1]
+    folded = 2 * column % width == 0  # these columns hold their own conjugates
+    real = folded & (2 * row % height == 0)
+    half = half & ~(folded & (2 * row > height))
+    slots = np.flatnonzero(np.stack([half, half & ~real], axis=-1))
+    weights = np.where(real, 1, np.sqrt(2))
+    back = np.where(folded, weights, 1 / weights)
+    return slots, weights.ravel()[slots // 2], back.ravel()[slots // 2]
+
+
+class RealFourier(Selection):
+    """For real images: a conjugate pair of entries is stored as √2 times its two parts."""
+
+    def __init__(self, masks: Array, shape: tuple[int, int, int]) -> None:
+        slots, self._weights, self._back = map(np.stack, zip(*map(_real_slots, masks), strict=True))
+        super().__init__(masks, slots, shape)
+
+    def pick(self, half: Array, pattern: int = 0) -> Array:
+        """The stored numbers of a half spectrum."""
+        values = half.view(half.real.dtype).take(self._slots[pattern])
+        return np.multiply(values, self._weights[pattern], out=values)
+
+    def _take(self, plane: Array, pattern: int) -> Array:
+        from scipy import fft
+
+        return self.pick(fft.rfft2(plane, norm="ortho"), pattern)
+
+    def _put(self, values: Array, pattern: int) -> Array:
+        from scipy import fft
+
+        half = np.zeros((self.shape[1], self.shape[2] // 2 + 1), np.result_type(values, 1j))
+        half.view(values.dtype).reshape(-1)[self._slots[pattern]] = values * self._back[pattern]
+        half = fft.ifft(half, axis=0, norm="ortho", overwrite_x=True)
+        return fft.irfft(half, self.shape[2], norm="ortho")
+
+    def estimate(self, whitened: Array, noise: float) -> Array:
+        """Zero filling."""
+        return self.adjoint(whitened)
+
+
+class ComplexFourier(Sensing, Rows):
+    """For a complex image: the real and the imaginary parts of the entries in the mask."""
+
+    def __init__(self, masks: Array, shape: tuple[int, int, int]) -> None:
+        self.shape, self._masks, self._slots = shape, masks, np.flatnonzero(masks[0])
+        self.values_shape = (2, 1, len(self._slots))
+
+    def forward(self, planes: Array) -> Array:
+        from scipy import fft
+
+        entries = fft.fft2(planes[0] + 1j * planes[1], norm="ortho").take(self._slots)
+        return np.stack([entries.real, entries.imag])[:, None]
+
+    def adjoint(self, values: Array) -> Array:
+        from scipy import fft
+
+        spectrum = np.zeros(self.shape[1:], np.result_type(values, 1j))
+        spectrum.reshape(-1)[self._slots] = values[0, 0] + 1j * values[1, 0]
+        image = fft.ifft2(spectrum, norm="ortho", overwrite_x=True)
+        return np.stack([image.real, image.imag])
+
+    def estimate(self, whitened: Array, noise: float) -> Array:
+        """Zero filling."""
+        return self.adjoint(whitened)
+
+    def rows(self) -> Rows:
+        return self
+
+    def patterns(self) -> Array:
+        return self._masks

@@ -1,0 +1,107 @@
+"""Which frequencies are sampled. Masks have their zero frequency at [0, 0]."""
+
+import warnings
+from bisect import bisect_left
+
+import numpy as np
+
+from csimage.arrays import Array
+from csimage.errors import InputWarning
+from csimage.operators.base import Recipe, stream
+
+PATTERNS = ("variable-density", "radial", "cartesian")
+
+
+def mirrored(spectrum: Array) -> Array:
+    """The entry at −k for each frequency k."""
+    return np.roll(spectrum[..., ::-1, ::-1], 1, axis=(-2, -1))
+
+
+def radius(shape: tuple[int, int]) -> Array:
+    """Each frequency's distance from zero, in cycles over the longer side."""
+    down, across = (
+        np.minimum(np.arange(side), side - np.arange(side)) * (max(shape) / side) for side in shape
+    )
+    return np.sqrt(down[:, None] ** 2 + across**2)
+
+
+def weighted_order(weights: Array, random: np.random.RandomState) -> Array:
+    """Keys whose smallest k are a weighted draw of k entries, the first entry always among them."""
+    keys = random.standard_exponential(weights.shape) / weights
+    keys.flat[0] = -1
+    return keys
+
+
+def radial_lines(shape: tuple[int, int], lines: int, turn: float = 0.0) -> Array:
+    """Lines at angles (k + turn)·π/lines, one sample in each row or column, out to the edge."""
+    mask = np.zeros(shape, bool)
+    reach = [(side - 1) // 2 for side in shape]
+    for angle in (np.arange(lines) + turn) * np.pi / lines:
+        direction = (np.sin(angle) * shape[0], np.cos(angle) * shape[1])
+        along = int(abs(direction[1]) >= abs(direction[0]))
+        steps = np.arange(-reach[along], reach[along] + 1)
+        # The first rounding keeps the last bits of sin and cos from deciding a tie.
+        beside = np.round(np.round(steps * direction[1 - along] / direction[along], 9)).astype(int)
+        inside = np.abs(beside) <= reach[1 - along]
+        steps, beside = steps[inside], beside[inside]
+        mask[(beside, steps) if along else (steps, beside)] = True
+    return mask
+
+
+def draw_masks(recipe: Recipe, shape: tuple[int, int], patterns: int) -> Array:
+    """Symmetric masks that all have the same number of entries."""
+    return np.stack([_first(_keys(recipe, shape, k), recipe.count) for k in range(patterns)])
+
+
+def _keys(recipe: Recipe, shape: tuple[int, int], pattern: int) -> Array:
+    """The order in which frequencies are taken, smallest key first."""
+    random, distance = stream(recipe.seed, pattern), radius(shape)
+    if recipe.pattern == "variable-density":
+        return weighted_order((1 + distance) ** -4, random)
+    if recipe.pattern == "cartesian":
+        rank = weighted_order((1 + distance[:, :1]) ** -3, random).argsort(0).argsort(0)
+        row = np.arange(shape[0])
+        return rank[np.minimum(row, -row % shape[0])] + distance / (1 + distance.max())
+    turn = pattern / recipe.pattern_count
+    lines = recipe.lines or bisect_left(
+        range(2 * sum(shape)), recipe.count, 1, key=lambda n: radial_lines(shape, n, turn).sum()
+    )
+    return distance + (1 + distance.max()) * ~radial_lines(shape, lines, turn)
+
+
+def _first(keys: Array, count: int) -> Array:
+    """The mask of the first `count` frequencies, in conjugate pairs.
+
+    With two odd sides only zero is its own conjugate, and an even count falls one short.
+    """
+    index = np.arange(keys.size).reshape(keys.shape)
+    partner = mirrored(index).ravel()
+    order = np.flatnonzero(index.ravel() <= partner)
+    order = order[np.argsort(keys.flat[order], kind="stable")]
+    alone = order == partner[order]
+    taken = np.searchsorted(np.cumsum(2 - alone), count, side="right")
+    singles = np.count_nonzero(alone[:taken])
+    if (count - singles) % 2 and alone.sum() > 1:
+        singles += 1 if singles < alone.sum() else -1
+    chosen = np.concatenate([order[alone][:singles], order[~alone][: (count - singles) // 2]])
+    mask = np.zeros(keys.shape, bool)
+    mask.flat[chosen] = mask.flat[partner[chosen]] = True
+    return mask
+
+
+def is_centred(weights: Array, what: str) -> bool:
+    """Whether a mask or a spectrum's magnitude is densest in the middle, and not the corner."""
+    uncentred = np.fft.ifftshift(weights)
+    if np.array_equal(weights, uncentred):
+        return False
+    nearness = (1 + radius(weights.shape)) ** -3
+    corner, centre = float((weights * nearness).sum()), float((uncentred * nearness).sum())
+    if max(corner, centre) < 1.15 * min(corner, centre):
+        warnings.warn(
+            f"{what} does not show where its zero frequency is; taking the "
+            f"{'centre' if centre > corner else 'corner'}. Settle it with centred=True or False "
+            "(--centred or --uncentred)",
+            InputWarning,
+            stacklevel=4,
+        )
+    return centre > corner

@@ -1,0 +1,41 @@
+"""Sampling single pixels: recovery is inpainting."""
+
+import numpy as np
+
+from csimage.arrays import Array
+from csimage.operators.base import Recipe, stream
+from csimage.operators.selection import Selection
+
+
+class Pixels(Selection):
+    """The pixels in a mask, row by row. A drawn mask covers the image, and not one block."""
+
+    def __init__(self, recipe: Recipe) -> None:
+        masks, (_, height, width) = recipe.given, recipe.planes
+        if masks is None:
+            orders = [
+                stream(recipe.seed, k).permutation(height * width)
+                for k in range(recipe.pattern_count)
+            ]
+            masks = np.stack(orders).reshape(-1, height, width) < recipe.count
+        super().__init__(masks, np.stack([np.flatnonzero(mask) for mask in masks]), recipe.planes)
+
+    def _take(self, plane: Array, pattern: int) -> Array:
+        return plane.take(self._slots[pattern])
+
+    def _put(self, values: Array, pattern: int) -> Array:
+        plane = np.zeros(self.shape[1:], values.dtype)
+        plane.reshape(-1)[self._slots[pattern]] = values
+        return plane
+
+    def estimate(self, whitened: Array, noise: float) -> Array:
+        """A weighted mean of the known pixels nearby, from as small a neighbourhood as has some."""
+        from scipy.ndimage import gaussian_filter
+
+        known, where = self.adjoint(whitened), self.adjoint(np.ones_like(whitened))
+        planes = np.zeros_like(known)
+        for width in (16, 4, 1):
+            sums, counts = (gaussian_filter(a, (0, width, width)) for a in (known, where))
+            prior = 0.01 / width**2  # the wider mean counts as much as a pixel two widths away
+            planes = (sums + prior * planes) / (counts + prior)
+        return planes

@@ -1,0 +1,43 @@
+"""Operators that keep some coefficients of a fast orthonormal transform of the whole image."""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from csimage.arrays import Array
+from csimage.operators.base import Rows, Sensing
+
+
+class Selection(Sensing, Rows):
+    """Channel c keeps the coefficients `slots[c % len(slots)]`. Such rows are orthonormal."""
+
+    def __init__(self, masks: Array, slots: Array, shape: tuple[int, int, int]) -> None:
+        self.shape, self._masks, self._slots = shape, masks, slots
+        self.values_shape = (shape[0], 1, slots.shape[1])
+
+    @abstractmethod
+    def _take(self, plane: Array, pattern: int) -> Array:
+        """The kept coefficients of one plane."""
+
+    @abstractmethod
+    def _put(self, values: Array, pattern: int) -> Array:
+        """The plane with these coefficients, and all others zero."""
+
+    def forward(self, planes: Array) -> Array:
+        taken = [self._take(plane, c % len(self._slots)) for c, plane in enumerate(planes)]
+        return np.stack(taken)[:, None]
+
+    def adjoint(self, values: Array) -> Array:
+        planes = np.zeros(self.shape, values.dtype)
+        self.add_adjoint(values, planes)
+        return planes
+
+    def add_adjoint(self, whitened: Array, planes: Array) -> None:
+        for channel, plane in enumerate(planes):
+            plane += self._put(whitened[channel, 0], channel % len(self._slots))
+
+    def rows(self) -> Rows:
+        return self
+
+    def patterns(self) -> Array:
+        return self._masks

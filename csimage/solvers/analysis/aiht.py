@@ -1,0 +1,86 @@
+"""Analysis iterative hard thresholding, with its step from a line search."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+
+from csimage.arrays import Array
+from csimage.solvers.alternation import Weight
+from csimage.solvers.analysis.thresholding import (
+    Cosparsity,
+    Fit,
+    Length,
+    Projection,
+    photograph,
+    piecewise_constant,
+)
+from csimage.solvers.loop import Iterations, Outcome, Step
+from csimage.solvers.problem import Problem
+
+Trial = TypeVar("Trial")
+
+_EVALUATIONS = 6
+_GOLDEN = (5**0.5 - 1) / 2
+
+
+def aiht(
+    problem: Problem,
+    *,
+    cosparsity: Cosparsity = None,
+    iterations: Length = None,
+    weight: Weight = 1.0,
+) -> Iterations:
+    """`caiht`'s problem and phases, with the step that leaves the least residual after projection.
+
+    The cosparse paper's baseline, after Giryes, Nam, Gribonval and Davies 2011.
+    """
+    if cosparsity is None:
+        return photograph(problem, iterations, weight, _searching_loop)
+    return piecewise_constant(problem, cosparsity, iterations, _searched_step, _searching_loop)
+
+
+def _line_search(attempt: Callable[[float], tuple[float, Trial]], rate: float) -> Trial:
+    """The best of six attempts, by golden section on log μ for μ in [0.5, 4d/m]."""
+    low, high = math.log(0.5), math.log(4 / rate)
+    best = high - _GOLDEN * (high - low)
+    least, result = attempt(math.exp(best))
+    for _ in range(_EVALUATIONS - 1):
+        probe = low + high - best
+        misfit, trial = attempt(math.exp(probe))
+        if misfit < least:
+            best, probe, least, result = probe, best, misfit, trial
+        low, high = (low, probe) if probe > best else (probe, high)
+    return result
+
+
+def _searched_step(project: Projection, fit: Fit, gradient: Array) -> Fit:
+    def attempt(length: float) -> tuple[float, Fit]:
+        trial = project(fit.x + length * gradient)
+        return trial.misfit, trial
+
+    return _line_search(attempt, project.problem.rate)
+
+
+def _searching_loop(
+    problem: Problem,
+    start: Array,
+    prior: Callable[[Array, int], Array],
+    dampings: list[float],
+    momentum: float,
+) -> Iterations:
+    """`alternate`, with the length of each data step searched."""
+
+    def attempt(z: Array, pull: Array, index: int, length: float) -> tuple[float, Array]:
+        trial = prior(z + length * pull, index)
+        return float(np.linalg.norm(problem.even(problem.residual(trial)))), trial
+
+    x = z = start
+    for index, damping in enumerate(dampings):
+        pull = problem.project(z.copy(), damping) - z
+        previous, x = x, _line_search(partial(attempt, z, pull, index), problem.rate)
+        z = x + momentum * (x - previous)
+        yield Step(x, (index + 1) / len(dampings))
+    return Outcome(problem.project(x, dampings[-1]), converged=True)

@@ -1,0 +1,75 @@
+"""Total variation, isotropic and anisotropic."""
+
+from typing import Annotated
+
+import numpy as np
+
+from csimage.kernels.variation import move_towards, primal_dual_step
+from csimage.options import Option
+from csimage.solvers.alternation import Weight
+from csimage.solvers.loop import Iterations, Outcome, Step
+from csimage.solvers.problem import SPAN, Problem
+
+Limit = Annotated[int, Option("The most iterations to run.", at_least=1)]
+Tolerance = Annotated[
+    float, Option("Stop when a step is shorter than this share of the longest.", at_least=0)
+]
+
+# The primal step falls from the first value to the last. Long steps remove the start's errors
+# quickly; short ones settle the details.
+_FIRST_STEP, _LAST_STEP, _STEP_DECAY = 12.0, 3.0, 0.85
+# Over-relaxation converges for anything below 2, and nearly halves the iterations.
+_RELAXATION = 1.8
+# The weight of chroma's variation beside luminance's.
+_CHROMA = 2.5
+# The penalty's weight is _NOISE_WEIGHT · noise ** _NOISE_POWER.
+_NOISE_WEIGHT, _NOISE_POWER = 0.15, 1.3
+
+
+def tv(
+    problem: Problem, *, iterations: Limit = 2000, tolerance: Tolerance = 0.02, weight: Weight = 1.0
+) -> Iterations:
+    """min Σ ‖(Ωx)_pixel‖₂ subject to the data; with noise, λ times that plus ½‖Ax − y‖².
+
+    The primal-dual method of Chambolle and Pock, over-relaxed, with the data projection as its
+    primal proximal step.
+    """
+    return _primal_dual(problem, iterations, tolerance, weight, isotropic=True)
+
+
+def al1(
+    problem: Problem,
+    *,
+    iterations: Limit = 2000,
+    tolerance: Tolerance = 0.002,
+    weight: Weight = 1.0,
+) -> Iterations:
+    """min ‖Ωx‖₁ subject to the data: the cosparse paper's convex baseline, solved as `tv` is."""
+    return _primal_dual(problem, iterations, tolerance, weight, isotropic=False)
+
+
+def _primal_dual(
+    problem: Problem, iterations: int, tolerance: float, weight: float, *, isotropic: bool
+) -> Iterations:
+    x = problem.start()
+    dual = np.zeros((len(x), 2, *x.shape[1:]), np.float32)
+    trial = np.empty_like(x)
+    groups = [(slice(1), 1.0), (slice(1, None), _CHROMA)]
+    groups = groups if problem.has_chroma else [(slice(None), 1.0)]
+    penalty = weight * _NOISE_WEIGHT * problem.noise**_NOISE_POWER
+    longest, fraction, rounding = 0.0, 0.0, 1e-6 * SPAN * x.size**0.5
+    for index in range(iterations):
+        step = _LAST_STEP + (_FIRST_STEP - _LAST_STEP) * _STEP_DECAY**index
+        for group, radius in groups:
+            primal_dual_step(
+                x[group], dual[group], step, radius, _RELAXATION, isotropic, trial[group]
+            )
+        problem.project(trial, penalty / step)
+        change = move_towards(x.ravel(), trial.ravel(), _RELAXATION) ** 0.5
+        longest = max(longest, change)
+        done = change <= max(tolerance * longest, rounding)
+        fraction = max(fraction, (index + 1) / iterations, done or tolerance * longest / change)
+        yield Step(trial, float(fraction))
+        if done:
+            return Outcome(trial, converged=True)
+    return Outcome(trial, converged=False)

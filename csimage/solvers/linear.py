@@ -1,0 +1,11 @@
+"""The linear estimate, as a method."""
+
+from csimage.solvers.loop import Iterations, Outcome, Step
+from csimage.solvers.problem import Problem
+
+
+def linear(problem: Problem) -> Iterations:
+    """The least-mean-square estimate of each block; zero filling for a whole Fourier spectrum."""
+    x = problem.start()
+    yield Step(x, 1.0)
+    return Outcome(x, converged=True)

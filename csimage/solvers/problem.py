@@ -1,0 +1,142 @@
+"""What an image solver is given: the data, in standard units and in the opponent space."""
+
+from functools import cached_property
+
+import numpy as np
+
+from csimage.arrays import Array
+from csimage.operators.base import Rows
+from csimage.operators.factors import Cast
+from csimage.transforms.colour import mix, opponent_matrix
+
+#: The range of the smooth estimate in standard units. The solvers' constants are for this scale.
+SPAN = 255.0
+# How far the smooth estimate of a photograph typically is from it.
+_LINEAR_ERROR = 10.0
+
+
+class Problem:
+    """Find x, of shape (channels, height, width), with a small `residual(x)`.
+
+    The rows are orthonormal, whatever the operator. Each channel's mean is taken out and the range
+    is `SPAN`. Several real channels are in the opponent space, luminance first; a complex image is
+    its real and imaginary part. Every method computes in the precision of its argument.
+    """
+
+    def __init__(
+        self,
+        rows: Rows,
+        values: Array,
+        noise: float,
+        *,
+        is_complex: bool = False,
+        span: float | None = None,
+    ) -> None:
+        """`span` is the image's range in the user's units, if this is only a tile of it."""
+        self.shape = rows.shape
+        #: Whether the channels after the first are chroma, which is smoother than luminance.
+        self.has_chroma = self.shape[0] > 1 and not is_complex
+        self._rows = rows
+        self._opponent = opponent_matrix(self.shape[0]) if self.has_chroma else None
+
+        unit = float(np.abs(values).max()) or 1.0
+        whitened = rows.whiten(values / np.float64(unit))
+        gain = np.broadcast_to(rows.noise_gain, whitened.shape)
+        means, varying = _split_means(rows, whitened, gain)
+        rounding = 4 * max(float(np.finfo(values.dtype).eps), 1e-14)
+        #: Whether each channel is constant, so that nothing is left to solve.
+        self.is_flat = np.linalg.norm(varying / gain) <= rounding * np.linalg.norm(whitened / gain)
+        size = 1.0 if self.is_flat else float(np.abs(varying).max())
+        varying *= 0 if self.is_flat else 1 / size
+        unit, self._means = unit * size, means * unit
+
+        smooth = rows.estimate(varying.astype(np.float32), noise / unit)
+        low, high = smooth.min(axis=(1, 2)), smooth.max(axis=(1, 2))
+        #: The least and the greatest value of each channel's smooth estimate, in the user's units.
+        self.extremes = self._means + np.float64(unit) * np.stack([low, high])
+        #: One standard unit, in the user's units.
+        self.scale = (span or unit * max(float((high - low).max()), 1e-6)) / SPAN
+        self._smooth = self._to_opponent(smooth * (unit / self.scale))
+        self._values = Cast(varying * (unit / self.scale))
+        self._unit_noise = noise / self.scale
+
+        alive = np.isfinite(gain)
+        #: Independent measurements for each pixel and channel.
+        self.rate = float(np.count_nonzero(alive) / smooth.size)
+        #: The typical standard deviation of the noise in the values; 0 for exact data.
+        self.noise = float(self._unit_noise * np.median(gain[alive])) if noise else 0.0
+        #: The damping that suits an estimate as rough as the linear one.
+        self.start_damping = (self.noise / _LINEAR_ERROR) ** 2
+
+    @cached_property
+    def _variances(self) -> Cast:
+        """Each value's noise variance, as a multiple of the typical one."""
+        gain = np.atleast_1d(self._rows.noise_gain) * (self._unit_noise / self.noise)
+        return Cast(np.minimum(gain**2, 1e12))
+
+    def start(self) -> Array:
+        """The linear start, in a new single-precision array."""
+        return self.project(self._smooth.copy(), self.start_damping)
+
+    def channel_weights(self, chroma: float) -> Array:
+        """A factor for each channel: `chroma` for the chroma planes, and 1 for the others."""
+        weights = np.full(self.shape[0], chroma if self.has_chroma else 1, np.float32)
+        weights[0] = 1
+        return weights
+
+    def forward(self, x: Array) -> Array:
+        """Ax."""
+        return self._rows.forward(self._to_channels(x))
+
+    def adjoint(self, values: Array) -> Array:
+        """Aᵀy."""
+        return self._to_opponent(self._rows.adjoint(values))
+
+    def residual(self, x: Array) -> Array:
+        """y − Ax."""
+        measured = self.forward(x)
+        return np.subtract(self._values.like(x), measured, out=measured)
+
+    def even(self, residual: Array) -> Array:
+        """The residual, scaled down where a value is noisier than the typical one."""
+        if not self.noise:
+            return residual
+        return residual / np.sqrt(np.maximum(self._variances.like(residual), 1))
+
+    def project(self, x: Array, damping: float = 0.0) -> Array:
+        """Move x, in place, to the nearest image that agrees with the data, and return it.
+
+        Noisy data is followed only part of the way: x + Aᵀ(AAᵀ + εI)⁻¹(y − Ax), so that a value of
+        typical noise moves by 1/(1 + damping) of its residual. After a prior step of strength T,
+        a damping of λ/T makes the fixed point that of ½‖Ax − y‖² + (λ + T)·penalty.
+        """
+        residual = self.residual(x)
+        if self.noise and damping:
+            residual /= 1 + damping * self._variances.like(x)
+        if self._opponent is None:
+            self._rows.add_adjoint(residual, x)
+        else:
+            x += self.adjoint(residual)
+        return x
+
+    def restore(self, x: Array) -> Array:
+        """x as the user's channels, in the user's units."""
+        planes = self._to_channels(x) * np.float64(self.scale)
+        planes += self._means[:, None, None]
+        return planes
+
+    def _to_opponent(self, planes: Array) -> Array:
+        return planes if self._opponent is None else mix(self._opponent, planes)
+
+    def _to_channels(self, x: Array) -> Array:
+        return x if self._opponent is None else mix(self._opponent.T, x)
+
+
+def _split_means(rows: Rows, whitened: Array, gain: Array) -> tuple[Array, Array]:
+    """The constant for each channel that best explains the data, and what it leaves."""
+    ones, axes = rows.of_ones(), tuple(range(1, whitened.ndim))
+    weighted = ones / gain**2
+    measured = np.square(ones).sum(axes, keepdims=True) > 1e-6  # else the mean is not in the data
+    energy = np.where(measured, (weighted * ones).sum(axes, keepdims=True), np.inf)
+    means = (weighted * whitened).sum(axes, keepdims=True) / energy
+    return means.ravel(), whitened - means * ones

@@ -1,0 +1,17 @@
+"""Timing side by side."""
+
+import time
+from collections.abc import Callable, Mapping
+from typing import Any
+
+
+def race(jobs: Mapping[str, Callable[[], Any]], rounds: int = 3) -> dict[str, tuple[float, Any]]:
+    """Each job's best time in seconds, and its result. They take turns, after a round to warm up."""
+    results = {name: job() for name, job in jobs.items()}
+    best = dict.fromkeys(jobs, float("inf"))
+    for _ in range(rounds):
+        for name, job in jobs.items():
+            began = time.perf_counter()
+            job()
+            best[name] = min(best[name], time.perf_counter() - began)
+    return {name: (best[name], results[name]) for name in jobs}
