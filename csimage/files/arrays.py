@@ -1,13 +1,14 @@
 """Reading an array from any file that can hold one, and choosing among a file's variables."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from csimage.arrays import Array, as_float, as_numbers, describe
 from csimage.errors import InputError
-from csimage.files.formats import PICTURE_FORMATS, identify
+from csimage.files.formats import PICTURE_FORMATS, identify, within_memory
 from csimage.files.paths import PathLike, split_spec
 
 Fits = Callable[[Array], bool]
@@ -24,8 +25,9 @@ def read_array(spec: PathLike, *, what: str = "array", fits: Fits | None = None)
     or is the file's only one, is returned unasked, so that the caller can say what is wrong with
     it. `what` names the array in errors.
     """
-    array = pick_variable(spec, what, fits)
-    return as_float(as_numbers(array, f"the {what.removeprefix('the ')} in {spec}"))
+    with within_memory(str(spec)):
+        array = pick_variable(spec, what, fits)
+        return as_float(as_numbers(array, f"the {what.removeprefix('the ')} in {spec}"))
 
 
 def read_variables(path: PathLike) -> dict[str, Array]:
@@ -111,6 +113,8 @@ def _picture_levels(path: Path, found: str) -> Array:
     from csimage.files.pictures.raster import develop, is_grey
 
     raster = decode(path, found, None)
+    if raster.white is None:
+        raster = replace(raster, samples=as_float(raster.samples))
     image = develop(raster, path, grey=False)
     if image.ndim == 3 and is_grey(image):
         image = image[..., 0]

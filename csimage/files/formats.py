@@ -43,6 +43,8 @@ _FOREIGN = {
 }
 PICTURE_FORMATS = frozenset(_PICTURES)
 _HEAD_BYTES = 256
+# How Pillow, HDF5 and tifffile say that a read came up short.
+_ENDS_EARLY = r"(?i)truncated|corrupted IFD structure"
 _KNOWN = "PNG, TIFF, JPEG, GIF, BMP, WebP, Netpbm, .npy, .npz, .mat or a text table"
 
 
@@ -98,18 +100,26 @@ def check_unpacked(path: Path | str, *factors: int) -> None:
 
 
 @contextmanager
-def decoding(path: Path | str) -> Iterator[None]:
-    """Turn whatever a decoder raises on bad bytes into an `InputError`."""
+def within_memory(path: Path | str) -> Iterator[None]:
+    """Name the file that is within the limits, and still too large for this computer."""
     try:
         yield
-    except (InputError, ImportError, PermissionError):
-        raise
     except MemoryError as error:
         raise InputError(
             f"{path} does not fit in the free memory; use a smaller part of it"
         ) from error
+
+
+@contextmanager
+def decoding(path: Path | str) -> Iterator[None]:
+    """Turn whatever a decoder raises on bad bytes into an `InputError`."""
+    try:
+        with within_memory(path):
+            yield
+    except (InputError, ImportError, PermissionError):
+        raise
     except Exception as error:
-        if isinstance(error, EOFError) or "truncated" in str(error).lower():
+        if isinstance(error, EOFError) or re.search(_ENDS_EARLY, str(error)):
             raise truncated(path) from error
         raise damaged(path, error) from error
 

@@ -4,7 +4,7 @@ import os
 import re
 import warnings
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +14,7 @@ from csimage.errors import InputError, InputWarning
 from csimage.files.arrays import pick_variable
 from csimage.files.atomic import check_destination, write_atomically
 from csimage.files.display import UNIT_RANGE, display_range, to_display, to_levels
-from csimage.files.formats import PICTURE_FORMATS, check_pixels, identify
+from csimage.files.formats import PICTURE_FORMATS, check_pixels, identify, within_memory
 from csimage.files.paths import PathLike, split_spec
 from csimage.files.pictures import decode
 from csimage.files.pictures.raster import choose_frame, develop, to_grey
@@ -34,7 +34,7 @@ _ANY_CHANNELS = (".npy", *_TIFF)
 _SIXTEEN_BIT = (".png", *_TIFF)
 # A reconstruction is written to be judged, so a format should add as little loss as it can.
 _JPEG_OPTIONS = {"quality": 95, "subsampling": 0}
-_IMAGEIO_OPTIONS: dict[str, dict[str, int]] = {
+_IMAGEIO_OPTIONS: dict[str, dict[str, Any]] = {
     ".jpg": _JPEG_OPTIONS,
     ".jpeg": _JPEG_OPTIONS,
     ".webp": {"lossless": True},
@@ -69,13 +69,19 @@ def read_picture(path: PathLike, *, grey: bool = False, frame: int | None = None
         raise InputError(f"frame must be a whole number, not {frame!r}")
     file, variable = split_spec(path)
     found = identify(file)
-    if found in PICTURE_FORMATS and variable is None:
+    with within_memory(file):
+        if found not in PICTURE_FORMATS or variable is not None:
+            choose_frame(file, 1, frame)
+            return _read_from_array(path, grey)
         raster = decode(file, found, frame)
-        return Picture(develop(raster, file, grey=grey), raster.white and _depth(raster.white))
-    choose_frame(path, 1, frame)
+        image = develop(raster, file, grey=grey)
+    return Picture(image, _depth(raster.white) if raster.white else _array_depth(raster.samples))
+
+
+def _read_from_array(path: PathLike, grey: bool) -> Picture:
     array = pick_variable(path, "image", lambda a: a.ndim in (2, 3) and min(a.shape[:2]) > 1)
     image = np.ascontiguousarray(as_image(array, str(path)))
-    check_pixels(path, *image.shape[:2])
+    check_pixels(str(path), *image.shape[:2])
     return Picture(to_grey(image) if grey else image, _array_depth(array))
 
 
@@ -150,7 +156,7 @@ def _array_depth(array: Array) -> int | None:
 
 def _samples(image: Array, depth: int | None, extension: str, path: PathLike) -> Array:
     """What a picture format stores of `image`."""
-    if image.ndim == 3 and image.shape[2] == 1:
+    if image.ndim == 3 and image.shape[2] == 1 and extension not in _TIFF:
         image = image[..., 0]
     if extension in _TIFF and depth is None:
         return np.abs(image) if image.dtype.kind == "c" else image
@@ -179,5 +185,5 @@ def _encode(file: BinaryIO, samples: Array, extension: str) -> None:
     else:
         import imageio.v3 as imageio
 
-        with imageio.imopen(file, "w", plugin="pillow", extension=extension) as writer:
-            writer.write(samples, is_batch=False, **_IMAGEIO_OPTIONS[extension])
+        options = _IMAGEIO_OPTIONS[extension]
+        imageio.imwrite(file, samples, plugin="pillow", extension=extension, **options)

@@ -17,7 +17,7 @@ def check_dense_size(label: str, shape: tuple[int, ...]) -> None:
 
 def to_dense(shape: tuple[int, ...], values: Array, rows: Array, starts: Array) -> Array:
     """The matrix whose column j has `values[starts[j]:starts[j + 1]]` in those `rows`."""
-    counts = np.diff(starts.astype(np.int64))
+    counts: Array = np.diff(starts.astype(np.int64))
     used = int(counts.sum())
     if counts.size != shape[1] or (counts < 0).any() or used > min(rows.size, values.size):
         raise ValueError("the columns of a sparse matrix do not add up")

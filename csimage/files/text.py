@@ -18,7 +18,8 @@ _Lines = list[tuple[int, str]]
 # Lines that settle the separator. More would cost time and add nothing.
 _SAMPLE_LINES = 200
 _NUMERIC_LINE = re.compile(r"(?i)(?:[-+0-9.,;|\s\"'’()*]|(?<=[0-9.])(?:im|[deij])|true|false)++")
-_MISSING = re.compile(r"(?i)n/?a|null|none|#.*|[-?]")
+# What stands where a number should: a mark for a missing value, or a number with a slip in it.
+_FAULTY = re.compile(r"(?i)n/?a|null|none|#.*|[-?]|[-+]?[0-9][^ :/-]*")
 _TWO_INTEGERS = re.compile(r"\s*([-+]?[0-9]+)(?:,([0-9]+(?:[eE][-+]?[0-9]+)?))?\s*")
 
 
@@ -76,25 +77,26 @@ def _quoted_cells(lines: _Lines) -> _Lines:
 class _Table:
     def __init__(self, path: Path, lines: _Lines, separator: str | None, decimal: str) -> None:
         self.path, self.lines, self.separator, self.decimal = path, lines, separator, decimal
+        self.width = len(self._cells(lines[-1][1]))
+        self.notes: list[str] = []
 
     def read(self) -> tuple[Array, list[str]]:
         """The numbers, and what the user should know of how they were read."""
-        width = len(self._cells(self.lines[-1][1]))
-        start = next(
-            (i for i, (_, line) in enumerate(self.lines) if self._is_data(line, width)), None
-        )
+        start = next((i for i in range(len(self.lines)) if self._is_data(i)), None)
         if start is None:
             raise foreign(self.path, "text with no table of numbers in it")
-        notes = []
-        if self._numbers_the_columns(start):
-            if self._cells(self.lines[start][1])[0]:
-                notes.append(f"has the column numbers in line {self.lines[start][0]}: skipped")
+        header = self._cells(self.lines[start - 1][1]) if start else []
+        if len(header) != self.width and self._numbers_the_columns(start):
+            header = self._cells(self.lines[start][1])
+            if header[0]:
+                self.notes.append(f"has column numbers in line {self.lines[start][0]}: skipped")
             start += 1
-        # A column with no name holds the rows' labels, as pandas and R write them.
-        labelled = not self._cells(self.lines[max(start - 1, 0)][1])[0] and (
-            start > 0 or not any(self._cells(line)[0] for _, line in self.lines)
-        )
-        return self._numbers(self.lines[start:], int(labelled)), notes
+        elif self.width == 1 and start > 1 and re.search(r"[0-9][.,][0-9]", header[-1]):
+            self.notes.append(f"has words in line {self.lines[start - 1][0]}: skipped")
+        if self.separator and len(header) > self.width > 1:
+            self.notes.append(f"names {len(header)} columns but has values in {self.width}")
+        rows = self.lines[start:]
+        return self._numbers(rows, self._label_columns(header, rows)), self.notes
 
     def _cells(self, line: str) -> list[str]:
         if self.separator is None:
@@ -107,18 +109,23 @@ class _Table:
             cells.pop()
         return [cells[0].strip(), *cells[1:]]
 
-    def _is_data(self, line: str, width: int) -> bool:
-        """Whether a line is numbers, perhaps with a fault: those must not pass for a title."""
-        cells = [cell.strip() for cell in self._cells(line) if cell.strip()]
-        numbers = sum(parse_number(cell, self.decimal) is not None for cell in cells)
-        if cells and numbers == len(cells):
-            return True
-        faulty = sum(
-            bool(_MISSING.fullmatch(cell) or re.fullmatch(r"[-+]?[0-9][^ :/-]*", cell))
-            for cell in cells
-            if parse_number(cell, self.decimal) is None
+    def _is_word(self, cell: str) -> bool:
+        """Whether a cell is text, and neither a number nor a failed attempt at one."""
+        cell = cell.strip()
+        return (
+            bool(cell) and parse_number(cell, self.decimal) is None and not _FAULTY.fullmatch(cell)
         )
-        return len(cells) == width and 2 * (numbers + faulty) >= width
+
+    def _is_data(self, index: int) -> bool:
+        """Whether a line is numbers, perhaps with a fault: those must not pass for a title."""
+        cells = [cell.strip() for cell in self._cells(self.lines[index][1])]
+        filled = [cell for cell in cells if cell]
+        if all(parse_number(cell, self.decimal) is not None for cell in filled):
+            return True
+        # Below a header, dashes are the units of columns that have none.
+        if index > 0 and set(filled) == {"-"}:
+            return False
+        return len(cells) == self.width and 2 * sum(map(self._is_word, cells)) <= len(filled)
 
     def _numbers_the_columns(self, start: int) -> bool:
         """Whether the first row is 0, 1, 2, ..., as pandas writes above unlike data."""
@@ -126,7 +133,7 @@ class _Table:
             return False
         first, second = (self._cells(line) for _, line in self.lines[start : start + 2])
         names = [cell.strip() for cell in (first if first[0] else first[1:])]
-        if names != [str(column) for column in range(len(names))]:
+        if not names or names != [str(column) for column in range(len(names))]:
             return False
         if not first[0]:
             return bool(second[0])
@@ -137,19 +144,32 @@ class _Table:
             for _, line in self.lines[start + 1 :]
         )
 
-    def _numbers(self, lines: _Lines, skip: int) -> Array:
-        first = lines[0][0]
-        width = len(self._cells(lines[0][1])) - skip
+    def _label_columns(self, header: list[str], rows: _Lines) -> set[int]:
+        """The columns that are not data: words all the way down, or an unnamed first one."""
+        labels = set()
+        for column, cell in enumerate(self._cells(rows[0][1])):
+            below = ("".join(self._cells(line)[column : column + 1]) for _, line in rows)
+            if len(rows) > 1 and self._is_word(cell) and all(map(self._is_word, below)):
+                labels.add(column)
+                self.notes.append(f"has words in column {column + 1}: skipped")
+        # pandas and R put the rows' labels under an empty name. Indenting gives an empty column.
+        unnamed = len(header) == self.width and not header[0]
+        if self.width > 1 and (unnamed or not any(self._cells(line)[0] for _, line in rows)):
+            labels.add(0)
+        return labels
+
+    def _numbers(self, lines: _Lines, labels: set[int]) -> Array:
+        first, width = lines[0][0], len(self._cells(lines[0][1]))
         rows = []
         for number, line in lines:
-            cells = self._cells(line)[skip:]
-            row = self._row(cells, number, plain=self.decimal == "." and "_" not in line)
-            if len(row) != width:
+            cells = self._cells(line)
+            data = [cell for i, cell in enumerate(cells) if i not in labels] if labels else cells
+            rows.append(self._row(data, number, plain=self.decimal == "." and "_" not in line))
+            if len(cells) != width:
                 raise InputError(
-                    f"{self.path}, line {number} has {len(row)} value(s) but line {first} has "
+                    f"{self.path}, line {number} has {len(cells)} value(s) but line {first} has "
                     f"{width}; give every row the same length, or start a remark with #"
                 )
-            rows.append(row)
         return np.array(rows)
 
     def _row(self, cells: list[str], number: int, *, plain: bool) -> Array:

@@ -4,6 +4,7 @@ import codecs
 import re
 from pathlib import Path
 
+from csimage.errors import InputError
 from csimage.files.formats import check_unpacked, foreign
 
 # UTF-32 comes first, as its mark begins with UTF-16's.
@@ -19,6 +20,8 @@ _COMMENT = re.compile(r"(#(?![A-Z/0]+[!?]|N/A)|^\s*(%|//)).*")
 _PLAIN = str.maketrans(
     {"−": "-", "–": "-", "\xa0": " ", "\u2009": " ", "\u202f": " "}
     | dict.fromkeys("\ufeff\u200b\x1a")
+    # The full-width forms of ASCII, which East Asian keyboards type.
+    | {chr(0xFEE0 + code): chr(code) for code in range(0x21, 0x7F)}
 )
 # "1.5 + 2i" as MATLAB and Julia print it. With a space on one side only, it is two numbers.
 _SPACED_SIGN = re.compile(r" +([+-]) +(?=[0-9.,eE+-]+[ij])")
@@ -31,12 +34,22 @@ def read_lines(path: Path) -> list[tuple[int, str]]:
     encoding = _encoding(head)
     if _BINARY.search(head.decode(encoding, errors="replace")):
         raise foreign(path)
+    # Their variables differ only in comments, so they would be read as one table.
+    if head.startswith(b"# Created by Octave"):
+        raise InputError(f"{path} is in Octave's own text format; save it with -v7")
+    if head.startswith(b"%%MatrixMarket"):
+        raise foreign(path, "a Matrix Market file")
     # Two characters, a digit and a separator, can stand for eight bytes.
     check_unpacked(path, path.stat().st_size, 4)
     # A byte that does not decode can only matter in a number, where it is reported.
     with path.open(encoding=encoding, errors="replace") as text:
         lines = ((number, _clean(line)) for number, line in enumerate(text, start=1))
-        return [(number, line) for number, line in lines if line.strip(' \t,;|"')]
+        return [(number, line) for number, line in lines if _has_content(line)]
+
+
+def _has_content(line: str) -> bool:
+    # A lone "" is how CSV tells a missing value in a single column from a blank line.
+    return line == '""' or bool(line.strip(' \t,;|"'))
 
 
 def _encoding(head: bytes) -> str:

@@ -1,14 +1,15 @@
 """JPEG, GIF, BMP, WebP, PBM and animated PNG, through Pillow."""
 
 import importlib
+import struct
 import warnings
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from PIL import Image
 
-from csimage.files.formats import check_pixels
+from csimage.arrays import Array
+from csimage.files.formats import check_pixels, truncated
 from csimage.files.pictures.raster import Raster, choose_frame, strips
 
 _PLUGINS = {
@@ -19,10 +20,26 @@ _PLUGINS = {
     "PNG": "Png",
     "PBM": "Ppm",
 }
+_ENDINGS = {"JPEG": b"\xff\xd9", "GIF": b"\x00;"}
 _ORIENTATION_TAG = 0x0112
 
 
 def read_with_pillow(path: Path, found: str, frame: int | None) -> Raster:
+    try:
+        return _read(path, found, frame)
+    except (OSError, SyntaxError, IndexError, struct.error) as error:
+        if _ends_early(path.read_bytes(), found):
+            raise truncated(path) from error
+        raise
+
+
+def _ends_early(data: bytes, found: str) -> bool:
+    if found == "WebP":
+        return len(data) < 8 + int.from_bytes(data[4:8], "little")
+    return not data.endswith(_ENDINGS.get(found, b""))
+
+
+def _read(path: Path, found: str, frame: int | None) -> Raster:
     # `Image.open`, and so imageio, warns from 89 megapixels unless a global setting is changed. It
     # also takes the previews and gain maps in a phone's JPEG for frames. The plugins do neither.
     name = _PLUGINS[found]
@@ -65,7 +82,7 @@ def _plain_mode(picture: Image.Image) -> str:
     return colours + "A" if picture.has_transparency_data else colours
 
 
-def _samples(picture: Image.Image, mode: str) -> Any:
+def _samples(picture: Image.Image, mode: str) -> Array:
     """The pixels, copied in strips: a whole picture would be copied three times on the way."""
     shape = (picture.height, picture.width, Image.getmodebands(mode))
     samples = np.empty(shape, np.uint16 if mode == "I;16" else np.uint8)

@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from csimage.arrays import Array
+from csimage.arrays import Array, as_image
 from csimage.errors import InputError, InputWarning
 
 # Samples converted at a time: temporaries stay in the cache, and Python's overhead stays small.
@@ -24,11 +24,13 @@ class Raster:
     samples: Array
     """Height x width x channels, with any palette applied and any alpha last."""
     white: int | None
-    """The sample that stands for 1; None for floats."""
+    """The sample that stands for 1; None where `as_image` settles it."""
     colours: Literal["plain", "palette", "inverted", "cmyk"] = "plain"
     alpha: Literal["straight", "premultiplied"] | None = None
     orientation: int = 1
     """The EXIF and TIFF code, 1 to 8."""
+    channel_axis: bool = False
+    """Whether a single channel was written as height x width x 1."""
 
 
 def strips(shape: tuple[int, ...]) -> Iterator[slice]:
@@ -60,6 +62,8 @@ def to_grey(image: Array) -> Array:
     if image.ndim == 2:
         return image
     channels = image.shape[2]
+    if channels == 1:
+        return image[..., 0]
     weights = _LUMA if channels == 3 else np.full(channels, 1 / channels)
     grey = np.empty(image.shape[:2], image.dtype)
     for rows in strips(image.shape):
@@ -71,6 +75,9 @@ def to_grey(image: Array) -> Array:
 def develop(raster: Raster, path: Path, *, grey: bool) -> Array:
     """The upright, opaque float image that `raster` stands for."""
     samples = _upright(raster.samples, raster.orientation)
+    if raster.white is None:
+        one = samples.shape[2] == 1
+        samples = np.atleast_3d(as_image(samples[..., 0] if one else samples, str(path)))
     alpha = None
     if raster.alpha:
         samples, alpha = samples[..., :-1], samples[..., -1:]
@@ -82,9 +89,12 @@ def develop(raster: Raster, path: Path, *, grey: bool) -> Array:
     if raster.colours == "palette" and is_grey(samples):
         samples = samples[..., :1]
     channels = 3 if raster.colours == "cmyk" else samples.shape[2]
-    flat = grey or channels == 1
-    dtype = np.float32 if raster.white else np.result_type(samples.dtype, np.float32)
-    image = np.empty(samples.shape[:2] if flat else (*samples.shape[:2], channels), dtype)
+    flat = grey or (channels == 1 and not raster.channel_axis)
+    shape = samples.shape[:2] if flat else (*samples.shape[:2], channels)
+    if raster.white is None and raster.colours == "plain" and alpha is None:
+        return np.ascontiguousarray(to_grey(samples) if flat else samples)
+    dtype = np.float32 if raster.white else samples.dtype
+    image = np.empty(shape, dtype)
 
     def scaled(levels: Array) -> Array:
         return np.divide(levels, raster.white, dtype=dtype) if raster.white else levels
@@ -94,9 +104,7 @@ def develop(raster: Raster, path: Path, *, grey: bool) -> Array:
         if alpha is not None:
             opacity = scaled(alpha[rows])
             strip = (strip * opacity if raster.alpha == "straight" else strip) + (1 - opacity)
-        if flat:
-            strip = strip[..., 0] if channels == 1 else to_grey(strip)
-        image[rows] = strip
+        image[rows] = to_grey(strip) if flat else strip
     return image
 
 

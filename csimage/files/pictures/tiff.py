@@ -7,7 +7,7 @@ import numpy as np
 import tifffile
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
-from csimage.arrays import Array, as_image
+from csimage.arrays import Array
 from csimage.errors import InputError
 from csimage.files.formats import captured_log, check_pixels, check_unpacked, damaged, truncated
 from csimage.files.pictures.raster import Raster, choose_frame
@@ -100,7 +100,7 @@ def _interpret(samples: Array, page: Any, path: Path) -> Raster:
     elif samples.dtype.kind in "bu" and samples.itemsize <= 2:
         white = 2**page.bitspersample - 1 if isinstance(page.bitspersample, int) else 255
     else:
-        samples, white = as_image(samples, str(path)), None
+        white = None
     alpha = None
     for index, extra in enumerate(page.extrasamples if colours != "palette" else (), channels):
         if extra in _ALPHAS and index < samples.shape[2]:
@@ -109,7 +109,10 @@ def _interpret(samples: Array, page: Any, path: Path) -> Raster:
                 order = [*range(index), *range(index + 1, samples.shape[2]), index]
                 samples = samples[..., order]
             break
-    return Raster(samples, white, colours, alpha, int(page.tags.valueof("Orientation", 1)))
+    orientation = int(page.tags.valueof("Orientation", 1))
+    # Only tifffile's own note of the array's shape can tell H x W x 1 from H x W.
+    channel_axis = str([page.imagelength, page.imagewidth, 1]) in (page.shaped_description or "")
+    return Raster(samples, white, colours, alpha, orientation, channel_axis)
 
 
 def _palette(colormap: Array) -> Array:
