@@ -43,6 +43,16 @@ METHODS = (
         image="analysis.caiht:caiht",
     ),
     Method("tv", "Isotropic total variation: fast, convex and steady.", image="analysis.tv:tv"),
+    Method(
+        "lowrank",
+        "Groups of similar patches. The best pictures by far, and the slowest.",
+        image="lowrank:lowrank",
+    ),
+    Method(
+        "plug-and-play",
+        "Your own denoiser as the prior.",
+        image="plug_and_play:plug_and_play",
+    ),
     Method("aiht", "Analysis hard thresholding with a line search.", image="analysis.aiht:aiht"),
     Method("gap", "Greedy analysis pursuit.", image="analysis.gap:gap"),
     Method("al1", "The least ℓ1 norm of the differences.", image="analysis.tv:al1"),
@@ -68,6 +78,11 @@ def find(name: str, domain: Domain) -> Method:
     if not isinstance(name, str) or name not in known:
         raise InputError(f"there is no {domain} method {name!r}; choose from {', '.join(known)}")
     return known[name]
+
+
+def default_for(channels: int) -> str:
+    """The method for an image of so many channels, a complex one counting as two."""
+    return "caiht"
 
 
 def parse(text: str) -> tuple[str, dict[str, Any]]:

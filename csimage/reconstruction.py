@@ -129,7 +129,7 @@ def reconstruct(
         )
     recipe = measured.operator._recipe
     if method is None:
-        method = "caiht"
+        method = methods.default_for(recipe.planes[0])
     solver = methods.find(method, "image").solver("image")
     options = resolve(method, solver, options)
     threads = checked("threads", threads, int | None, at_least=1) or available_cores()

@@ -6,7 +6,7 @@ from typing import Any
 
 
 def race(jobs: Mapping[str, Callable[[], Any]], rounds: int = 3) -> dict[str, tuple[float, Any]]:
-    """Each job's best time in seconds, and its result. They take turns, after a round to warm up."""
+    """Each job's best time in seconds, and its result. They warm up, then take turns."""
     results = {name: job() for name, job in jobs.items()}
     best = dict.fromkeys(jobs, float("inf"))
     for _ in range(rounds):
