@@ -62,6 +62,9 @@ def _size(node: Any, label: str) -> int:
     if isinstance(node, h5py.Dataset):
         if node.external or node.is_virtual:
             raise InputError(f"{label} keeps its data in another file; save it as a plain array")
+        # HDF5 does not check this, and reading such a dataset eats all the memory there is.
+        if node.chunks and len(node.chunks) != node.ndim:
+            raise ValueError("the chunks of a variable do not match its shape")
         return node.nbytes
     rows, columns = _sparse_shape(node)
     check_dense_size(label, (rows, columns))

@@ -1,13 +1,8 @@
 """Moving pixels between a plane and its blocks, and smoothing the seams."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
-from .compiler import kernel
-
-Array = NDArray[Any]
+from .compiler import Array, kernel
 
 
 @kernel

@@ -5,14 +5,9 @@ below, then to the pixel on the right. The last row of the first and the last co
 are no rows of Ω.
 """
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
-from .compiler import kernel
-
-Array = NDArray[Any]
+from .compiler import Array, kernel
 
 #: The magnitude of a difference that would leave the image: never among the smallest.
 OUTSIDE = np.float32(1e30)

@@ -1,13 +1,8 @@
 """The steps of the primal-dual method for total variation."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
-from .compiler import kernel
-
-Array = NDArray[Any]
+from .compiler import Array, kernel
 
 
 @kernel
