@@ -1,0 +1,67 @@
+"""TTCG's penalty: an ℓp and an ℓ2 norm, both made differentiable."""
+
+import math
+from typing import Literal
+
+import numpy as np
+
+from csimage.arrays import Array
+
+Smoothing = Literal["phi1", "phi2"]
+
+
+def smooth_magnitude(values: Array, epsilon: float, smoothing: Smoothing) -> tuple[Array, Array]:
+    """φ(t) ≈ |t| and its derivative.
+
+    φ₁ = t²/ε + ε/4 for |t| < ε/2, and φ₂ = t²/2ε + ε/2 for |t| < ε. Further out both are |t|.
+    """
+    width = _width(epsilon, smoothing)
+    magnitude = np.abs(values)
+    rounding = np.maximum(width - magnitude, 0) ** 2 / (2 * width)
+    return magnitude + rounding, np.clip(values / width, -1, 1)
+
+
+def _width(epsilon: float, smoothing: Smoothing) -> float:
+    return epsilon / 2 if smoothing == "phi1" else epsilon
+
+
+class SmoothedNorms:
+    """λ₁(Σ φ(x)ᵖ)^(1/p) + λ₂√(‖x‖² + ε²), with λ₂ = ratio·λ₁.
+
+    λ₁ is such that, near `start`, the first term has the given curvature where an entry is zero.
+    The sum is kept relative to its value at `start`, because its power 1/p overflows for small p.
+    """
+
+    def __init__(
+        self,
+        start: Array,
+        *,
+        p: float,
+        ratio: float,
+        epsilon: float,
+        smoothing: Smoothing,
+        curvature: float,
+    ) -> None:
+        self._p, self._epsilon, self._smoothing = p, epsilon, smoothing
+        self._total = _sum(smooth_magnitude(start, epsilon, smoothing)[0] ** p)
+        width = _width(epsilon, smoothing)
+        self._lp_weight = curvature * width * (width / 2) ** (1 - p)
+        self._l2_weight = ratio * self._lp_weight * self._total ** (1 - 1 / p)
+
+    def __call__(self, x: Array) -> tuple[float, Array]:
+        """The penalty at x, and its gradient."""
+        magnitude, derivative = smooth_magnitude(x, self._epsilon, self._smoothing)
+        powers = magnitude**self._p
+        total = _sum(powers)
+        weight = self._lp_weight * (total / self._total) ** (1 / self._p - 1)
+        value, gradient = weight * total, weight * (powers / magnitude) * derivative
+        if self._l2_weight:
+            length = math.sqrt(_sum(x * x) + self._epsilon**2)
+            value += self._l2_weight * length
+            gradient += self._l2_weight / length * x
+        return value, gradient
+
+
+def _sum(values: Array) -> float:
+    """In double precision: the line search compares sums that differ in their last digits."""
+    return float(values.sum(dtype=np.float64))

@@ -1,0 +1,50 @@
+"""The random problems of the papers. Each is fixed by its seed and its size."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Problem(NamedTuple):
+    A: np.ndarray
+    x: np.ndarray
+    y: np.ndarray
+
+    def error(self, estimate: np.ndarray) -> float:
+        """The relative error of an estimate of x."""
+        return float(np.linalg.norm(estimate - self.x) / np.linalg.norm(self.x))
+
+    def oracle(self) -> np.ndarray:
+        """Least squares on the true support."""
+        estimate = np.zeros_like(self.x)
+        estimate[self.x != 0] = np.linalg.lstsq(self.A[:, self.x != 0], self.y)[0]
+        return estimate
+
+
+def gaussian(seed: int, rows: int, columns: int, sparsity: int, group_size: int = 1) -> Problem:
+    """A Gaussian matrix with unit columns, and `sparsity` groups of standard normal entries."""
+    random = np.random.RandomState([seed, sparsity])
+    matrix = random.standard_normal((rows, columns))
+    matrix /= np.linalg.norm(matrix, axis=0)
+    x = _planted(random, columns, sparsity, group_size)
+    return Problem(matrix, x, matrix @ x)
+
+
+def orthonormal(seed: int, columns: int) -> Problem:
+    """A quarter as many orthonormal rows as columns, and one entry in 32 non-zero."""
+    random = np.random.RandomState([seed, columns])
+    matrix = np.linalg.qr(random.standard_normal((columns, columns // 4)))[0].T
+    x = _planted(random, columns, columns // 32, 1)
+    return Problem(matrix, x, matrix @ x)
+
+
+def with_noise(problem: Problem, seed: int, noise: float) -> Problem:
+    """The same problem with white Gaussian noise of this standard deviation in y."""
+    draw = np.random.RandomState(seed).standard_normal(len(problem.y))
+    return problem._replace(y=problem.y + noise * draw)
+
+
+def _planted(random: np.random.RandomState, size: int, count: int, group_size: int) -> np.ndarray:
+    x = np.zeros((size // group_size, group_size))
+    x[random.choice(len(x), count, replace=False)] = random.standard_normal((count, group_size))
+    return x.ravel()
