@@ -33,7 +33,10 @@ class Method:
 
 def _sparse(name: str, module: str, summary: str) -> Method:
     function = name.replace("-", "_")
-    return Method(name, summary, vector=f"synthesis.{module}:{function}")
+    kind = "stepping" if module == name else "shrinking"
+    return Method(
+        name, summary, f"synthesis.images.{kind}:{function}", f"synthesis.{module}:{function}"
+    )
 
 
 METHODS = (
@@ -82,7 +85,7 @@ def find(name: str, domain: Domain) -> Method:
 
 def default_for(channels: int) -> str:
     """The method for an image of so many channels, a complex one counting as two."""
-    return "caiht"
+    return "caiht" if channels == 1 else "fpb"
 
 
 def parse(text: str) -> tuple[str, dict[str, Any]]:

@@ -98,17 +98,17 @@ def checked_choice(name: str, value: Any, choices: Iterable[str]) -> str:
 
 @cache
 def parameters(solver: Callable[..., Any]) -> dict[str, Parameter]:
-    """The options that `solver` declares: its keyword-only arguments."""
+    """The options that `solver` declares: its keyword-only arguments, and those it wraps."""
     hints = get_type_hints(solver, include_extras=True)
     found = {}
-    for name, argument in inspect.signature(solver).parameters.items():
+    for name, argument in inspect.signature(solver, follow_wrapped=False).parameters.items():
         if argument.kind is argument.KEYWORD_ONLY:
             assert get_origin(hints[name]) is Annotated, f"{name} lacks its Option"
             kind, option = get_args(hints[name])
             required = argument.default is argument.empty
             default = None if required else argument.default
             found[name] = Parameter(name, kind, option, default, required)
-    return found
+    return found | (parameters(solver.__wrapped__) if hasattr(solver, "__wrapped__") else {})
 
 
 def resolve(method: str, solver: Callable[..., Any], given: Mapping[str, Any]) -> dict[str, Any]:

@@ -20,7 +20,7 @@ from csimage.solvers.synthesis import l0
 from csimage.solvers.synthesis.system import Matrix, factorise
 from csimage.threads import serial_blas
 
-# Norms within this factor of each other are left as they are; `normalise=True` allows only rounding.
+# Norms within this factor of each other are left as they are; `normalise` allows only rounding.
 EVEN = 2.0
 EQUAL = 1 + 1e-9
 # Scaling the rows of a tall matrix changes its least-squares fit, so only other units justify it.

@@ -19,3 +19,8 @@ def kernel(function: Function) -> Function:
         return cast(Function, numba.njit(cache=True, **_SETTINGS)(function))
     except RuntimeError:  # no folder is writable
         return cast(Function, numba.njit(**_SETTINGS)(function))
+
+
+def inlined(function: Function) -> Function:
+    """A part of a kernel, whose values must stay in the caller's registers."""
+    return cast(Function, numba.njit(forceinline=True, **_SETTINGS)(function))

@@ -13,6 +13,7 @@ from csimage.transforms.colour import mix, opponent_matrix
 SPAN = 255.0
 # How far the smooth estimate of a photograph typically is from it.
 _LINEAR_ERROR = 10.0
+_PENALTY, _NOISE_POWER = 0.15, 1.3
 
 
 class Problem:
@@ -56,17 +57,20 @@ class Problem:
         self.extremes = self._means + np.float64(unit) * np.stack([low, high])
         #: One standard unit, in the user's units.
         self.scale = (span or unit * max(float((high - low).max()), 1e-6)) / SPAN
-        self._smooth = self._to_opponent(smooth * (unit / self.scale))
+        self._smooth = self.to_opponent(smooth * (unit / self.scale))
         self._values = Cast(varying * (unit / self.scale))
         self._unit_noise = noise / self.scale
 
-        alive = np.isfinite(gain)
+        #: Which values carry information; a block at the edge may have fewer pixels than values.
+        self.alive = alive = np.isfinite(gain)
         #: Independent measurements for each pixel and channel.
         self.rate = float(np.count_nonzero(alive) / smooth.size)
         #: The typical standard deviation of the noise in the values; 0 for exact data.
         self.noise = float(self._unit_noise * np.median(gain[alive])) if noise else 0.0
         #: The damping that suits an estimate as rough as the linear one.
         self.start_damping = (self.noise / _LINEAR_ERROR) ** 2
+        #: The weight that a penalty of unit slope needs against this noise; solvers scale it.
+        self.penalty = _PENALTY * self.noise**_NOISE_POWER
 
     @cached_property
     def _variances(self) -> Cast:
@@ -78,6 +82,10 @@ class Problem:
         """The linear start, in a new single-precision array."""
         return self.project(self._smooth.copy(), self.start_damping)
 
+    def zero(self) -> Array:
+        """The image that is zero in the user's units."""
+        return self.to_opponent(np.ones(self.shape) * (-self._means / self.scale)[:, None, None])
+
     def channel_weights(self, chroma: float) -> Array:
         """A factor for each channel: `chroma` for the chroma planes, and 1 for the others."""
         weights = np.full(self.shape[0], chroma if self.has_chroma else 1, np.float32)
@@ -86,11 +94,11 @@ class Problem:
 
     def forward(self, x: Array) -> Array:
         """Ax."""
-        return self._rows.forward(self._to_channels(x))
+        return self._rows.forward(self.to_channels(x))
 
     def adjoint(self, values: Array) -> Array:
         """Aᵀy."""
-        return self._to_opponent(self._rows.adjoint(values))
+        return self.to_opponent(self._rows.adjoint(values))
 
     def residual(self, x: Array) -> Array:
         """y − Ax."""
@@ -110,7 +118,15 @@ class Problem:
         typical noise moves by 1/(1 + damping) of its residual. After a prior step of strength T,
         a damping of λ/T makes the fixed point that of ½‖Ax − y‖² + (λ + T)·penalty.
         """
+        return self._correct(x, self.residual(x), damping)
+
+    def confine(self, x: Array, misfit: float) -> Array:
+        """Move x, in place, until the residual's root mean square is at most `misfit`."""
         residual = self.residual(x)
+        excess = np.linalg.norm(self.even(residual)) / np.count_nonzero(self.alive) ** 0.5 - misfit
+        return self._correct(x, residual, float(misfit / excess)) if excess > 0 else x
+
+    def _correct(self, x: Array, residual: Array, damping: float) -> Array:
         if self.noise and damping:
             residual /= 1 + damping * self._variances.like(x)
         if self._opponent is None:
@@ -121,14 +137,16 @@ class Problem:
 
     def restore(self, x: Array) -> Array:
         """x as the user's channels, in the user's units."""
-        planes = self._to_channels(x) * np.float64(self.scale)
+        planes = self.to_channels(x) * np.float64(self.scale)
         planes += self._means[:, None, None]
         return planes
 
-    def _to_opponent(self, planes: Array) -> Array:
+    def to_opponent(self, planes: Array) -> Array:
+        """From the user's channels to the solver's."""
         return planes if self._opponent is None else mix(self._opponent, planes)
 
-    def _to_channels(self, x: Array) -> Array:
+    def to_channels(self, x: Array) -> Array:
+        """From the solver's channels to the user's."""
         return x if self._opponent is None else mix(self._opponent.T, x)
 
 

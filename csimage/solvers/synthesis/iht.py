@@ -2,8 +2,6 @@
 
 from typing import Annotated
 
-import numpy as np
-
 from csimage.arrays import Array
 from csimage.options import Option
 from csimage.solvers.loop import Iterations, Outcome, Step, settled

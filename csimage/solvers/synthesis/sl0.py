@@ -21,7 +21,7 @@ NOISE_SIGMAS = 2.0
 REACH = 3.0
 
 
-def sl0_step(values: Array, sigma: float, step: float = 2.0) -> Array:
+def sl0_step(values: Array, sigma: Array | float, step: float = 2.0) -> Array:
     """v − step·v·exp(−v²/2σ²): a gradient step on σ² Σ 1 − exp(−v²/2σ²)."""
     # Far out the exponential is nothing, and letting it underflow is slow.
     return values - step * values * np.exp(np.maximum(-0.5 * (values / sigma) ** 2, -60))

@@ -30,6 +30,7 @@ class SmoothedNorms:
 
     λ₁ is such that, near `start`, the first term has the given curvature where an entry is zero.
     The sum is kept relative to its value at `start`, because its power 1/p overflows for small p.
+    `emphasis` multiplies each entry's term in both sums.
     """
 
     def __init__(
@@ -41,9 +42,11 @@ class SmoothedNorms:
         epsilon: float,
         smoothing: Smoothing,
         curvature: float,
+        emphasis: Array | float = 1.0,
     ) -> None:
         self._p, self._epsilon, self._smoothing = p, epsilon, smoothing
-        self._total = _sum(smooth_magnitude(start, epsilon, smoothing)[0] ** p)
+        self._emphasis = emphasis
+        self._total = _sum(emphasis * smooth_magnitude(start, epsilon, smoothing)[0] ** p)
         width = _width(epsilon, smoothing)
         self._lp_weight = curvature * width * (width / 2) ** (1 - p)
         self._l2_weight = ratio * self._lp_weight * self._total ** (1 - 1 / p)
@@ -51,14 +54,14 @@ class SmoothedNorms:
     def __call__(self, x: Array) -> tuple[float, Array]:
         """The penalty at x, and its gradient."""
         magnitude, derivative = smooth_magnitude(x, self._epsilon, self._smoothing)
-        powers = magnitude**self._p
+        powers = self._emphasis * magnitude**self._p
         total = _sum(powers)
         weight = self._lp_weight * (total / self._total) ** (1 / self._p - 1)
         value, gradient = weight * total, weight * (powers / magnitude) * derivative
         if self._l2_weight:
-            length = math.sqrt(_sum(x * x) + self._epsilon**2)
+            length = math.sqrt(_sum(self._emphasis * x * x) + self._epsilon**2)
             value += self._l2_weight * length
-            gradient += self._l2_weight / length * x
+            gradient += self._l2_weight / length * self._emphasis * x
         return value, gradient
 
 

@@ -22,7 +22,7 @@ LAST_SHARE = 0.2
 DRIFT = 0.01
 
 
-def subgradient_step(values: Array, step: float) -> Array:
+def subgradient_step(values: Array, step: Array | float) -> Array:
     """v − step·sign(v)."""
     return values - step * np.sign(values)
 

@@ -34,6 +34,10 @@ NOISE_EPSILONS = 4.0
 FLAT = 1e-4
 LAST_STAGE = 20
 
+Power = Annotated[float, Option("The power of the ℓp norm.", at_least=0.05, at_most=1)]
+Ratio = Annotated[float, Option("λ₂/λ₁, the weight of ℓ2 beside ℓp.", at_least=0)]
+Rounding = Annotated[Smoothing, Option("Which rounding of |t| to use.")]
+
 
 def three_term_direction(gradient: Array, last_gradient: Array, last_direction: Array) -> Array:
     """d = −g + (gᵀu·d₋ − gᵀd₋·u)/D, with u = g − g₋ and D = −g₋ᵀd₋ + μ|gᵀu|; gᵀd = −‖g‖²."""
@@ -79,9 +83,9 @@ def ttcg(
     system: System,
     *,
     noise: Noise = 0.0,
-    p: Annotated[float, Option("The power of the ℓp norm.", at_least=0.05, at_most=1)] = 0.5,
-    ratio: Annotated[float, Option("λ₂/λ₁, the weight of ℓ2 beside ℓp.", at_least=0)] = 0.0,
-    smoothing: Annotated[Smoothing, Option("Which rounding of |t| to use.")] = "phi1",
+    p: Power = 0.5,
+    ratio: Ratio = 0.0,
+    smoothing: Rounding = "phi1",
     stages: Annotated[int, Option("How many values ε takes.", at_least=1)] = 16,
     steps: Annotated[int, Option("The most steps for each ε but the last.", at_least=1)] = 25,
 ) -> Iterations:

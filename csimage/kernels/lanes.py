@@ -1,0 +1,131 @@
+"""Sixteen single-precision numbers side by side, as a value that kernels compute with.
+
+A loop that keeps many sums in registers is beyond the compiler's own vectoriser. These are LLVM's
+portable vectors, which it splits to fit the registers of whatever processor it compiles for.
+Nothing checks an index: `load` and `store` touch the sixteen entries from that flat position of a
+C-contiguous array.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+from .compiler import Array, kernel
+
+WIDTH = 16
+
+_INDEX = ir.IntType(32)
+_VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
+
+
+class LanesType(types.Type):  # type: ignore[misc]
+    """Numba's name for the vector."""
+
+
+LANES = LanesType("Lanes")
+register_model(LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+
+
+def _is_singles(array: Any) -> bool:
+    return isinstance(array, types.Array) and array.dtype == types.float32 and array.layout == "C"
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    return builder.bitcast(builder.gep(data, [arguments[1]]), _VECTOR.as_pointer())
+
+
+def _repeated(builder: Any, scalar: Any) -> Any:
+    empty = ir.Constant(ir.VectorType(scalar.type, WIDTH), None)
+    first = builder.insert_element(empty, scalar, _INDEX(0))
+    return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_INDEX, WIDTH), None))
+
+
+def _load(_: Any, array: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, signature, arguments), align=4, typ=_VECTOR)
+
+    return (LANES(array, types.intp), emit) if _is_singles(array) else None
+
+
+def _store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        builder.store(arguments[2], _address(context, builder, signature, arguments), align=4)
+
+    return (types.void(array, types.intp, LANES), emit) if _is_singles(array) else None
+
+
+def _splat(_: Any, number: Any) -> Any:
+    return LANES(types.float32), lambda _, builder, __, values: _repeated(builder, values[0])
+
+
+def _if_less(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("<", values[0], values[1]), *values[2:])
+
+    return LANES(LANES, LANES, LANES, LANES), emit
+
+
+def _bits_less(_: Any, a: Any, b: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_ordered("<", *values), ir.IntType(WIDTH))
+        return builder.zext(bits, ir.IntType(64))
+
+    return types.int64(LANES, LANES), emit
+
+
+def _count_bits(_: Any, bits: Any) -> Any:
+    return types.int64(types.int64), lambda _, builder, __, values: builder.ctpop(values[0])
+
+
+def _sqrt(_: Any, lanes: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = ir.FunctionType(_VECTOR, [_VECTOR])
+        root = cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{WIDTH}f32")
+        return builder.call(root, values)
+
+    return LANES(LANES), emit
+
+
+#: load(array, index): sixteen entries.
+load: Callable[[Array, int], Any] = intrinsic(_load)
+#: store(array, index, lanes).
+store: Callable[[Array, int, Any], None] = intrinsic(_store)
+#: splat(number): that number in every lane.
+splat: Callable[[Any], Any] = intrinsic(_splat)
+#: if_less(a, b, then, otherwise): lane by lane, `then` where a < b.
+if_less: Callable[[Any, Any, Any, Any], Any] = intrinsic(_if_less)
+#: bits_less(a, b): an integer whose bit i says whether a < b in lane i.
+bits_less: Callable[[Any, Any], int] = intrinsic(_bits_less)
+count_bits: Callable[[int], int] = intrinsic(_count_bits)
+sqrt: Callable[[Any], Any] = intrinsic(_sqrt)
+
+
+def _define(symbol: Callable[[Any, Any], Any], instruction: str) -> None:
+    def typed(_: Any, a: Any, b: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return getattr(builder, instruction)(*values, flags=("contract",))
+
+        return LANES(LANES, LANES), emit
+
+    compute = intrinsic(typed)
+    overload(symbol)(lambda a, b: (lambda a, b: compute(a, b)) if a == b == LANES else None)
+
+
+_define(operator.add, "fadd")
+_define(operator.sub, "fsub")
+_define(operator.mul, "fmul")
+_define(operator.truediv, "fdiv")
+
+
+@kernel
+def aligned_zeros(count: int) -> Array:
+    """A flat array that starts on a cache line, with room to load four vectors past its end."""
+    room = np.zeros(count + 5 * WIDTH, np.float32)
+    return room[(WIDTH - np.int64(room.ctypes.data) // 4 % WIDTH) % WIDTH :]

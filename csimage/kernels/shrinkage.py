@@ -1,0 +1,62 @@
+"""Shrinking wavelet coefficients, by element and by group. Arrays are flat, in single precision.
+
+A group is a column of a (channels, coefficients) array.
+"""
+
+import numpy as np
+
+from .compiler import Array, kernel
+
+_CHUNK = 1024
+_NEWTON_STEPS = 3
+
+
+@kernel
+def shrink_elements(values: Array, thresholds: Array, factor: float) -> None:
+    """v ← sign(v)·max(|v| − factor·t, 0)."""
+    scale = np.float32(factor)
+    for i in range(len(values)):
+        limit = scale * thresholds[i]
+        values[i] -= max(min(values[i], limit), -limit)
+
+
+@kernel
+def group_norms(values: Array, weights: Array) -> Array:
+    """‖w·v‖ for each group."""
+    norms = np.zeros(values.shape[1], np.float32)
+    for c in range(len(values)):
+        for i in range(len(norms)):
+            norms[i] += (weights[c] * values[c, i]) ** 2
+    for i in range(len(norms)):
+        norms[i] = np.sqrt(norms[i])
+    return norms
+
+
+@kernel
+def shrink_groups(values: Array, thresholds: Array, weights: Array) -> None:
+    """v ← argmin ½‖z − v‖² + t‖w·z‖ for each group.
+
+    That is z = v·r/(r + tw²), where r = ‖w·z‖ solves ‖w·v/(r + tw²)‖ = 1. The reciprocal of that
+    norm is concave and nearly linear in r, so Newton's method rises to it from 0 in a few steps.
+    """
+    zero, one, tiny = np.float32(0), np.float32(1), np.float32(1e-6)
+    radius, total, slope = np.empty((3, _CHUNK), np.float32)
+    for first in range(0, values.shape[1], _CHUNK):
+        limits = thresholds[first : first + _CHUNK]
+        radius[:] = tiny
+        for _ in range(_NEWTON_STEPS):
+            total[:], slope[:] = tiny, tiny * tiny
+            for c in range(len(values)):
+                weight, row = weights[c], values[c, first:]
+                for i in range(len(limits)):
+                    inverse = one / (radius[i] + limits[i] * weight * weight)
+                    square = (weight * row[i] * inverse) ** 2
+                    total[i] += square
+                    slope[i] += square * inverse
+            for i in range(len(limits)):
+                radius[i] += max((np.sqrt(total[i]) - one) * (total[i] / slope[i]), zero)
+        for c in range(len(values)):
+            weight, row = weights[c], values[c, first:]
+            for i in range(len(limits)):
+                kept = radius[i] / (radius[i] + limits[i] * weight * weight)
+                row[i] *= kept if radius[i] > tiny else zero

@@ -1,0 +1,1 @@
+"""The sparse solvers on images, in a wavelet basis."""

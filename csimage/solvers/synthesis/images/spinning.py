@@ -1,0 +1,81 @@
+"""Cycle spinning: a step on the wavelet coefficients, in another shifted basis each time."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from csimage.arrays import Array
+from csimage.solvers.alternation import alternate
+from csimage.solvers.loop import Iterations, geometric
+from csimage.solvers.problem import Problem
+from csimage.transforms.wavelets import Basis, ShiftedBases
+
+
+class Schedule(NamedTuple):
+    """How strong a method's step is, in standard units.
+
+    Attributes:
+        first: More removes the start's errors sooner, and its detail with them.
+        last: Less keeps more texture, and converges more slowly.
+        ratio: The strength at each level over that at the finer one.
+        momentum: More reaches further in few iterations, and amplifies the shifts' jitter.
+        penalty: With noise, the penalty's weight over `Problem.penalty`.
+        floor: With noise, the share of that weight by which the last strength rises.
+    """
+
+    first: float
+    last: float
+    ratio: float
+    momentum: float
+    penalty: float
+    floor: float
+
+
+class Spinning:
+    """A problem, the bases to take in turn, and how long to go on."""
+
+    def __init__(
+        self, problem: Problem, bases: Sequence[Basis], length: int, weight: float
+    ) -> None:
+        self.problem, self.length, self.weight = problem, length, weight
+        self._bases = [ShiftedBases(basis) for basis in bases]
+
+    def factors(self, schedule: Schedule) -> Array:
+        """The strength of each coefficient beside the finest; 0 for the approximation."""
+        return self._bases[0].level_factors(schedule.ratio).ravel()
+
+    def penalty(self, schedule: Schedule) -> float:
+        """The penalty's weight beside ½‖Ax − y‖²; 0 without noise."""
+        return self.weight * schedule.penalty * self.problem.penalty
+
+    def strengths(self, schedule: Schedule) -> list[float]:
+        """The step's strength in each iteration."""
+        rise = schedule.floor * self.penalty(schedule)
+        return geometric(schedule.first + rise, schedule.last + rise, self.length)
+
+    def dampings(self, schedule: Schedule) -> list[float]:
+        """The data step's damping in each iteration."""
+        return [self.penalty(schedule) / strength for strength in self.strengths(schedule)]
+
+    def analyse(self, x: Array, index: int, *, mirror: bool = True) -> Array:
+        """The (channels, coefficients) of x in the basis of this iteration."""
+        shift, turn = divmod(index, len(self._bases))
+        return self._bases[turn].analyse(x, shift, mirror=mirror).reshape(len(x), -1)
+
+    def synthesise(self, coefficients: Array, index: int) -> Array:
+        """The image with these coefficients, which are overwritten."""
+        shift, turn = divmod(index, len(self._bases))
+        bases = self._bases[turn]
+        return bases.synthesise(coefficients.reshape(-1, *bases.size), shift)
+
+    def prior(
+        self, step: Callable[[Array, float], Array], strengths: Sequence[float]
+    ) -> Callable[[Array, int], Array]:
+        """`step(coefficients, strength)` as a step on the image."""
+        return lambda g, i: self.synthesise(step(self.analyse(g, i), strengths[i]), i)
+
+    def run(self, step: Callable[[Array, float], Array], schedule: Schedule) -> Iterations:
+        """The step and the data projection, in turn."""
+        prior, problem = self.prior(step, self.strengths(schedule)), self.problem
+        return alternate(
+            problem, problem.start(), prior, self.dampings(schedule), schedule.momentum
+        )

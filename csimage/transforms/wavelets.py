@@ -1,0 +1,117 @@
+"""Orthogonal wavelet transforms of planes of any size."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+import pywt
+
+from csimage.arrays import Array, describe
+from csimage.errors import InputError
+from csimage.kernels import filter_bank, shifting
+
+_LEVELS = 4
+# Pixels between opposite borders in the periodic transform. With fewer, each shows in the other.
+_GAP = 16
+_OFFER = "haar, db1 to db38, sym2 to sym20 or coif1 to coif17"
+
+
+@dataclass(frozen=True)
+class Basis:
+    """A periodic orthonormal wavelet basis for planes of this height and width."""
+
+    name: str
+    levels: int
+    size: tuple[int, int]
+
+    @classmethod
+    def choose(cls, name: str, levels: int | None, size: tuple[int, ...]) -> "Basis":
+        """The basis that the user's options name, or an error that says what would work."""
+        if name not in pywt.wavelist(kind="discrete"):
+            raise InputError(f"there is no discrete wavelet {name!r}; use {_OFFER}")
+        # The discrete Meyer wavelet is called orthogonal, but is so only to a few per cent.
+        if not pywt.Wavelet(name).orthogonal or name == "dmey":
+            raise InputError(f"the wavelet {name} is not orthogonal; use {_OFFER}")
+        shorter, longer = (side.bit_length() - 1 for side in sorted(size))
+        most = max(shorter, min(_LEVELS, longer), 1)  # a strip still has structure along it
+        if levels is not None and levels > most:
+            raise InputError(
+                f"{describe(size)} pixels allow at most {most} wavelet levels, not {levels}"
+            )
+        return cls(name, levels or min(_LEVELS, most), (size[0], size[1]))
+
+    def padded(self, gap: int = 0) -> tuple[int, int]:
+        """The smallest size that the transform takes, with at least this much added."""
+        height, width = (-(-(side + gap) >> self.levels) << self.levels for side in self.size)
+        return height, width
+
+    def analyse(self, planes: Array) -> Array:
+        """The coefficients of planes padded with zeros, in double precision."""
+        out = np.zeros((len(planes), *self.padded()))
+        out[:, : self.size[0], : self.size[1]] = planes
+        for level in range(self.levels):
+            part = out[:, : out.shape[1] >> level, : out.shape[2] >> level]
+            for axis in (1, 2):
+                part[:] = np.concatenate(pywt.dwt(part, self.name, "periodization", axis), axis)
+        return out
+
+    def synthesise(self, coefficients: Array) -> Array:
+        """The transpose of `analyse`, which it undoes."""
+        out = np.array(coefficients, np.float64, order="C")
+        for level in reversed(range(self.levels)):
+            part = out[:, : out.shape[1] >> level, : out.shape[2] >> level]
+            for axis in (1, 2):
+                part[:] = pywt.idwt(*np.split(part, 2, axis), self.name, "periodization", axis)
+        return out[:, : self.size[0], : self.size[1]]
+
+
+class ShiftedBases:
+    """A sequence of circular shifts of one basis, on the compiled filter bank."""
+
+    def __init__(self, basis: Basis) -> None:
+        self._basis, self.size = basis, basis.padded(_GAP)
+        wavelet = pywt.Wavelet(basis.name)
+        taps = np.array([wavelet.dec_lo[::-1], wavelet.dec_hi[::-1]], np.float32).T.copy()
+        self._bank = taps, len(taps) // 2 - 1, basis.levels
+
+    @cached_property
+    def _shifts(self) -> list[tuple[int, int]]:
+        """Any four in a row differ at the finest level, any sixteen at the next, and so on."""
+        corners = np.array([(0, 0), (1, 1), (0, 1), (1, 0)])
+        depth = min(self._basis.levels, _LEVELS)
+        digits = np.array(list(product(range(4), repeat=depth)))[:, ::-1].cumsum(axis=1) % 4
+        shifts = (corners[digits] << np.arange(depth)[:, None]).sum(axis=1)
+        return [(int(down), int(across)) for down, across in shifts]
+
+    def level_factors(self, ratio: float) -> Array:
+        """For each coefficient: 1 at the finest level, times `ratio` at each coarser one, and 0
+        for the approximation.
+        """
+        factors = np.ones(self.size, np.float32)
+        for level in range(1, self._basis.levels + 1):
+            coarser = factors[: self.size[0] >> level, : self.size[1] >> level]
+            coarser[:] = math.pow(ratio, level) if level < self._basis.levels else 0
+        return factors
+
+    def analyse(self, planes: Array, index: int, *, mirror: bool = True) -> Array:
+        """The coefficients in basis `index`. Unless `mirror`, the padding is zero, which makes
+        this the transpose of `synthesise`.
+        """
+        out = np.empty((len(planes), *self.size), np.float32)
+        if not mirror:
+            gaps = [(0, full - side) for full, side in zip(out.shape, planes.shape, strict=True)]
+            planes = np.pad(planes, gaps)
+        for plane, target in zip(planes, out, strict=True):
+            shifting.embed(plane, *self._shifts[index % len(self._shifts)], target)
+            filter_bank.analyse(target, *self._bank)
+        return out
+
+    def synthesise(self, coefficients: Array, index: int) -> Array:
+        """The planes with these coefficients in basis `index`. They are overwritten."""
+        out = np.empty((len(coefficients), *self._basis.size), np.float32)
+        for source, plane in zip(coefficients, out, strict=True):
+            filter_bank.synthesise(source, *self._bank)
+            shifting.extract(source, *self._shifts[index % len(self._shifts)], plane)
+        return out
