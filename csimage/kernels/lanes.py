@@ -7,7 +7,7 @@ C-contiguous array.
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,9 +19,11 @@ from numba.extending import intrinsic, models, overload, register_model
 from .compiler import Array, kernel
 
 WIDTH = 16
+RUN = 8
 
 _INDEX = ir.IntType(32)
 _VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
+_RUN = ir.VectorType(ir.FloatType(), RUN)
 
 
 class LanesType(types.Type):  # type: ignore[misc]
@@ -84,6 +86,55 @@ def _count_bits(_: Any, bits: Any) -> Any:
     return types.int64(types.int64), lambda _, builder, __, values: builder.ctpop(values[0])
 
 
+def _runs(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
+    """The addresses of the sixteen runs of (array, positions, first, offset)."""
+    data, positions = (
+        context.make_array(signature.args[i])(context, builder, values[i]).data for i in (0, 1)
+    )
+    origin, first = builder.gep(data, [values[3]]), builder.gep(positions, [values[2]])
+    starts = (builder.load(builder.gep(first, [_INDEX(lane)])) for lane in range(WIDTH))
+    return [builder.bitcast(builder.gep(origin, [start]), _RUN.as_pointer()) for start in starts]
+
+
+def _shuffled(builder: Any, a: Any, b: Any, order: Sequence[int]) -> Any:
+    return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(_INDEX, len(order)), list(order)))
+
+
+def _transposed(builder: Any, rows: list[Any]) -> list[Any]:
+    """Transpose the 8 x 8 matrix in either half of eight vectors, by three perfect shuffles."""
+    zipped = [half + i + other for half in (0, RUN) for i in range(4) for other in (0, WIDTH)]
+    for _ in range(3):
+        rows = [
+            _shuffled(builder, rows[row], rows[row + 4], [index + start for index in zipped])
+            for row in range(4)
+            for start in (0, 4)
+        ]
+    return rows
+
+
+def _gather(_: Any, array: Any, positions: Any, first: Any, offset: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        addresses = _runs(context, builder, signature, values)
+        runs = [builder.load(address, align=4, typ=_RUN) for address in addresses]
+        rows = [_shuffled(builder, runs[i], runs[i + RUN], range(WIDTH)) for i in range(RUN)]
+        return context.make_tuple(builder, signature.return_type, _transposed(builder, rows))
+
+    signature = types.UniTuple(LANES, RUN)(array, positions, types.intp, types.intp)
+    return (signature, emit) if _is_singles(array) else None
+
+
+def _scatter(_: Any, array: Any, positions: Any, first: Any, offset: Any, columns: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        rows = _transposed(builder, cgutils.unpack_tuple(builder, values[4]))
+        for lane, address in enumerate(_runs(context, builder, signature, values)):
+            row, start = rows[lane % RUN], lane // RUN * RUN
+            run = _shuffled(builder, row, row, range(start, start + RUN))
+            builder.store(builder.fadd(builder.load(address, align=4, typ=_RUN), run), address, 4)
+
+    signature = types.void(array, positions, types.intp, types.intp, types.UniTuple(LANES, RUN))
+    return (signature, emit) if _is_singles(array) else None
+
+
 def _sqrt(_: Any, lanes: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         kind = ir.FunctionType(_VECTOR, [_VECTOR])
@@ -104,6 +155,11 @@ if_less: Callable[[Any, Any, Any, Any], Any] = intrinsic(_if_less)
 #: bits_less(a, b): an integer whose bit i says whether a < b in lane i.
 bits_less: Callable[[Any, Any], int] = intrinsic(_bits_less)
 count_bits: Callable[[int], int] = intrinsic(_count_bits)
+#: gather(array, positions, first, offset): eight vectors. Lane i of them holds the eight entries
+#: from positions[first + i] + offset.
+gather: Callable[[Array, Array, int, int], Any] = intrinsic(_gather)
+#: scatter(array, positions, first, offset, eight vectors): adds them where `gather` reads.
+scatter: Callable[[Array, Array, int, int, Any], None] = intrinsic(_scatter)
 sqrt: Callable[[Any], Any] = intrinsic(_sqrt)
 
 

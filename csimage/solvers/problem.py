@@ -13,7 +13,8 @@ from csimage.transforms.colour import mix, opponent_matrix
 SPAN = 255.0
 # How far the smooth estimate of a photograph typically is from it.
 _LINEAR_ERROR = 10.0
-_PENALTY, _NOISE_POWER = 0.15, 1.3
+# The best weight of total variation on photographs is about this · rate · noise ** power.
+_PENALTY, _NOISE_POWER = 0.36, 1.45
 
 
 class Problem:
@@ -37,6 +38,7 @@ class Problem:
         self.shape = rows.shape
         #: Whether the channels after the first are chroma, which is smoother than luminance.
         self.has_chroma = self.shape[0] > 1 and not is_complex
+        self.is_complex = is_complex
         self._rows = rows
         self._opponent = opponent_matrix(self.shape[0]) if self.has_chroma else None
 
@@ -70,7 +72,7 @@ class Problem:
         #: The damping that suits an estimate as rough as the linear one.
         self.start_damping = (self.noise / _LINEAR_ERROR) ** 2
         #: The weight that a penalty of unit slope needs against this noise; solvers scale it.
-        self.penalty = _PENALTY * self.noise**_NOISE_POWER
+        self.penalty = _PENALTY * self.rate * self.noise**_NOISE_POWER
 
     @cached_property
     def _variances(self) -> Cast:

@@ -40,8 +40,8 @@ Length = Annotated[
 _SHARES, _STRENGTHS, _MOMENTUM, _LENGTH = (0.6, 0.22), (1.0, 0.07), 0.87, 30
 # How much more strongly chroma is smoothed than luminance.
 _CHROMA = 12.0
-# With noise, the penalty's weight is _NOISE_WEIGHT · noise ** _NOISE_POWER.
-_NOISE_WEIGHT, _NOISE_POWER = 0.15, 1.3
+# With noise, the penalty's weight over `Problem.penalty`.
+_PENALTY = 0.25
 
 # Piecewise-constant images may have this many times the stated non-zero differences while the
 # regions form. With fewer they merge wrongly; with more they stay blurred.
@@ -103,7 +103,7 @@ def photograph(
     length = length or _LENGTH
     cosparsities = np.linspace(*_SHARES, length) * differences.row_count(problem.shape)
     strengths, channels = geometric(*_STRENGTHS, length), problem.channel_weights(_CHROMA)
-    penalty = weight * _NOISE_WEIGHT * problem.noise**_NOISE_POWER
+    penalty = weight * _PENALTY * problem.penalty
 
     def prior(g: Array, index: int) -> Array:
         sizes = differences.magnitudes(g, pooled=True)
@@ -111,7 +111,7 @@ def photograph(
         weights = differences.cosupport(sizes, limit, taper=1)
         return differences.relax(g, weights, strengths[index] * channels, sweeps=2)
 
-    return loop(problem, problem.start(), prior, [penalty / (4 * s) for s in strengths], _MOMENTUM)
+    return loop(problem, problem.start(), prior, [penalty / s for s in strengths], _MOMENTUM)
 
 
 def piecewise_constant(

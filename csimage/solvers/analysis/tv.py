@@ -22,8 +22,8 @@ _FIRST_STEP, _LAST_STEP, _STEP_DECAY = 12.0, 3.0, 0.85
 _RELAXATION = 1.8
 # The weight of chroma's variation beside luminance's.
 _CHROMA = 2.5
-# The penalty's weight is _NOISE_WEIGHT · noise ** _NOISE_POWER.
-_NOISE_WEIGHT, _NOISE_POWER = 0.15, 1.3
+# With noise, the penalty's weight over `Problem.penalty`.
+_PENALTY = 1.0
 
 
 def tv(
@@ -56,7 +56,7 @@ def _primal_dual(
     trial = np.empty_like(x)
     groups = [(slice(1), 1.0), (slice(1, None), _CHROMA)]
     groups = groups if problem.has_chroma else [(slice(None), 1.0)]
-    penalty = weight * _NOISE_WEIGHT * problem.noise**_NOISE_POWER
+    penalty = weight * _PENALTY * problem.penalty
     longest, fraction, rounding = 0.0, 0.0, 1e-6 * SPAN * x.size**0.5
     for index in range(iterations):
         step = _LAST_STEP + (_FIRST_STEP - _LAST_STEP) * _STEP_DECAY**index

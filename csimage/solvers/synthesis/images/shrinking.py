@@ -25,6 +25,8 @@ _CONVEX_GROUPS = Schedule(first=12, last=0.15, ratio=0.3, momentum=0.85, penalty
 _CONCAVE_GROUPS = Schedule(first=10, last=0.2, ratio=0.5, momentum=0.88, penalty=2.0, floor=0.3)
 # The magnitude at which each slope has clearly fallen. Less is sparser, and more brittle.
 _FRACTIONAL, _EXPONENTIAL, _COMPOSITE, _GROUP = 25.0, 25.0, 45.0, 50.0
+# With noise it rises by this many times the penalty's weight, or noise would pass for signal.
+_WIDENING = 2.0
 # The penalty on chroma beside that on luminance, by element and within a group.
 _CHROMA, _GROUP_CHROMA = 1.3, 4.5
 # The misfit that basis pursuit allows, over the noise. A full share smooths too much.
@@ -37,6 +39,7 @@ def _shrinkage(
     """Shrink each coefficient, or group, of magnitude m by T·w(m). A complex number is a group."""
     problem, factors = spinning.problem, spinning.factors(schedule)
     weights = problem.channel_weights(_GROUP_CHROMA if grouped else _CHROMA)
+    scale += _WIDENING * spinning.penalty(schedule)
 
     def by_element(coefficients: Array, strength: float) -> Array:
         for row, weight in zip(coefficients, weights, strict=True):

@@ -1,0 +1,75 @@
+"""Shrinking the small singular values of groups of patches, sixteen groups side by side.
+
+Planes and patches are as in `matching`. `slots[row, column]` numbers a patch's pixels, eight
+columns wide, and is the number of pixels for a place outside the patch.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from . import cholesky
+from .compiler import Array, inlined, kernel
+from .fours import add_products, load_four, store_four
+from .lanes import RUN, WIDTH, aligned_zeros, gather, load, scatter, splat, store
+
+
+@inlined
+def _weighted(z: Array, at: int, slots: Array, weights: Array, row: int, column: int) -> Any:
+    return load(z, at + slots[row, column] * WIDTH) * splat(weights[row, column])
+
+
+@kernel
+def add_corrections(
+    plane: Array,
+    pitch: int,
+    members: Array,
+    slots: Array,
+    weights: Array,
+    emphasis: Array,
+    ridge: float,
+    sums: Array,
+    counts: Array,
+) -> None:
+    """For each group, add columns of (ZZᵀ + ridge·I)⁻¹Z to their patches in `sums`.
+
+    Z has a column for each patch, less the mean column. `emphasis` weights the first columns, a
+    multiple of 4 in number, and is added to `counts` at their patches; the others are left out.
+    `weights` is for a patch's pixels. The number of groups is a multiple of 16.
+    """
+    (size, groups), pixels = members.shape, slots.max()
+    stride = (pixels + 1) * WIDTH  # room for the places outside the patch
+    z, lower = aligned_zeros(size * stride), aligned_zeros(pixels * stride)
+    for first in range(0, groups, WIDTH):
+        for k in range(size):
+            for row in range(len(slots)):
+                run = gather(plane, members, k * groups + first, row * pitch)
+                for column in range(RUN):
+                    store(z, k * stride + slots[row, column] * WIDTH, run[column])
+        for at in range(0, pixels * WIDTH, 4 * WIDTH):
+            mean = (splat(0), splat(0), splat(0), splat(0))
+            for k in range(size):
+                mean = add_products(mean, splat(1 / size), load_four(z, at + k * stride, WIDTH))
+            for here in range(at, at + size * stride, stride):
+                store_four(z, here, WIDTH, add_products(load_four(z, here, WIDTH), splat(-1), mean))
+
+        cholesky.gram(z, WIDTH, stride, pixels, size, lower)
+        cholesky.factorise(lower, pixels, ridge)
+        cholesky.solve(lower, z, WIDTH, stride, pixels, len(emphasis))
+
+        for k in range(len(emphasis)):
+            at, share = k * stride, splat(emphasis[k])
+            for row in range(len(slots)):
+                run = (
+                    share * _weighted(z, at, slots, weights, row, 0),
+                    share * _weighted(z, at, slots, weights, row, 1),
+                    share * _weighted(z, at, slots, weights, row, 2),
+                    share * _weighted(z, at, slots, weights, row, 3),
+                    share * _weighted(z, at, slots, weights, row, 4),
+                    share * _weighted(z, at, slots, weights, row, 5),
+                    share * _weighted(z, at, slots, weights, row, 6),
+                    share * _weighted(z, at, slots, weights, row, 7),
+                )
+                scatter(sums, members, k * groups + first, row * pitch, run)
+            for group in range(first, first + WIDTH):
+                counts[np.uint64(members[k, group])] += emphasis[k]
