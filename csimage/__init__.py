@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from csimage.version import __version__
 
 if TYPE_CHECKING:
+    from csimage.comparison.comparing import compare
     from csimage.errors import InputError, InputWarning
     from csimage.files.images import read_image, write_image
     from csimage.files.measurements import load
@@ -23,6 +24,7 @@ __all__ = [
     "InputWarning",
     "Measurements",
     "__version__",
+    "compare",
     "kruskal_rank",
     "load",
     "read_image",
@@ -38,6 +40,7 @@ _HOMES = {
     "InputError": "errors",
     "InputWarning": "errors",
     "Measurements": "measurements",
+    "compare": "comparison.comparing",
     "kruskal_rank": "solving",
     "load": "files.measurements",
     "read_image": "files.images",

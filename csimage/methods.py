@@ -1,5 +1,6 @@
 """The one table of methods. A solver's options are in its own signature."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import import_module
@@ -89,12 +90,12 @@ def default_for(channels: int) -> str:
 
 
 def parse(text: str) -> tuple[str, dict[str, Any]]:
-    """The name and the options in `caiht:step=constant:iterations=40`."""
-    name, *settings = text.split(":")
-    options = {}
-    for setting in settings:
-        key, equals, value = setting.partition("=")
-        if not equals:
-            raise InputError(f"write the options in {text!r} as method:option=value")
-        options[key.replace("-", "_")] = from_text(value)
-    return name, options
+    """The name and the options in `caiht:step=constant:iterations=40`.
+
+    The name, or an option's value, may be a `module:function`.
+    """
+    name, *settings = re.split(r":(?=[\w-]+=)", text)
+    if ":" in name and any(name.startswith(f"{method.name}:") for method in METHODS):
+        raise InputError(f"write the options in {text!r} as method:option=value")
+    pairs = (setting.split("=", 1) for setting in settings)
+    return name, {key.replace("-", "_"): from_text(value) for key, value in pairs}

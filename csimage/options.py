@@ -23,7 +23,7 @@ _KIND_NAMES = {
     bool: "true or false",
     str: "a name",
     Sequence: "a list",
-    Callable: "a function",
+    Callable: "a function, or its name as module:function",
 }
 _UNFIT = object()
 
@@ -149,6 +149,10 @@ def _convert(value: Any, kind: Any, option: Option) -> Any:
     if origin is Literal:
         return value if value in get_args(kind) else _UNFIT
     if origin is Callable:
+        if isinstance(value, str) and ":" in value:
+            from csimage.functions import find_function
+
+            return find_function(value)
         return value if callable(value) else _UNFIT
     if origin is Sequence:
         if isinstance(value, str) or not isinstance(value, Iterable):

@@ -1,29 +1,26 @@
 """From measurements back to an image."""
 
 import time
-from collections.abc import Callable, Mapping
-from concurrent.futures import CancelledError, Executor, ThreadPoolExecutor
-from contextlib import ExitStack
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable
+from concurrent.futures import Executor
+from dataclasses import dataclass, field
 from functools import partial
-from threading import Event
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
 
 from csimage import methods
 from csimage.arrays import Array
 from csimage.errors import InputError
+from csimage.holdout import Estimate, check_is_random, estimate_noise, estimate_psnr
+from csimage.jobs import Job, solve_tiles
 from csimage.measurements import Measurements
-from csimage.operators.operator import from_planes, to_planes
+from csimage.operators.operator import from_planes
 from csimage.options import checked, parameters, resolve
-from csimage.solvers.loop import Outcome, Step, run
+from csimage.solvers.loop import Step
 from csimage.solvers.problem import Problem
 from csimage.threads import available_cores, serial_blas
-from csimage.tiling import Tile, cut, in_order
-
-# Tiles that wait on the user's executor: enough for a cluster, and still small beside the image.
-_EXECUTOR_AHEAD = 64
+from csimage.tiling import cut
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +35,7 @@ class Reconstruction:
         seconds: The time that the call took.
         converged: False if the method ran out of iterations before its stopping rule was met.
         noise: The noise level that was used, in the units of the values.
+        estimate: With `estimate=True`, its probable `psnr_cosparse` and `psnr_standard`.
     """
 
     image: Array = field(repr=False)
@@ -47,6 +45,7 @@ class Reconstruction:
     seconds: float
     converged: bool
     noise: float
+    estimate: Estimate | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,39 +62,6 @@ class Progress:
         return self._image()
 
 
-class _Solved(NamedTuple):
-    planes: Array
-    iterations: int
-    converged: bool
-
-
-@dataclass(frozen=True, eq=False)
-class _Job:
-    """What is to be done to each tile."""
-
-    solver: Callable[..., Any]
-    options: Mapping[str, Any]
-    noise: float
-    span: float | None = None
-
-    def extremes(self, tile: Tile) -> Array:
-        with serial_blas():
-            return tile.problem(self.noise).extremes
-
-    def solve(
-        self, tile: Tile, observe: Callable[[Problem, int, Step], None] | None = None
-    ) -> _Solved:
-        with serial_blas():
-            problem = tile.problem(self.noise, self.span)
-            if problem.is_flat:
-                outcome, iterations = Outcome(problem.start(), converged=True), 0
-            else:
-                steps = self.solver(problem, **self.options)
-                outcome, iterations = run(steps, observe and partial(observe, problem))
-            planes = problem.restore(outcome.x)[:, *tile.kept].astype(tile.values.dtype)
-        return _Solved(planes, iterations, outcome.converged)
-
-
 def reconstruct(
     measured: Measurements,
     method: str | None = None,
@@ -103,6 +69,7 @@ def reconstruct(
     threads: int | None = None,
     callback: Callable[[Progress], object] | None = None,
     noise: float | Literal["auto"] | None = None,
+    estimate: bool = False,
     tile: int | None = 512,
     executor: Executor | None = None,
     **options: Any,
@@ -115,7 +82,9 @@ def reconstruct(
             for several.
         threads: How many tiles are solved at once; by default, one for each core.
         callback: Called with a `Progress`. An exception from it stops the work.
-        noise: The noise's standard deviation, in place of `measured.noise`; `"auto"` estimates it.
+        noise: The noise's standard deviation, in place of `measured.noise`. `"auto"` estimates
+            it, which is the default where the level is unknown.
+        estimate: Also estimate the PSNR, from a second reconstruction with some values held back.
         tile: The side in pixels of the tiles that a large block-sampled image is solved in.
             None solves it whole.
         executor: Solves the tiles in place of local threads.
@@ -139,65 +108,38 @@ def reconstruct(
     for name, parameter in parameters(solver).items():
         if parameter.option.whole_image and options[name] != parameter.default:
             tile = None
+    if checked("estimate", estimate, bool):
+        check_is_random(measured)
 
-    job = _Job(solver, options, noise if noise is not None else measured.noise or 0.0)
-    tiles = cut(measured, tile)
-    if len(tiles) == 1:
+    noise = measured.noise if noise is None else noise
+    if noise is None or noise == "auto":
+        with serial_blas():
+            noise = estimate_noise(measured)
+    job, tiles = Job(solver, options, noise), cut(measured, tile)
 
-        def report(problem: Problem, iteration: int, step: Step) -> None:
+    def after_iteration(problem: Problem, iteration: int, step: Step) -> None:
+        if callback is not None:
             image = partial(_as_image, problem, step.x, measured)
             callback(Progress(iteration, step.fraction, image))
 
-        solved = job.solve(tiles[0], callback and report)
+    def after_tile(done: int, planes: Array) -> None:
+        if callback is not None:
+            callback(Progress(done, done / len(tiles), partial(from_planes, planes, recipe)))
+
+    if len(tiles) == 1:
+        solved = job.solve(tiles[0], after_iteration)
     else:
-        solved = _solve_tiles(measured, tiles, job, threads, executor, callback)
-    image = np.ascontiguousarray(from_planes(solved.planes, recipe))
+        solved = solve_tiles(measured, tiles, job, threads, executor, after_tile)
+    image, psnrs = np.ascontiguousarray(from_planes(solved.planes, recipe)), None
+    if estimate:
+        with serial_blas():
+            solve = partial(solver, **options)
+            psnrs = estimate_psnr(measured, image, solve, noise, tiled=len(tiles) > 1)
     seconds = time.perf_counter() - began
     return Reconstruction(
-        image, method, options, solved.iterations, seconds, solved.converged, job.noise
+        image, method, options, solved.iterations, seconds, solved.converged, noise, psnrs
     )
 
 
 def _as_image(problem: Problem, x: Array, measured: Measurements) -> Array:
     return from_planes(problem.restore(x), measured.operator._recipe)
-
-
-def _solve_tiles(
-    measured: Measurements,
-    tiles: list[Tile],
-    job: _Job,
-    threads: int,
-    executor: Executor | None,
-    callback: Callable[[Progress], object] | None,
-) -> _Solved:
-    recipe, stopped = measured.operator._recipe, Event()
-
-    def check(problem: Problem, iteration: int, step: Step) -> None:
-        if stopped.is_set():
-            raise CancelledError
-
-    # Laid out as the result will be, so that the image is never held twice.
-    shape = recipe.planes if recipe.is_complex else recipe.shape
-    planes = np.zeros(shape, measured.values.dtype)
-    planes = planes if recipe.is_complex else to_planes(planes)
-    iterations, converged = 0, True
-    with ExitStack() as stack:
-        stack.enter_context(serial_blas())
-        pool = executor or stack.enter_context(ThreadPoolExecutor(threads))
-        stack.callback(stopped.set)
-        ahead = _EXECUTOR_AHEAD if executor else 2 * threads
-
-        # One scale for all tiles, or a tile of sky would be treated as if it had full contrast.
-        extremes = np.concatenate(list(in_order(pool, job.extremes, tiles, ahead)))
-        job = replace(job, span=float(np.ptp(extremes, axis=0).max()))
-        results = in_order(
-            pool, partial(job.solve, observe=None if executor else check), tiles, ahead
-        )
-        stack.callback(results.close)
-        for done, (tile, solved) in enumerate(zip(tiles, results, strict=True), 1):
-            planes[:, *tile.place] = solved.planes
-            iterations = max(iterations, solved.iterations)
-            converged &= solved.converged
-            if callback is not None:
-                callback(Progress(done, done / len(tiles), partial(from_planes, planes, recipe)))
-    return _Solved(planes, iterations, converged)

@@ -34,14 +34,16 @@ class Tile:
     kept: tuple[slice, slice] = (slice(None), slice(None))
     place: tuple[slice, slice] = (slice(None), slice(None))
 
-    def problem(self, noise: float, span: float | None = None) -> Problem:
+    def problem(
+        self, noise: float, span: float | None = None, held: Array | None = None
+    ) -> Problem:
         """The window as a problem of its own."""
         sensing, is_complex = self.operator._sensing, self.operator._recipe.is_complex
         if isinstance(sensing, BlockSensing):
             rows = sensing.window_rows(*self.size)
         else:
             rows = sensing.rows()
-        return Problem(rows, self.values, noise, is_complex=is_complex, span=span)
+        return Problem(rows, self.values, noise, is_complex=is_complex, span=span, held=held)
 
 
 def cut(measured: Measurements, side: int | None) -> list[Tile]:

@@ -10,8 +10,11 @@ from typing import NoReturn
 
 import click
 
+from csimage.cli.compare import compare
+from csimage.cli.importing import import_
 from csimage.cli.info import info
 from csimage.cli.methods import methods
+from csimage.cli.patterns import patterns
 from csimage.cli.reconstruct import reconstruct
 from csimage.cli.sample import sample
 from csimage.cli.score import score
@@ -21,7 +24,7 @@ from csimage.version import __version__
 
 
 @click.group(
-    commands=[sample, reconstruct, score, info, methods],
+    commands=[sample, reconstruct, score, compare, import_, patterns, info, methods],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="csimage")
@@ -39,6 +42,8 @@ def main(arguments: list[str] | None = None) -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # formulas on a terminal without Unicode
+    if "" not in sys.path:
+        sys.path.append("")  # the user's own module:function may be in the current folder
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", InputWarning)

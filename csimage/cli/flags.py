@@ -24,6 +24,14 @@ centred = click.option(
     default=None,
     help="Whether the zero frequency is in the centre.  [default: found from the data]",
 )
+pattern = click.option(
+    "--pattern",
+    metavar="NAME",
+    help="fourier: variable-density, radial or cartesian. "
+    "hadamard: sequency, scrambled or variable-density.",
+)
+bits = click.option("--bits", type=int, metavar="N", help="Round the values to this many bits.")
+scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
 block = click.option(
     "--block",
     default="32",

@@ -17,8 +17,10 @@ from csimage.options import from_text
 @click.option("--reference", metavar="IMAGE", help="Score the result against this picture.")
 @flags.frame
 @click.option("--noise", metavar="S", help="The noise's deviation, or `auto`, over the file's.")
+@click.option("--estimate", is_flag=True, help="Estimate the PSNR, with no reference picture.")
 @click.option("--threads", type=int, metavar="N", help="[default: one for each core]")
 @click.option("--tile", default="512", metavar="N", help="Solve in tiles of this side, or `none`.")
+@flags.scheduler
 @flags.as_json
 def reconstruct(
     words: tuple[str, ...],
@@ -27,8 +29,10 @@ def reconstruct(
     reference: str | None,
     frame: int | None,
     noise: str | None,
+    estimate: bool,
     threads: int | None,
     tile: str,
+    scheduler: str | None,
     as_json: bool,
 ) -> None:
     """Recover the image from a measurement file.
@@ -39,6 +43,7 @@ def reconstruct(
     from dataclasses import asdict
 
     from csimage import methods, metrics, reconstruction
+    from csimage.cluster import connect
     from csimage.files.atomic import refuse_overwrite
     from csimage.files.images import check_writable, read_picture, write_image
     from csimage.files.measurements import load
@@ -55,14 +60,20 @@ def reconstruct(
         truth = read_picture(reference, grey=channels == 1, frame=frame)
         metrics.check_shapes(truth.image.shape, measured.shape)
 
-    with compile_notice(), progress_bar("Reconstructing") as advance:
+    with (
+        connect(scheduler) as executor,
+        compile_notice(),
+        progress_bar("Reconstructing") as advance,
+    ):
         result = reconstruction.reconstruct(
             measured,
             method,
             threads=threads,
             callback=lambda progress: advance(progress.fraction),
             noise=None if noise is None else from_text(noise),
+            estimate=estimate,
             tile=from_text(tile),
+            executor=executor,
             **options,
         )
     lossless = Path(output).suffix.lower() in (".npy", ".tif", ".tiff")
@@ -73,9 +84,11 @@ def reconstruct(
 
     score = None
     if reference is not None:  # of the picture as it was written, as `csimage score` would see it
-        estimate = read_picture(output) if depth else (result.image, None)
-        score = metrics.score_pictures(truth, estimate, None)
-    fields = {name: getattr(result, name) for name in ("method", "iterations", "seconds")}
+        written = read_picture(output) if depth else (result.image, None)
+        score = metrics.score_pictures(truth, written, None)
+    guessed = asdict(result.estimate) if result.estimate else {}
+    fields: dict[str, Any] = {f"estimated_{name}": value for name, value in guessed.items()}
+    fields |= {name: getattr(result, name) for name in ("method", "iterations", "seconds")}
     fields |= {"converged": result.converged, "noise": result.noise, "output": output}
     if as_json:
         show_json((asdict(score) if score else {}) | fields | {"options": result.options})

@@ -15,17 +15,12 @@ from csimage.cli.info import show_summary
 @click.option(
     "--operator", default="gaussian", metavar="NAME", help="gaussian, fourier, hadamard or pixels."
 )
-@click.option(
-    "--pattern",
-    metavar="NAME",
-    help="fourier: variable-density, radial or cartesian. "
-    "hadamard: sequency, scrambled or variable-density.",
-)
+@flags.pattern
 @click.option("--lines", type=int, metavar="N", help="Radial Fourier lines, in place of a rate.")
 @flags.block
 @click.option("--seed", type=int, default=0, metavar="N", help="Chooses the pattern and the noise.")
 @click.option("--noise", type=float, default=0.0, metavar="S", help="Added noise; white is 1.")
-@click.option("--bits", type=int, metavar="N", help="Round the values to this many bits.")
+@flags.bits
 @flags.matrix
 @flags.mask
 @flags.centred

@@ -22,11 +22,12 @@ def show_json(data: Any) -> None:
 
 def show_fields(fields: Mapping[str, Any]) -> None:
     """Print a line for each field that has a value."""
+    width = max(15, *map(len, fields))
     for name, value in fields.items():
         if isinstance(value, bool):
             value = "yes" if value else "no"
         if value is not None:
-            click.echo(f"{name:<15} {f'{value:.4g}' if isinstance(value, float) else value}")
+            click.echo(f"{name:<{width}} {f'{value:.4g}' if isinstance(value, float) else value}")
 
 
 @contextmanager

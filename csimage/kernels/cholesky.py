@@ -23,7 +23,15 @@ def _times(a: Any, b: Four) -> Four:
 
 @inlined
 def _substitute(
-    lower: Array, corner: int, down: int, along: int, known: int, z: Array, at: int, row: int, column: int
+    lower: Array,
+    corner: int,
+    down: int,
+    along: int,
+    known: int,
+    z: Array,
+    at: int,
+    row: int,
+    column: int,
 ) -> None:
     """Solve for four rows and columns of z, at `at`, from the `known` rows before them.
 
@@ -33,7 +41,12 @@ def _substitute(
     s2, s3 = load_four(z, at + 2 * row, column), load_four(z, at + 3 * row, column)
     for k in range(-known, 0):
         a, b = load_four(lower, corner + k * along, down), load_four(z, at + k * row, column)
-        s0, s1, s2, s3 = _less(s0, a[0], b), _less(s1, a[1], b), _less(s2, a[2], b), _less(s3, a[3], b)
+        s0, s1, s2, s3 = (
+            _less(s0, a[0], b),
+            _less(s1, a[1], b),
+            _less(s2, a[2], b),
+            _less(s3, a[3], b),
+        )
     a = load_four(lower, corner, down)
     s0 = _times(a[0], s0)
     s1, s2, s3 = _less(s1, a[1], s0), _less(s2, a[2], s0), _less(s3, a[3], s0)
@@ -57,8 +70,16 @@ def gram(z: Array, row: int, column: int, rows: int, columns: int, lower: Array)
         for j in range(0, i + 4, 4):
             s0 = s1 = s2 = s3 = (zero, zero, zero, zero)
             for k in range(columns):
-                a, b = load_four(z, i * row + k * column, row), load_four(z, j * row + k * column, row)
-                s0, s1, s2, s3 = add_products(s0, a[0], b), add_products(s1, a[1], b), add_products(s2, a[2], b), add_products(s3, a[3], b)
+                a, b = (
+                    load_four(z, i * row + k * column, row),
+                    load_four(z, j * row + k * column, row),
+                )
+                s0, s1, s2, s3 = (
+                    add_products(s0, a[0], b),
+                    add_products(s1, a[1], b),
+                    add_products(s2, a[2], b),
+                    add_products(s3, a[3], b),
+                )
             at = i * pitch + j * WIDTH
             store_four(lower, at, WIDTH, s0)
             store_four(lower, at + pitch, WIDTH, s1)

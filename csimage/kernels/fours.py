@@ -25,5 +25,3 @@ def store_four(array: Array, at: int, step: int, values: Four) -> None:
 @inlined
 def add_products(sums: Four, a: Any, b: Four) -> Four:
     return sums[0] + a * b[0], sums[1] + a * b[1], sums[2] + a * b[2], sums[3] + a * b[3]
-
-

@@ -35,11 +35,15 @@ def as_matrix(data: Any) -> Array:
     return matrix.real.astype(np.float64, order="C")
 
 
-def block_of(matrix: Array, shape: tuple[int, ...]) -> tuple[int, int]:
-    """The block that a matrix measures: a square, or else the whole image."""
+def block_of(
+    matrix: Array, shape: tuple[int, ...], *, whole_first: bool = False
+) -> tuple[int, int]:
+    """The block that a matrix measures: a square or the whole image, whichever fits first."""
     rows, columns = matrix.shape
     side = math.isqrt(columns)
-    if rows > columns and math.isqrt(rows) ** 2 == rows:
+    if whole_first and columns == shape[0] * shape[1]:
+        return shape[0], shape[1]
+    if rows > columns and side * side != columns and math.isqrt(rows) ** 2 == rows:
         raise InputError(
             f"the matrix is {describe(matrix.shape)}, with more measurements than pixels; "
             "if its columns are the patterns, transpose it"

@@ -20,8 +20,8 @@ _LOW_RATE = 0.15
 # How far to look for similar patches, with a low effort and otherwise.
 _REACHES = (16, 24)
 _MOMENTUM, _OVERSTEP, _START_ITERATIONS = 0.84, 1.4, 10
-# With noise: the penalty's weight over `Problem.penalty`, and the share of it that σ rises by.
-_PENALTY, _FLOOR = 3.0, 0.5
+# With noise: the share of it that σ rises by, and the σ at which the data counts half.
+_FLOOR, _DOUBT = 0.1, 0.52
 
 
 def lowrank(
@@ -44,8 +44,8 @@ def lowrank(
     sizes = (52, 32) if problem.rate < _LOW_RATE else (32,)
     shapes = [Patches(problem.shape[1:], pixels, _REACHES[effort >= 1]) for pixels in sizes]
     offsets = np.random.RandomState(0).randint(stride, size=(length, 2))
-    penalty = weight * _PENALTY * problem.penalty
-    first, last = (scarcity * sigma + _FLOOR * penalty for sigma in _SIGMAS)
+    noise = weight * problem.noise / scarcity
+    first, last = (scarcity * sigma + _FLOOR * noise for sigma in _SIGMAS)
     sigmas = geometric(first, last, length)
     zero = problem.zero().astype(np.float32) if problem.is_complex else None
 
@@ -58,5 +58,5 @@ def lowrank(
         return g - _OVERSTEP * np.stack(excess)
 
     start = run(tv(problem, iterations=_START_ITERATIONS, weight=weight))[0].x
-    dampings = [(penalty / sigma) ** 2 for sigma in sigmas]
+    dampings = [(_DOUBT * noise / sigma) ** 2 for sigma in sigmas]
     return alternate(problem, start, prior, dampings, _MOMENTUM)

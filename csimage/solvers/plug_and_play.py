@@ -14,9 +14,8 @@ from csimage.solvers.loop import Iterations, geometric, run
 from csimage.solvers.problem import Problem
 
 # The noise level that the denoiser is told, at the start and the end.
-_SIGMAS = (25.0, 2.5)
-# Lower than the other methods', because a denoiser need not be stable under more.
-_MOMENTUM, _START_ITERATIONS = 0.6, 10
+_SIGMAS = (10.0, 1.0)
+_START_ITERATIONS = 10
 # With noise: the share of it that σ rises by, and the data step's damping at σ = noise.
 _FLOOR, _DAMPING = 0.5, 0.4
 
@@ -29,6 +28,12 @@ def plug_and_play(
         Option("f(image, sigma), which removes white noise of that deviation from an image."),
     ],
     iterations: Count = 30,
+    strength: Annotated[
+        float, Option("Multiplies σ, which falls from 4 to 0.4 % of the image's range.", above=0)
+    ] = 1.0,
+    momentum: Annotated[
+        float, Option("More converges sooner, if the denoiser is stable.", at_least=0, below=1)
+    ] = 0.3,
     weight: Weight = 1.0,
 ) -> Iterations:
     """Denoise and project in turn, as σ falls, from a `tv` start.
@@ -37,7 +42,8 @@ def plug_and_play(
     to it as its two parts, one after the other.
     """
     noise = weight * problem.noise
-    sigmas = geometric(_SIGMAS[0] + _FLOOR * noise, _SIGMAS[1] + _FLOOR * noise, iterations)
+    first, last = (strength * sigma + _FLOOR * noise for sigma in _SIGMAS)
+    sigmas = geometric(first, last, iterations)
     zero = problem.zero()
 
     def denoised(image: Array, sigma: float) -> Array:
@@ -59,4 +65,4 @@ def plug_and_play(
 
     start = run(tv(problem, iterations=_START_ITERATIONS, weight=weight))[0].x
     dampings = [_DAMPING * (noise / sigma) ** 2 for sigma in sigmas]
-    return alternate(problem, start, prior, dampings, _MOMENTUM)
+    return alternate(problem, start, prior, dampings, momentum)

@@ -13,6 +13,7 @@ from csimage.transforms.colour import mix, opponent_matrix
 SPAN = 255.0
 # How far the smooth estimate of a photograph typically is from it.
 _LINEAR_ERROR = 10.0
+_GUESSES = 6
 # The best weight of total variation on photographs is about this · rate · noise ** power.
 _PENALTY, _NOISE_POWER = 0.36, 1.45
 
@@ -33,8 +34,12 @@ class Problem:
         *,
         is_complex: bool = False,
         span: float | None = None,
+        held: Array | None = None,
     ) -> None:
-        """`span` is the image's range in the user's units, if this is only a tile of it."""
+        """`span` is the image's range in the user's units, if this is only a tile of it.
+
+        `held` marks whitened values that the solver must not see, so that they can test its result.
+        """
         self.shape = rows.shape
         #: Whether the channels after the first are chroma, which is smoother than luminance.
         self.has_chroma = self.shape[0] > 1 and not is_complex
@@ -45,7 +50,9 @@ class Problem:
         unit = float(np.abs(values).max()) or 1.0
         whitened = rows.whiten(values / np.float64(unit))
         gain = np.broadcast_to(rows.noise_gain, whitened.shape)
-        means, varying = _split_means(rows, whitened, gain)
+        seen = gain if held is None else np.where(held, np.inf, gain)
+        means, varying = _split_means(rows, whitened, seen)
+        self._seen = None if held is None else Cast(~held)
         rounding = 4 * max(float(np.finfo(values.dtype).eps), 1e-14)
         #: Whether each channel is constant, so that nothing is left to solve.
         self.is_flat = np.linalg.norm(varying / gain) <= rounding * np.linalg.norm(whitened / gain)
@@ -53,7 +60,7 @@ class Problem:
         varying *= 0 if self.is_flat else 1 / size
         unit, self._means = unit * size, means * unit
 
-        smooth = rows.estimate(varying.astype(np.float32), noise / unit)
+        smooth = _smooth_estimate(rows, varying.astype(np.float32), noise / unit, held)
         low, high = smooth.min(axis=(1, 2)), smooth.max(axis=(1, 2))
         #: The least and the greatest value of each channel's smooth estimate, in the user's units.
         self.extremes = self._means + np.float64(unit) * np.stack([low, high])
@@ -64,15 +71,27 @@ class Problem:
         self._unit_noise = noise / self.scale
 
         #: Which values carry information; a block at the edge may have fewer pixels than values.
-        self.alive = alive = np.isfinite(gain)
+        self.alive = alive = np.isfinite(seen)
         #: Independent measurements for each pixel and channel.
         self.rate = float(np.count_nonzero(alive) / smooth.size)
+        self._gains, self._unit, self._varying = seen, unit, varying
         #: The typical standard deviation of the noise in the values; 0 for exact data.
-        self.noise = float(self._unit_noise * np.median(gain[alive])) if noise else 0.0
+        self.noise = self._unit_noise * self.gain if noise else 0.0
         #: The damping that suits an estimate as rough as the linear one.
         self.start_damping = (self.noise / _LINEAR_ERROR) ** 2
         #: The weight that a penalty of unit slope needs against this noise; solvers scale it.
         self.penalty = _PENALTY * self.rate * self.noise**_NOISE_POWER
+
+    @cached_property
+    def gain(self) -> float:
+        """The typical noise in a whitened value, for noise of deviation 1 in the data."""
+        return float(np.median(self._gains[self.alive]))
+
+    @property
+    def contrast(self) -> float:
+        """The noise level, in the user's units, that would explain all the data's variation."""
+        size = np.linalg.norm(self._varying / self._gains)
+        return self._unit * float(size / np.sqrt(np.count_nonzero(self.alive)))
 
     @cached_property
     def _variances(self) -> Cast:
@@ -96,7 +115,7 @@ class Problem:
 
     def forward(self, x: Array) -> Array:
         """Ax."""
-        return self._rows.forward(self.to_channels(x))
+        return self._hide(self._rows.forward(self.to_channels(x)))
 
     def adjoint(self, values: Array) -> Array:
         """Aᵀy."""
@@ -104,8 +123,15 @@ class Problem:
 
     def residual(self, x: Array) -> Array:
         """y − Ax."""
-        measured = self.forward(x)
+        return self._hide(self.full_residual(x))
+
+    def full_residual(self, x: Array) -> Array:
+        """y − Ax, for the values that are held back too."""
+        measured = self._rows.forward(self.to_channels(x))
         return np.subtract(self._values.like(x), measured, out=measured)
+
+    def _hide(self, values: Array) -> Array:
+        return values if self._seen is None else values * self._seen.like(values)
 
     def even(self, residual: Array) -> Array:
         """The residual, scaled down where a value is noisier than the typical one."""
@@ -150,6 +176,16 @@ class Problem:
     def to_channels(self, x: Array) -> Array:
         """From the solver's channels to the user's."""
         return x if self._opponent is None else mix(self._opponent.T, x)
+
+
+def _smooth_estimate(rows: Rows, whitened: Array, noise: float, held: Array | None) -> Array:
+    """The linear estimate. Values that are held back are guessed from it, in a few rounds."""
+    if held is None:
+        return rows.estimate(whitened, noise)
+    smooth = np.zeros(rows.shape, np.float32)
+    for _ in range(_GUESSES):
+        smooth = rows.estimate(np.where(held, rows.forward(smooth), whitened), noise)
+    return smooth
 
 
 def _split_means(rows: Rows, whitened: Array, gain: Array) -> tuple[Array, Array]:

@@ -21,7 +21,7 @@ _NOISE_MULTIPLE, _FLOOR = 10.0, 0.01
 # are never exactly cosparse, and get worse beyond it.
 _DROPPED_SHARE = 0.4
 # With noise, the weight of ‖Ω_Λ x‖² against the data is (noise / _ROUGHNESS)².
-_ROUGHNESS = 12.0
+_ROUGHNESS = 40.0
 
 
 def gap(

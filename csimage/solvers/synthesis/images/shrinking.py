@@ -19,10 +19,10 @@ from csimage.solvers.synthesis.penalties import (
     fractional_slope,
 )
 
-_CONVEX = Schedule(first=10, last=0.25, ratio=0.35, momentum=0.85, penalty=1.0, floor=0.3)
-_CONCAVE = Schedule(first=15, last=0.6, ratio=0.6, momentum=0.75, penalty=2.0, floor=0.3)
-_CONVEX_GROUPS = Schedule(first=12, last=0.15, ratio=0.3, momentum=0.85, penalty=1.0, floor=0.3)
-_CONCAVE_GROUPS = Schedule(first=10, last=0.2, ratio=0.5, momentum=0.88, penalty=2.0, floor=0.3)
+_CONVEX = Schedule(first=10, last=0.25, ratio=0.35, momentum=0.85, penalty=1.9)
+_CONCAVE = Schedule(first=15, last=0.6, ratio=0.6, momentum=0.75, penalty=3.1)
+_CONVEX_GROUPS = Schedule(first=12, last=0.15, ratio=0.3, momentum=0.85, penalty=2.3)
+_CONCAVE_GROUPS = Schedule(first=10, last=0.2, ratio=0.5, momentum=0.88, penalty=3.8)
 # The magnitude at which each slope has clearly fallen. Less is sparser, and more brittle.
 _FRACTIONAL, _EXPONENTIAL, _COMPOSITE, _GROUP = 25.0, 25.0, 45.0, 50.0
 # With noise it rises by this many times the penalty's weight, or noise would pass for signal.

@@ -18,16 +18,19 @@ class Schedule(NamedTuple):
         last: Less keeps more texture, and converges more slowly.
         ratio: The strength at each level over that at the finer one.
         momentum: More reaches further in few iterations, and amplifies the shifts' jitter.
-        penalty: With noise, the penalty's weight over `Problem.penalty`.
-        floor: With noise, the share of that weight by which the last strength rises.
+        penalty: With noise, the weight of a penalty of unit slope, over `Problem.penalty`.
+        floor: With noise, the share of it that the strengths rise by.
+        doubt: For a step whose strength is a width: the data counts half when the width is this
+            share of the noise.
     """
 
     first: float
     last: float
     ratio: float
     momentum: float
-    penalty: float
-    floor: float
+    penalty: float = 0.0
+    floor: float = 0.0
+    doubt: float = 0.0
 
 
 class Spinning:
@@ -37,6 +40,7 @@ class Spinning:
         self, problem: Problem, bases: Sequence[Basis], length: int, weight: float
     ) -> None:
         self.problem, self.length, self.weight = problem, length, weight
+        self.noise = weight * problem.noise
         self._bases = [ShiftedBases(basis) for basis in bases]
 
     def factors(self, schedule: Schedule) -> Array:
@@ -49,12 +53,13 @@ class Spinning:
 
     def strengths(self, schedule: Schedule) -> list[float]:
         """The step's strength in each iteration."""
-        rise = schedule.floor * self.penalty(schedule)
+        rise = schedule.floor * self.noise
         return geometric(schedule.first + rise, schedule.last + rise, self.length)
 
     def dampings(self, schedule: Schedule) -> list[float]:
         """The data step's damping in each iteration."""
-        return [self.penalty(schedule) / strength for strength in self.strengths(schedule)]
+        penalty, doubt = self.penalty(schedule), schedule.doubt * self.noise
+        return [penalty / t + (doubt / t) ** 2 for t in self.strengths(schedule)]
 
     def analyse(self, x: Array, index: int, *, mirror: bool = True) -> Array:
         """The (channels, coefficients) of x in the basis of this iteration."""

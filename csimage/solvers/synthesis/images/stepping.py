@@ -19,10 +19,10 @@ from csimage.solvers.synthesis.images.spinning import Schedule, Spinning
 from csimage.solvers.synthesis.smoothing import SmoothedNorms
 from csimage.solvers.synthesis.support import keep_largest
 
-_SL0 = Schedule(first=40, last=2, ratio=0.7, momentum=0.0, penalty=3.0, floor=2.0)
-_IHT = Schedule(first=60, last=2, ratio=0.7, momentum=0.0, penalty=3.0, floor=2.0)
-_SUBGRADIENT = Schedule(first=8, last=0.22, ratio=0.4, momentum=0.8, penalty=1.0, floor=0.1)
-_TTCG = Schedule(first=20, last=2.5, ratio=0.6, momentum=0.3, penalty=3.0, floor=2.0)
+_SL0 = Schedule(first=40, last=2, ratio=0.7, momentum=0.0, floor=0.3, doubt=1.2)
+_IHT = Schedule(first=20, last=2, ratio=0.7, momentum=0.0, floor=1.3, doubt=2.0)
+_SUBGRADIENT = Schedule(first=8, last=0.22, ratio=0.4, momentum=0.8, penalty=2.0)
+_TTCG = Schedule(first=20, last=2.5, ratio=0.6, momentum=0.3, floor=0.5, doubt=2.0)
 # The penalty on chroma beside that on luminance.
 _CHROMA = 1.2
 # The length of SL0's gradient step. The source's 2 overshoots zero, which here only adds jitter.
@@ -71,7 +71,7 @@ def iht(
     last = sparsity or _KEPT[1] * problem.rate * scales.size
     counts = geometric(last * _KEPT[0] / _KEPT[1], last, spinning.length)
     approximations = int(np.sum(spinning.factors(_IHT) == 0)) * len(scales)
-    floor = _IHT.floor * spinning.penalty(_IHT)
+    floor = _IHT.floor * spinning.noise
 
     def step(coefficients: Array, count: float) -> Array:
         kept = keep_largest(coefficients / scales, round(count) + approximations)

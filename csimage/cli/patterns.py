@@ -1,0 +1,43 @@
+"""`csimage patterns`."""
+
+from pathlib import Path
+
+import click
+
+from csimage.cli import flags
+from csimage.errors import InputError
+
+
+@click.command()
+@click.argument("file", metavar="FILE.npz")
+@flags.output("FILE", "The .npy, .mat or .csv file to write.")
+@click.option("--start", type=int, default=0, metavar="N", help="The first pattern, from 0.")
+@click.option("--stop", type=int, metavar="N", help="The pattern to stop before.")
+@click.option("--channel", type=int, default=0, metavar="N", help="Each channel has its own.")
+def patterns(file: str, output: str, start: int, stop: int | None, channel: int) -> None:
+    """Export the patterns of a measurement file, to drive an instrument.
+
+    Each row is one pattern, flattened row by row: the matrix that `csimage import` takes.
+    """
+    import numpy as np
+
+    from csimage.arrays import describe
+    from csimage.files.atomic import refuse_overwrite, write_atomically
+    from csimage.files.measurements import load
+
+    extension = Path(output).suffix.lower()
+    if extension not in (".npy", ".mat", ".csv"):
+        raise InputError(f"cannot write {output}: end its name with .npy, .mat or .csv")
+    refuse_overwrite(output, [file])
+    pictures = load(file).operator.patterns(start, stop, channel=channel)
+    matrix = pictures.reshape(len(pictures), -1)
+    with write_atomically(output) as target:
+        if extension == ".mat":
+            from scipy.io import savemat
+
+            savemat(target, {"patterns": matrix}, do_compression=True)
+        elif extension == ".csv":
+            np.savetxt(target, matrix, "%.17g", ",")
+        else:
+            np.save(target, matrix)
+    click.echo(f"Wrote {len(matrix)} patterns of {describe(pictures.shape[1:])} to {output}")

@@ -1,0 +1,1 @@
+"""Running methods over images, and writing the tables and the page."""

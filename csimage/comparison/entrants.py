@@ -1,0 +1,82 @@
+"""The methods of a comparison: ours with their options, and the user's own."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from csimage import methods
+from csimage.comparison.pictures import printable
+from csimage.errors import InputError
+from csimage.functions import Function, Portable, find_function, fingerprint, name_of, portable
+from csimage.options import resolve
+
+DEFAULT_METHODS = ("caiht", "tv", "fp", "fpb", "lowrank", "linear")
+# Arguments of `reconstruct` that a method's text may carry beside its own options.
+_GENERAL = ("noise", "tile")
+
+
+@dataclass(frozen=True)
+class Entrant:
+    """`method` is one of ours, or names `function`, which maps Measurements to an image."""
+
+    label: str
+    method: str
+    options: dict[str, Any]
+    function: Function | None = None
+    #: Whether the user gave an object of this process, which may have state or not pickle.
+    is_local: bool = False
+
+    def identity(self) -> list[Any]:
+        """All that the results depend on."""
+        parts = {"": self.function, **self.options}
+        return [self.method, {k: fingerprint(v) if callable(v) else v for k, v in parts.items()}]
+
+    def portable(self) -> "Entrant":
+        """The same, for a machine that lacks the user's files."""
+        function = self.function and Portable(self.function)
+        return replace(self, function=function, options=portable(self.options))
+
+
+def enter(given: Any) -> list[Entrant]:
+    """The methods that `compare`'s argument names, checked before any work is done."""
+    if given is None:
+        given = DEFAULT_METHODS
+    if isinstance(given, str):
+        given = given.split(",")
+    if isinstance(given, Mapping):
+        entrants = [replace(_entrant(m), label=str(label)) for label, m in given.items()]
+    else:
+        entrants = [_entrant(m) for m in (given if isinstance(given, Iterable) else [given])]
+    if not entrants:
+        raise InputError("there are no methods to compare; `csimage methods` lists them")
+    distinct: dict[str, Entrant] = {}
+    for entrant in entrants:
+        label, number = printable(entrant.label), 1
+        while label in distinct:
+            number += 1
+            label = f"{printable(entrant.label)} ({number})"
+        distinct[label] = replace(entrant, label=label)
+    return list(distinct.values())
+
+
+def _entrant(method: Any) -> Entrant:
+    method, extra = method if isinstance(method, tuple) and len(method) == 2 else (method, {})
+    if not isinstance(extra, Mapping) or not (callable(method) or isinstance(method, str)):
+        raise InputError(
+            f"a method is a name, a function, or one of those with a dict of options; "
+            f"got {method!r:.60}"
+        )
+    suffix = "".join(f":{k}={_short_name(v) if callable(v) else v}" for k, v in extra.items())
+    if callable(method):
+        return Entrant(_short_name(method) + suffix, name_of(method), dict(extra), method, True)
+    label, (name, options) = method.strip() + suffix, methods.parse(method.strip())
+    options |= extra
+    if ":" in name:
+        return Entrant(label, name, options, find_function(name))
+    general = {key: options.pop(key) for key in _GENERAL if key in options}
+    options = resolve(name, methods.find(name, "image").solver("image"), options)
+    return Entrant(label, name, options | general, is_local=any(map(callable, extra.values())))
+
+
+def _short_name(function: Function) -> str:
+    return name_of(function).rpartition(":")[2].rpartition(".")[2].strip("<>")

@@ -1,0 +1,91 @@
+"""The pictures of a comparison, each with a name of its own."""
+
+import os
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from csimage.arrays import as_image, white_level
+from csimage.errors import InputError
+from csimage.files.images import Picture, find_images, read_picture
+from csimage.files.pictures.raster import to_grey
+
+# scikit-image installs these with itself, and downloads most of its others.
+_BUNDLED = ("camera", "astronaut", "chelsea", "coins", "brick", "text")
+
+
+class Subject(NamedTuple):
+    """A picture that has not been read yet."""
+
+    name: str
+    path: str | None
+    read: Callable[[], Picture]
+
+
+def gather(images: Any, *, grey: bool) -> list[Subject]:
+    """The pictures that `compare`'s argument names."""
+    if images is None:
+        import skimage.data
+
+        images = {name: getattr(skimage.data, name)() for name in _BUNDLED}
+    if isinstance(images, Mapping):
+        named = [(str(name), image) for name, image in images.items()]
+    else:
+        single = isinstance(images, str | np.ndarray) or not isinstance(images, Iterable)
+        named = _named(_expanded([images] if single else images))
+    if not named:
+        raise InputError("there are no pictures to compare; name some, or None for the test set")
+    return [
+        Subject(printable(name), os.fspath(image), partial(read_picture, image, grey=grey))
+        if _is_path(image)
+        else Subject(printable(name), None, partial(_from_array, image, grey))
+        for name, image in named
+    ]
+
+
+def printable(text: str) -> str:
+    """`text` on one line, with control characters and undecodable bytes spelled out."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+
+
+def _is_path(image: Any) -> bool:
+    return isinstance(image, str | os.PathLike)
+
+
+def _from_array(data: Any, grey: bool) -> Picture:
+    image, white = as_image(data), white_level(np.asarray(data))
+    return Picture(to_grey(image) if grey else image, white and (8 if white < 256 else 16))
+
+
+def _expanded(images: Iterable[Any]) -> list[Any]:
+    """Folders as their pictures, and each file once."""
+    found: dict[object, Any] = {}
+    for image in images:
+        if not _is_path(image):
+            found[len(found)] = image
+            continue
+        files = find_images(image) if Path(image).is_dir() else [Path(image)]
+        if not files:
+            raise InputError(f"there are no pictures in {image}; folders in it are not searched")
+        for file in files:
+            found.setdefault(os.path.abspath(file), file)  # noqa: PTH100 - links keep their names
+    return list(found.values())
+
+
+def _named(images: list[Any]) -> list[tuple[str, Any]]:
+    """Each file with as much of its path as tells it from the others."""
+    parts = [
+        Path(os.path.abspath(image)).parts if _is_path(image) else (f"image {number}",)  # noqa: PTH100
+        for number, image in enumerate(images, 1)
+    ]
+    names: dict[int, str] = {}
+    for depth in range(1, max(map(len, parts), default=0) + 1):
+        uses = Counter(path[-depth:] for path in parts)
+        for index, path in enumerate(parts):
+            if uses[path[-depth:]] == 1:
+                names.setdefault(index, Path(*path[-depth:]).as_posix())
+    return [(names[index], image) for index, image in enumerate(images)]
