@@ -95,10 +95,10 @@ def estimate_psnr(
     if not tiles or not largest:
         return Estimate(math.inf, math.inf)
     span = SPAN * max(problem.scale for _, problem in tiles) if len(tiles) > 1 else None
-    variance = (noise * np.median([problem.gain for _, problem in tiles]) / largest) ** 2
-    unseen = np.mean((_errors(rounds, solver, noise, span) / largest) ** 2)
+    variance = float(noise * np.median([problem.gain for _, problem in tiles]) / largest) ** 2
+    unseen = float(np.mean((_errors(rounds, solver, noise, span) / largest) ** 2))
     unseen = max(unseen - variance, 0.1 * unseen, 1e-30)
-    rate = min(np.mean([problem.rate for _, problem in tiles]), 1)
+    rate = float(np.mean([problem.rate for _, problem in tiles]))
     error = (1 - rate) * unseen + rate * variance * unseen / (variance + unseen) + 1e-30
     samples = math.prod(measured.operator._recipe.planes)
     peak = 1.0 if measured._source.depth or 0.1 < largest <= 1 else largest

@@ -100,6 +100,10 @@ def _follow(parent: int) -> None:
             time.sleep(0.5)
         os._exit(1)
 
+    from loky import process_executor
+
+    # It would take loading Numba for a memory leak, and start the process anew.
+    process_executor._USE_PSUTIL = False
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if os.name == "posix":
         threading.Thread(target=watch, daemon=True).start()

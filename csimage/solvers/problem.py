@@ -192,7 +192,7 @@ def _split_means(rows: Rows, whitened: Array, gain: Array) -> tuple[Array, Array
     """The constant for each channel that best explains the data, and what it leaves."""
     ones, axes = rows.of_ones(), tuple(range(1, whitened.ndim))
     weighted = ones / gain**2
-    measured = np.square(ones).sum(axes, keepdims=True) > 1e-6  # else the mean is not in the data
+    measured = (ones**2 * np.isfinite(gain)).sum(axes, keepdims=True) > 1e-6  # or it is unknown
     energy = np.where(measured, (weighted * ones).sum(axes, keepdims=True), np.inf)
     means = (weighted * whitened).sum(axes, keepdims=True) / energy
     return means.ravel(), whitened - means * ones

@@ -1,0 +1,79 @@
+"""Large images, which are mosaics of the Kodak photographs, at 25 %"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+import csimage
+from benchmarks.protocols import Data, both, print_header, print_row, psnrs, reconstructed, sampled
+from benchmarks.timing import race
+
+
+def run(data: Data, methods: list[str] | None) -> None:
+    _tiles_and_threads(data, methods or ["caiht", "fpb", "lowrank"])
+    _commands(data)
+
+
+def _mosaic(data: Data, height: int, width: int, *, grey: bool) -> np.ndarray:
+    """In 8 bits. The joins do not fall on those of the blocks or the tiles."""
+    pieces = [np.rint(255 * p[:500, :500]).astype(np.uint8) for p in data.kodak(grey=grey)]
+    down, across = range(-(-height // 500)), range(-(-width // 500))
+    rows = [np.hstack([pieces[(2 * i + j) % len(pieces)] for j in across]) for i in down]
+    return np.vstack(rows)[:height, :width]
+
+
+def _tiles_and_threads(data: Data, methods: list[str]) -> None:
+    print_header("2048²", "whole, dB", "tiled, dB", "two threads beside one", "the same result")
+    for method in methods:
+        cases = sampled([_mosaic(data, 2048, 2048, grey=method != "fpb")], rate=0.25)
+        solve = partial(csimage.reconstruct, cases[0][1], method)
+        results = race({threads: partial(solve, threads=threads) for threads in (1, 2)}, rounds=1)
+        (slow, one), (fast, two) = results.values()
+        figures = psnrs(cases, reconstructed(cases, method, tile=None)), psnrs(cases, [one.image])
+        same = "yes" if np.array_equal(one.image, two.image) else "no"
+        print_row(f"`{method}`", *map(both, figures), f"{slow / fast:.2f}", same)
+    print()
+
+
+def _commands(data: Data) -> None:
+    sizes = [(1000, 1000), (2000, 3000), (4000, 6000)]
+    sizes += [(8200, 12200)] if os.environ.get("CSIMAGE_HUGE") else []
+    print_header(
+        "colour, megapixels",
+        "`sample`, GB",
+        "`reconstruct`, GB",
+        "seconds for a megapixel",
+        "PSNR, dB",
+    )
+    for height, width in sizes:
+        with tempfile.TemporaryDirectory() as folder:
+            csimage.write_image(Path(folder, "in.png"), _mosaic(data, height, width, grey=False))
+            sampling, _ = _measure("sample in.png -o y.npz", folder)
+            solving, seconds = _measure("reconstruct y.npz -o out.png", folder)
+            score = csimage.score(
+                *(csimage.read_image(Path(folder, f"{n}.png")) for n in ("in", "out"))
+            )
+        megapixels = height * width / 1e6
+        figures = f"{sampling:.2f}", f"{solving:.2f}", f"{seconds / megapixels:.2f}"
+        print_row(f"{megapixels:.0f}", *figures, both([score.psnr_cosparse, score.psnr_standard]))
+
+
+# A child's peak memory starts from its parent's, so a small process in between does the measuring.
+_METER = """
+import resource, subprocess, sys
+subprocess.run([sys.executable, "-m", "csimage", *sys.argv[1:]], check=True, stdout=subprocess.DEVNULL)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (1 if sys.platform == "darwin" else 1024))
+"""
+
+
+def _measure(command: str, folder: str) -> tuple[float, float]:
+    """A command's peak memory in GB, and its time in seconds."""
+    began = time.perf_counter()
+    peak = subprocess.check_output([sys.executable, "-c", _METER, *command.split()], cwd=folder)
+    return int(peak) / 1e9, time.perf_counter() - began
