@@ -1,6 +1,6 @@
 """`python -m csimage`."""
 
-from csimage.cli import main
+from csimage.cli import program
 
 if __name__ == "__main__":
-    main()
+    program()

@@ -3,6 +3,7 @@
 Each imports the library inside its function, so that `--help` is quick.
 """
 
+import gc
 import io
 import sys
 import warnings
@@ -21,6 +22,8 @@ from csimage.cli.score import score
 from csimage.cli.terminal import tell
 from csimage.errors import InputError, InputWarning
 from csimage.version import __version__
+
+_OBJECTS_BETWEEN_COLLECTIONS = 20_000
 
 
 @click.group(
@@ -64,6 +67,17 @@ def main(arguments: list[str] | None = None) -> NoReturn:
     except (click.Abort, KeyboardInterrupt):
         tell("Interrupted.")
         sys.exit(130)
+
+
+def program() -> NoReturn:
+    """`main`, in a process of its own."""
+    # Importing Numba makes many objects and no garbage. Searching them for it, on the way and once
+    # more at the exit, takes a quarter of a short command's time.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    try:
+        main()
+    finally:
+        gc.freeze()
 
 
 def _fail(message: str, status: int = 1) -> NoReturn:

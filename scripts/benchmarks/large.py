@@ -67,8 +67,9 @@ def _commands(data: Data) -> None:
 # A child's peak memory starts from its parent's, so a small process in between does the measuring.
 _METER = """
 import resource, subprocess, sys
-subprocess.run([sys.executable, "-m", "csimage", *sys.argv[1:]], check=True, stdout=subprocess.DEVNULL)
-print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (1 if sys.platform == "darwin" else 1024))
+subprocess.check_output([sys.executable, "-m", "csimage", *sys.argv[1:]])
+unit = 1 if sys.platform == "darwin" else 1024
+print(unit * resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
 """
 
 

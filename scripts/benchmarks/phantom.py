@@ -1,15 +1,15 @@
 """The 256² Shepp-Logan phantom from radial lines: psnr_cosparse / psnr_standard, dB"""
 
-import numpy as np
 from skimage.data import shepp_logan_phantom
 from skimage.transform import resize
 
 from benchmarks.protocols import Data, both, print_header, print_row, psnrs, reconstructed, sampled
+from papers.problems import cosparsity
 
 
 def run(data: Data, methods: list[str] | None) -> None:
     phantom = resize(shepp_logan_phantom(), (256, 256), order=0, anti_aliasing=False)
-    zeros = sum(np.count_nonzero(np.diff(phantom, axis=axis) == 0) for axis in (0, 1))
+    zeros = cosparsity(phantom)
     print_header("lines", "rate", f"`caiht`, cosparsity {zeros}", "`tv`")
     for lines in (18, 16, 15, 14, 13, 12, 11):
         cases = sampled([phantom], operator="fourier", block=None, lines=lines)

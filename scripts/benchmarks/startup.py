@@ -1,5 +1,6 @@
 """Start-up: whole commands beside the imports that they cannot avoid, the best of nine turns"""
 
+import compileall
 import subprocess
 import sys
 import tempfile
@@ -12,6 +13,7 @@ from benchmarks.timing import race
 
 
 def run(data: Data, methods: list[str] | None) -> None:
+    compileall.compile_dir(Path(csimage.__file__).parent, quiet=1)  # as installing it does
     print_header("command", "seconds", "beside", "ratio")
     with tempfile.TemporaryDirectory() as folder:
         picture = next(picture for picture in data.set11 if len(picture) == 256)

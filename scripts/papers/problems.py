@@ -4,6 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+#: The largest relative error that counts as a recovery.
+SUCCESS = 1e-3
+
 
 class Problem(NamedTuple):
     A: np.ndarray
@@ -42,6 +45,22 @@ def with_noise(problem: Problem, seed: int, noise: float) -> Problem:
     """The same problem with white Gaussian noise of this standard deviation in y."""
     draw = np.random.RandomState(seed).standard_normal(len(problem.y))
     return problem._replace(y=problem.y + noise * draw)
+
+
+def piecewise_constant(seed: int, side: int, shapes: int) -> np.ndarray:
+    """Rectangles and discs of random grey levels, on a random ground."""
+    random = np.random.RandomState([seed, shapes])
+    image, (down, across) = np.full((side, side), random.rand()), np.indices((side, side))
+    for index in range(shapes):
+        row, column, height, width = side * random.uniform([0, 0, 0.08, 0.08], [1, 1, 0.25, 0.25])
+        box = (abs(down - row) < height) & (abs(across - column) < width)
+        image[np.hypot(down - row, across - column) < height if index % 2 else box] = random.rand()
+    return image
+
+
+def cosparsity(image: np.ndarray) -> int:
+    """How many differences of neighbouring pixels are zero."""
+    return sum(int(np.sum(np.diff(image, axis=axis) == 0)) for axis in (0, 1))
 
 
 def _planted(random: np.random.RandomState, size: int, count: int, group_size: int) -> np.ndarray:

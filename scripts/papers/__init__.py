@@ -1,0 +1,1 @@
+"""The sources' experiments. Each takes `quick`, prints a table and returns its figure."""

@@ -1,0 +1,192 @@
+import csv
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import csimage
+from csimage.comparison import store
+from csimage.comparison.pictures import gather
+from csimage.comparison.summary import summarise
+
+MINE = """
+import os
+
+def back(measured, gain=1):
+    return gain * measured.operator.adjoint(measured.values)
+
+def crash(measured):
+    os._exit(3)
+"""
+
+
+def back(measured):
+    return measured.operator.adjoint(measured.values)
+
+
+def figures(comparison):
+    return [(row["image"], row["method"], row["psnr_cosparse"]) for row in comparison.rows]
+
+
+@pytest.fixture
+def pictures(grey, colour):
+    return {"grey": grey, "colour": colour}
+
+
+def test_rows_are_what_sample_reconstruct_and_score_give(grey):
+    seen = []
+    methods = ["tv:iterations=5", lambda measured: seen.append(measured) or back(measured)]
+    axes = {"operator": ["gaussian", "fourier"], "noise": [0, 0.1], "seed": [0, 3]}
+    rows = csimage.compare(grey, methods, [0.1, 0.3], workers=1, **axes).rows
+    assert len(rows) == 32 and {row["status"] for row in rows} == {"ok"}
+    measured = csimage.sample(grey, 0.3, operator="fourier", noise=0.1, seed=3)
+    score = csimage.score(grey, csimage.reconstruct(measured, "tv", iterations=5).image.clip(0, 1))
+    assert (rows[-2]["psnr_cosparse"], rows[-2]["iterations"]) == (score.psnr_cosparse, 5)
+    assert rows[-2]["rate"] == measured.rate and np.array_equal(seen[-1].values, measured.values)
+
+
+def test_the_default_pictures_need_no_download(monkeypatch):
+    monkeypatch.setattr("socket.socket", None)
+    assert {subject.read().image.ndim for subject in gather(None, grey=False)} == {2, 3}
+
+
+def test_no_mean_covers_other_pictures_than_its_neighbours(pictures):
+    def fussy(measured):
+        assert len(measured.shape) == 2, "grey only"
+        return back(measured)
+
+    pictures["flat"] = np.zeros((20, 20))
+    methods = {"linear": "linear", "fussy": fussy, "never": lambda measured: None}
+    comparison = csimage.compare(pictures, methods, 0.3, workers=1)
+    (group,) = summarise(comparison.rows)
+    assert group.pictures == ["grey"] and group.means["never"] is None
+    assert group.means["linear"].psnr_cosparse == comparison.rows[0]["psnr_cosparse"]
+    for words in (
+        "colour (fussy failed)",
+        "flat (infinite PSNR)",
+        "grey only",
+        "must return an image",
+    ):
+        assert words in str(comparison)
+
+
+def test_a_run_continues_and_reuses_nothing_that_changed(pictures, tmp_path, monkeypatch):
+    def runs(methods=("linear", "tv:iterations=3"), stop=None, **more):
+        done = []
+
+        def count(progress):
+            done.append(progress.done)
+            if progress.done == stop:
+                raise KeyboardInterrupt
+
+        csimage.compare(pictures, methods, 0.3, output=tmp_path, workers=1, callback=count, **more)
+        return len(done)
+
+    with pytest.raises(KeyboardInterrupt):
+        runs(stop=3)
+    assert (runs(), runs(), runs(fresh=True)) == (1, 0, 4)
+    assert (runs(["linear", "tv:iterations=4"]), runs(seed=1), runs(block=16)) == (2, 4, 4)
+    pictures["grey"] = pictures["grey"].T
+    assert runs() == 2
+    for path in tmp_path.glob("runs/*"):
+        path.write_text("{")
+    assert runs() == 4
+    monkeypatch.setattr(store, "versions", lambda: {"csimage": "99"})
+    assert runs() == 4
+    scaled = [lambda measured, gain=gain: gain * back(measured) for gain in (1, 1, 2)]
+    assert [runs([function]) for function in scaled] == [2, 0, 2]
+
+
+def test_the_command_with_awkward_names_files_and_methods(command, grey):
+    names = ["=1+1.png", "a/x.png", "b/x.png", "<b>&_50%|.png"]
+    for index, name in enumerate(names):
+        Path(name).parent.mkdir(exist_ok=True)
+        csimage.write_image(name, grey[index : 32 + index, :32])
+    Path("cut.png").write_bytes(b"\x89PNG\r\n\x1a\n")
+    Path("my_methods.py").write_text(MINE)
+    methods = "my_methods:back:gain=2,my_methods:crash"
+    status, out, err = command(
+        f"compare -o out --rates 0.5 --workers 2 --methods {methods}", *names, "cut.png"
+    )
+    assert status == 1 and "5 of 9 runs failed" in err and "process died" in out
+
+    record = json.loads(Path("out/results.json").read_text(), parse_constant=pytest.fail)
+    assert [image["name"] for image in record["images"]] == names
+    assert record["methods"][0]["options"] == {"gain": 2} and record["settings"]["seeds"] == [0]
+    with Path("out/results.csv").open(newline="") as file:
+        rows = list(csv.DictReader(file))
+    assert rows[0]["image"] == "'=1+1.png" and float(rows[0]["psnr_cosparse"]) < 0
+    assert (rows[-1]["status"], "cut.png" in rows[-1]["reason"]) == ("failed", True)
+    assert len({csimage.read_image(f"out/{row['picture']}").tobytes() for row in rows[:8:2]}) == 4
+    assert r"my\_methods:back:gain=2 & \textbf{$-$" in Path("out/table.tex").read_text()
+    assert "<b>&_" not in Path("out/report.html").read_text()
+
+
+def test_names_stay_text_in_markdown_and_latex(grey, tmp_path):
+    csimage.compare(grey, {"a|b*<i>$%&#_": back}, 0.3, output=tmp_path)
+    assert r"| a\|b\*\<i\>\$%\&\#\_ |" in (tmp_path / "report.md").read_text()
+    expected = r"a\textbar{}b{*}\textless{}i\textgreater{}\$\%\&\#\_ &"
+    assert expected in (tmp_path / "table.tex").read_text()
+
+
+def test_a_killed_command_continues(command, grey):
+    csimage.write_image("x.png", grey)
+    Path("slow.py").write_text(
+        "import time\ndef f(y):\n    time.sleep(0.3)\n    return y.operator.adjoint(y.values)"
+    )
+    line = "compare x.png -o out --methods slow:f --rates 0.3 --seeds 0,1,2,3,4,5,6,7 --workers 2"
+    with subprocess.Popen(
+        [sys.executable, "-m", "csimage", *line.split()], stderr=subprocess.DEVNULL
+    ) as process:
+        while process.poll() is None and not list(Path().glob("out/runs/*.json")):
+            time.sleep(0.02)
+        process.kill()
+    saved = {path: path.stat().st_mtime_ns for path in Path().glob("out/runs/*.json")}
+    assert 0 < len(saved) < 8
+    assert command(line)[0] == 0 and len(list(Path().glob("out/runs/*.json"))) == 8
+    assert all(path.stat().st_mtime_ns == moment for path, moment in saved.items())
+
+
+def test_any_executor_gives_the_same_figures(pictures):
+    with ThreadPoolExecutor(2) as pool:
+        shared = csimage.compare(pictures, ["tv", back], 0.3, executor=pool)
+    assert figures(shared) == figures(csimage.compare(pictures, ["tv", back], 0.3, workers=1))
+
+
+@pytest.mark.filterwarnings("ignore")  # Dask warns as it sees fit when a worker dies
+def test_a_dask_cluster_also_when_a_worker_is_killed(command, pictures):
+    distributed = pytest.importorskip("distributed")
+    arguments = pictures, ["tv", "linear"], [0.1, 0.2, 0.3, 0.4]
+    expected = figures(csimage.compare(*arguments, workers=1))
+    with (
+        distributed.LocalCluster(
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+        ) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        victim = min(client.run(os.getpid).values())
+
+        def kill(progress):
+            if progress.done == 2:
+                os.kill(victim, signal.SIGKILL)
+
+        executor = client.get_executor(pure=False)
+        assert figures(csimage.compare(*arguments, executor=executor, callback=kill)) == expected
+        assert victim not in client.run(os.getpid, on_error="ignore").values()
+
+        # The workers cannot import this module: it is not on their path.
+        Path("only_here.py").write_text(MINE)
+        csimage.write_image("x.png", np.tile(pictures["grey"], (2, 2)))
+        where = f"--scheduler {cluster.scheduler_address}"
+        assert command(f"compare x.png -o out --methods only_here:back {where}")[0] == 0
+        command("sample x.png -o y.npz")
+        for name, flag in (("there", where), ("here", "")):
+            assert command(f"reconstruct y.npz -o {name}.npy --method tv --tile 96 {flag}")[0] == 0
+        assert np.array_equal(np.load("here.npy"), np.load("there.npy"))

@@ -1,0 +1,75 @@
+"""The scripts, the examples in the docs, and the installed package."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parent.parent
+PAGES = [
+    page
+    for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
+    if re.search("```(python|console)", page.read_text())
+]
+
+
+def run(folder, *arguments, **variables):
+    done = subprocess.run(
+        [sys.executable, *map(str, arguments)],
+        cwd=folder,
+        env=os.environ | variables,
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def test_the_demo(tmp_path):
+    assert run(tmp_path, ROOT / "scripts/demo.py").count("psnr_standard") == 2
+    assert len(list(tmp_path.glob("output/*.png"))) == 2
+
+
+def test_the_experiments_in_quick_mode(tmp_path):
+    assert "| 20 | 100 | 100 |" in run(tmp_path, ROOT / "scripts/experiments.py", "--quick")
+    assert len(list(tmp_path.glob("output/*.png"))) == 6
+
+
+def test_the_benchmark(data, tmp_path):
+    out = run(tmp_path, ROOT / "scripts/benchmark.py", data, "quality", "--methods", "linear")
+    assert "/ 30.41 |" in out  # zero filling, as published
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_examples_in_the_docs(command, page):
+    """Blocks marked python or console run in order. One that starts `# name.py` is that file."""
+    shutil.copytree(ROOT / "images", "images")
+    names = {}
+    for language, text in re.findall(r"```(python|console)\n(.*?)```", page.read_text(), re.S):
+        if file := re.match(r"# (\w+\.py)\n", text):
+            Path(file[1]).write_text(text)
+        elif language == "python":
+            exec(text, names)
+        else:
+            for line in re.findall(r"^\$ csimage (.*)", text.replace("\\\n", ""), re.M):
+                status, _, err = command(line)
+                assert status == 0, (line, err)
+
+
+def test_the_wheel_works_outside_the_checkout(tmp_path):
+    run(ROOT, "-m", "hatchling", "build", "--target", "wheel", "--directory", tmp_path)
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        wheel.extractall(tmp_path / "site")
+    script = """
+import csimage, numpy
+print(csimage.__file__)
+back = lambda y: y.operator.adjoint(y.values)
+assert not csimage.compare(numpy.eye(32), back, 0.5, output="out").failed
+"""
+    assert str(tmp_path) in run(tmp_path, "-c", script, PYTHONPATH=str(tmp_path / "site"))
+    assert "function drawCharts" in (tmp_path / "out/report.html").read_text()
