@@ -10,7 +10,7 @@ from csimage.arrays import Array
 from csimage.errors import InputError
 from csimage.measurements import Measurements
 from csimage.solvers.loop import Iterations, run
-from csimage.solvers.problem import SPAN, Problem
+from csimage.solvers.problem import Problem, Survey
 from csimage.tiling import Tile, cut
 
 # A large image is judged by some tiles of this side, spread evenly over it.
@@ -43,13 +43,13 @@ def estimate_noise(measured: Measurements) -> float:
     tiles = _some_tiles(measured, _SIDE, _NOISE_TILES)
     if not tiles:
         return 0.0
-    span = SPAN * max(problem.scale for _, problem in tiles)
+    whole = Survey.of_all([problem.survey for _, problem in tiles])
     levels = _LEVELS * max(problem.contrast for _, problem in tiles)
     rounds = list(_rounds(tiles, _NOISE_SHARE, _NOISE_VALUES, _ESSENTIAL))
     if not rounds:
         return 0.0
     errors = np.array(
-        [_errors(rounds, lambda p: fp(p, iterations=_ITERATIONS), level, span) for level in levels]
+        [_errors(rounds, lambda p: fp(p, iterations=_ITERATIONS), level, whole) for level in levels]
     )
     # Each value has one vote at most, or a few hard ones would decide.
     squares = (errors / (np.abs(errors).max() or 1)) ** 2
@@ -94,9 +94,9 @@ def estimate_psnr(
     largest = max(map(abs, limits)) if limits else float(np.abs(image).max())
     if not tiles or not largest:
         return Estimate(math.inf, math.inf)
-    span = SPAN * max(problem.scale for _, problem in tiles) if len(tiles) > 1 else None
+    whole = Survey.of_all([problem.survey for _, problem in tiles]) if len(tiles) > 1 else None
     variance = float(noise * np.median([problem.gain for _, problem in tiles]) / largest) ** 2
-    unseen = float(np.mean((_errors(rounds, solver, noise, span) / largest) ** 2))
+    unseen = float(np.mean((_errors(rounds, solver, noise, whole) / largest) ** 2))
     unseen = max(unseen - variance, 0.1 * unseen, 1e-30)
     rate = float(np.mean([problem.rate for _, problem in tiles]))
     error = (1 - rate) * unseen + rate * variance * unseen / (variance + unseen) + 1e-30
@@ -137,12 +137,12 @@ def _errors(
     rounds: list[tuple[Tile, Array]],
     solver: Callable[[Problem], Iterations],
     noise: float,
-    span: float | None,
+    whole: Survey | None,
 ) -> Array:
     """How far each value that was held back is from its prediction, in the image's units."""
     errors = []
     for tile, held in rounds:
-        problem = tile.problem(noise, span, held)
+        problem = tile.problem(noise, whole, held)
         x = problem.start() if problem.is_flat else run(solver(problem))[0].x
         errors.append(problem.full_residual(x)[held] * np.float64(problem.scale))
     return np.concatenate(errors)

@@ -15,7 +15,7 @@ from csimage.functions import portable
 from csimage.measurements import Measurements
 from csimage.operators.operator import to_planes
 from csimage.solvers.loop import Outcome, Step, run
-from csimage.solvers.problem import Problem
+from csimage.solvers.problem import Problem, Survey
 from csimage.threads import serial_blas
 from csimage.tiling import Tile, in_order
 
@@ -38,19 +38,19 @@ class Job:
     solver: Callable[..., Any]
     options: Mapping[str, Any]
     noise: float
-    span: float | None = None
+    whole: Survey | None = None
 
-    def extremes(self, tile: Tile) -> Array:
-        """The range of the tile's smooth estimate."""
+    def survey(self, tile: Tile) -> Survey:
+        """A first look at the tile."""
         with serial_blas():
-            return tile.problem(self.noise).extremes
+            return tile.problem(self.noise).survey
 
     def solve(
         self, tile: Tile, observe: Callable[[Problem, int, Step], None] | None = None
     ) -> Solved:
         """The part of the tile that is kept."""
         with serial_blas():
-            problem = tile.problem(self.noise, self.span)
+            problem = tile.problem(self.noise, self.whole)
             if problem.is_flat:
                 outcome, iterations = Outcome(problem.start(), converged=True), 0
             else:
@@ -88,8 +88,7 @@ def solve_tiles(
         ahead = _EXECUTOR_AHEAD if executor else 2 * threads
 
         # One scale for all tiles, or a tile of sky would be treated as if it had full contrast.
-        extremes = np.concatenate(list(in_order(pool, job.extremes, tiles, ahead)))
-        job = replace(job, span=float(np.ptp(extremes, axis=0).max()))
+        job = replace(job, whole=Survey.of_all(list(in_order(pool, job.survey, tiles, ahead))))
         results = in_order(
             pool, partial(job.solve, observe=None if executor else check), tiles, ahead
         )

@@ -14,7 +14,7 @@ from csimage.arrays import Array
 from csimage.measurements import Measurements
 from csimage.operators.blocks import BlockSensing
 from csimage.operators.operator import Operator
-from csimage.solvers.problem import Problem
+from csimage.solvers.problem import Problem, Survey
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -35,7 +35,7 @@ class Tile:
     place: tuple[slice, slice] = (slice(None), slice(None))
 
     def problem(
-        self, noise: float, span: float | None = None, held: Array | None = None
+        self, noise: float, whole: Survey | None = None, held: Array | None = None
     ) -> Problem:
         """The window as a problem of its own."""
         sensing, is_complex = self.operator._sensing, self.operator._recipe.is_complex
@@ -43,7 +43,7 @@ class Tile:
             rows = sensing.window_rows(*self.size)
         else:
             rows = sensing.rows()
-        return Problem(rows, self.values, noise, is_complex=is_complex, span=span, held=held)
+        return Problem(rows, self.values, noise, is_complex=is_complex, whole=whole, held=held)
 
 
 def cut(measured: Measurements, side: int | None) -> list[Tile]:

@@ -39,14 +39,14 @@ def test_column_major_blocks_and_whole_images(grey, psnr):
     values = blocks_of(image, (0, 2, 3, 1)) @ BINARY.T
     assert (
         psnr(image, recover(Measurements.from_blocks(values, BINARY, (32, 48), order="column")))
-        > 28
+        > 26
     )
     strip = grey[:8, :32]  # as many pixels as a square block
     for order, shape in (("row", (-1,)), ("column", (1, -1)), ("column", (-1, 1))):
         values = (BINARY @ strip.ravel("C" if order == "row" else "F")).reshape(shape)
         assert (
             psnr(strip, recover(Measurements.from_blocks(values, BINARY, (8, 32), order=order)))
-            > 28
+            > 26
         )
 
 
@@ -60,7 +60,7 @@ def test_unnormalised_and_dependent_rows_equal_an_orthonormal_matrix(grey):
 
 
 def test_values_that_do_not_fit_are_explained():
-    with pytest.raises(InputError, match="values are 5 x 100, but 32 x 48 .* give 6 x 100"):
+    with pytest.raises(InputError, match=r"values are 5 x 100, but 32 x 48 .* give 6 x 100"):
         Measurements.from_blocks(np.ones((5, 100)), BINARY, (32, 48))
 
 

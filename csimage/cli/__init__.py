@@ -7,6 +7,7 @@ import gc
 import io
 import sys
 import warnings
+from pathlib import Path
 from typing import NoReturn
 
 import click
@@ -45,9 +46,8 @@ def main(arguments: list[str] | None = None) -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # formulas on a terminal without Unicode
-    if "" not in sys.path:
-        sys.path.append("")  # the user's own module:function may be in the current folder
     try:
+        sys.path.append(str(Path.cwd()))  # the user's own module:function may be there
         with warnings.catch_warnings():
             warnings.simplefilter("default", InputWarning)
             warnings.showwarning = lambda message, *_, **__: tell(f"Warning: {message}")

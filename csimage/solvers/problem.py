@@ -1,12 +1,15 @@
 """What an image solver is given: the data, in standard units and in the opponent space."""
 
+from collections.abc import Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from csimage.arrays import Array
 from csimage.operators.base import Rows
 from csimage.operators.factors import Cast
+from csimage.transforms import differences
 from csimage.transforms.colour import mix, opponent_matrix
 
 #: The range of the smooth estimate in standard units. The solvers' constants are for this scale.
@@ -14,8 +17,28 @@ SPAN = 255.0
 # How far the smooth estimate of a photograph typically is from it.
 _LINEAR_ERROR = 10.0
 _GUESSES = 6
+_QUANTILES = np.linspace(0.01, 0.99, 50)
 # The best weight of total variation on photographs is about this · rate · noise ** power.
 _PENALTY, _NOISE_POWER = 0.36, 1.45
+
+
+class Survey(NamedTuple):
+    """What a tile must know of the whole image to treat its part alike, in the user's units.
+
+    Attributes:
+        extremes: The least and the greatest value of each channel's smooth estimate.
+        roughness: Evenly spaced quantiles of the size of its differences.
+    """
+
+    extremes: Array
+    roughness: Array
+
+    @classmethod
+    def of_all(cls, tiles: Sequence["Survey"]) -> "Survey":
+        """The survey of an image, from those of its tiles."""
+        extremes = np.concatenate([tile.extremes for tile in tiles])
+        roughness = np.quantile([tile.roughness for tile in tiles], _QUANTILES)
+        return cls(np.stack([extremes.min(axis=0), extremes.max(axis=0)]), roughness)
 
 
 class Problem:
@@ -33,10 +56,10 @@ class Problem:
         noise: float,
         *,
         is_complex: bool = False,
-        span: float | None = None,
+        whole: Survey | None = None,
         held: Array | None = None,
     ) -> None:
-        """`span` is the image's range in the user's units, if this is only a tile of it.
+        """`whole` describes the image, if this is only a tile of it.
 
         `held` marks whitened values that the solver must not see, so that they can test its result.
         """
@@ -62,8 +85,8 @@ class Problem:
 
         smooth = _smooth_estimate(rows, varying.astype(np.float32), noise / unit, held)
         low, high = smooth.min(axis=(1, 2)), smooth.max(axis=(1, 2))
-        #: The least and the greatest value of each channel's smooth estimate, in the user's units.
-        self.extremes = self._means + np.float64(unit) * np.stack([low, high])
+        self._extremes = self._means + np.float64(unit) * np.stack([low, high])
+        self._whole, span = whole, whole and float(np.ptp(whole.extremes, axis=0).max())
         #: One standard unit, in the user's units.
         self.scale = (span or unit * max(float((high - low).max()), 1e-6)) / SPAN
         self._smooth = self.to_opponent(smooth * (unit / self.scale))
@@ -98,6 +121,20 @@ class Problem:
         """Each value's noise variance, as a multiple of the typical one."""
         gain = np.atleast_1d(self._rows.noise_gain) * (self._unit_noise / self.noise)
         return Cast(np.minimum(gain**2, 1e12))
+
+    @cached_property
+    def survey(self) -> Survey:
+        """This problem's own."""
+        sizes = differences.magnitudes(self._smooth, pooled=True)[:, :-1:3, :-1:3]
+        roughness = np.quantile(sizes, _QUANTILES) if sizes.size else 0 * _QUANTILES
+        return Survey(self._extremes, self.scale * roughness.astype(np.float64))
+
+    def local_shares(self, shares: Array) -> Array:
+        """The shares of this tile's differences that lie in those smallest shares of the image's."""
+        if self._whole is None:
+            return shares
+        sizes = np.interp(shares, _QUANTILES, self._whole.roughness)
+        return np.interp(sizes, self.survey.roughness, _QUANTILES)
 
     def start(self) -> Array:
         """The linear start, in a new single-precision array."""

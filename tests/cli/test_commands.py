@@ -125,9 +125,9 @@ def test_help_loads_nothing_heavy():
 @pytest.mark.skipif(sys.platform != "linux", reason="needs a limit on the address space")
 def test_running_out_of_memory_is_no_traceback(tmp_path):
     np.save(tmp_path / "in.npy", np.zeros((128, 128)))
-    line = f"ulimit -v 1500000; {sys.executable} -m csimage sample in.npy -o y.npz --block whole --rate 1"
+    line = f"{sys.executable} -m csimage sample in.npy -o y.npz --block whole --rate 1"
     done = subprocess.run(
-        [shutil.which("bash"), "-c", line],
+        [shutil.which("bash"), "-c", f"ulimit -v 1500000; {line}"],
         cwd=tmp_path,
         env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
         capture_output=True,

@@ -53,7 +53,7 @@ def test_rows_are_what_sample_reconstruct_and_score_give(grey):
 
 
 def test_the_default_pictures_need_no_download(monkeypatch):
-    monkeypatch.setattr("socket.socket", None)
+    monkeypatch.setattr("socket.socket.connect", None)
     assert {subject.read().image.ndim for subject in gather(None, grey=False)} == {2, 3}
 
 

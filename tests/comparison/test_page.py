@@ -7,7 +7,10 @@ import pytest
 import csimage
 
 HOSTILE = "</script><img src=x onerror=alert(1)>"
-QUIET = "disable-gpu disable-quic no-first-run disable-background-networking disable-component-update disable-sync"
+QUIET = (
+    "disable-gpu disable-quic no-first-run disable-background-networking "
+    "disable-component-update disable-sync"
+)
 
 
 @pytest.fixture(scope="module")

@@ -101,7 +101,8 @@ def photograph(
 ) -> Iterations:
     """The relaxed phase alone, with a cosupport that shrinks and a projection that weakens."""
     length = length or _LENGTH
-    cosparsities = np.linspace(*_SHARES, length) * differences.row_count(problem.shape)
+    shares = problem.local_shares(np.linspace(*_SHARES, length))
+    cosparsities = shares * differences.row_count(problem.shape)
     strengths, channels = geometric(*_STRENGTHS, length), problem.channel_weights(_CHROMA)
     penalty = weight * _PENALTY * problem.penalty
 
