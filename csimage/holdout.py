@@ -25,6 +25,8 @@ _LEVELS, _ITERATIONS = np.r_[0, 2.0 ** np.arange(-6, 1)], 24
 _ESSENTIAL = 8
 # Fine texture predicts nothing either, and passes for noise: this share of the error's variance.
 _TEXTURE = 0.07
+# The values that were seen gain from smoothing too, so the best predictor smooths too little.
+_MARGIN = 1.1
 _MEDIAN_SQUARE = 0.455  # of a standard normal number
 
 
@@ -51,10 +53,9 @@ def estimate_noise(measured: Measurements) -> float:
     errors = np.array(
         [_errors(rounds, lambda p: fp(p, iterations=_ITERATIONS), level, whole) for level in levels]
     )
-    # Each value has one vote at most, or a few hard ones would decide.
+    # Each value's vote is bounded, or a few hard ones would decide.
     squares = (errors / (np.abs(errors).max() or 1)) ** 2
-    votes = (squares / (np.median(squares, axis=0) + 2 * np.median(squares) + 1e-30)).clip(max=9)
-    scores = votes.mean(axis=1)
+    scores = (squares / (squares[:-1].mean(axis=0) + 2 * np.median(squares) + 1e-30)).mean(axis=1)
     best = int(scores.argmin())
     level = _LEVELS[best]
     if 0 < best < len(levels) - 1:
@@ -64,7 +65,8 @@ def estimate_noise(measured: Measurements) -> float:
         level = -slope / (2 * curvature)
     gain = float(np.median([problem.gain for _, problem in tiles]))
     spread = np.median(np.abs(errors[best])) / (gain * levels[-1])
-    return float(levels[-1] * math.sqrt(max(level**2 - _TEXTURE * spread**2 / _MEDIAN_SQUARE, 0)))
+    variance = max(level**2 - _TEXTURE * spread**2 / _MEDIAN_SQUARE, 0)
+    return float(_MARGIN * levels[-1] * math.sqrt(variance))
 
 
 def check_is_random(measured: Measurements) -> None:

@@ -130,7 +130,7 @@ class Problem:
         return Survey(self._extremes, self.scale * roughness.astype(np.float64))
 
     def local_shares(self, shares: Array) -> Array:
-        """The shares of this tile's differences that lie in those smallest shares of the image's."""
+        """The shares of this tile's differences among those smallest shares of the image's."""
         if self._whole is None:
             return shares
         sizes = np.interp(shares, _QUANTILES, self._whole.roughness)

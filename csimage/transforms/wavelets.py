@@ -47,6 +47,16 @@ class Basis:
         height, width = (-(-(side + gap) >> self.levels) << self.levels for side in self.size)
         return height, width
 
+    def level_factors(self, ratio: float, gap: int = 0) -> Array:
+        """For each coefficient: 1 at the finest level, times `ratio` at each coarser one, and 0
+        for the approximation.
+        """
+        factors = np.ones(self.padded(gap), np.float32)
+        for level in range(1, self.levels + 1):
+            coarser = factors[: len(factors) >> level, : factors.shape[1] >> level]
+            coarser[:] = math.pow(ratio, level) if level < self.levels else 0
+        return factors
+
     def analyse(self, planes: Array) -> Array:
         """The coefficients of planes padded with zeros, in double precision."""
         out = np.zeros((len(planes), *self.padded()))
@@ -86,14 +96,8 @@ class ShiftedBases:
         return [(int(down), int(across)) for down, across in shifts]
 
     def level_factors(self, ratio: float) -> Array:
-        """For each coefficient: 1 at the finest level, times `ratio` at each coarser one, and 0
-        for the approximation.
-        """
-        factors = np.ones(self.size, np.float32)
-        for level in range(1, self._basis.levels + 1):
-            coarser = factors[: self.size[0] >> level, : self.size[1] >> level]
-            coarser[:] = math.pow(ratio, level) if level < self._basis.levels else 0
-        return factors
+        """`Basis.level_factors`, for this layout."""
+        return self._basis.level_factors(ratio, _GAP)
 
     def analyse(self, planes: Array, index: int, *, mirror: bool = True) -> Array:
         """The coefficients in basis `index`. Unless `mirror`, the padding is zero, which makes

@@ -14,9 +14,12 @@ import csimage
 from benchmarks.protocols import Data, both, print_header, print_row, psnrs, reconstructed, sampled
 from benchmarks.timing import race
 
+SIZES = [(1000, 1000), (2000, 3000), (4000, 6000)]
+
 
 def run(data: Data, methods: list[str] | None) -> None:
     _tiles_and_threads(data, methods or ["caiht", "fpb", "lowrank"])
+    _scaling(data)
     _commands(data)
 
 
@@ -41,9 +44,18 @@ def _tiles_and_threads(data: Data, methods: list[str]) -> None:
     print()
 
 
+def _scaling(data: Data) -> None:
+    cases = sampled((_mosaic(data, *size, grey=True) for size in SIZES), rate=0.25)
+    csimage.reconstruct(cases[0][1])
+    print_header("grey, megapixels", "`caiht`, seconds for a megapixel on one thread")
+    for picture, measured in cases:
+        seconds = csimage.reconstruct(measured, threads=1).seconds
+        print_row(f"{picture.size / 1e6:.0f}", f"{1e6 * seconds / picture.size:.2f}")
+    print()
+
+
 def _commands(data: Data) -> None:
-    sizes = [(1000, 1000), (2000, 3000), (4000, 6000)]
-    sizes += [(8200, 12200)] if os.environ.get("CSIMAGE_HUGE") else []
+    sizes = SIZES[-1:] + ([(8200, 12200)] if os.environ.get("CSIMAGE_HUGE") else [])
     print_header(
         "colour, megapixels",
         "`sample`, GB",

@@ -69,7 +69,7 @@ def _set11(data: Data, entrants: list[str]) -> None:
 
 def _mri(data: Data, entrants: list[str]) -> None:
     mask = data.mask(20)
-    cases = sampled(data.brains, mask=mask)
+    cases = sampled(data.brains[::5], mask=mask)
     spectra, rivals = [peers.centred_kspace(picture, mask) for picture, _ in cases], {}
     with tempfile.TemporaryDirectory() as folder:
         if shutil.which("bart"):
@@ -78,7 +78,7 @@ def _mri(data: Data, entrants: list[str]) -> None:
             print("Skipped: BART is not installed. Debian's package is `bart`.\n")
         if _has("sigpy"):
             rivals["SigPy"] = lambda: [peers.sigpy_wavelet(k) for k in spectra]
-        _table("Brain MRI 20 %", cases, rivals, entrants)
+        _table("Brain MRI 20 %, every fifth", cases, rivals, entrants)
 
 
 def _colour(data: Data) -> None:

@@ -34,7 +34,7 @@ def test_sample_reconstruct_score_and_info(command, files):
 @pytest.mark.parametrize(
     "options",
     [
-        "--method fp --wavelet db2 --levels 2 --shifts off --iterations 20",
+        "--method bp --wavelet db2 --levels 3 --shifts off --iterations 60",
         "--method caiht:step=constant --noise auto --estimate",
         "--method plug-and-play --denoiser skimage.restoration:denoise_tv_chambolle --iterations 2",
         "--method plug-and-play:denoiser=skimage.restoration:denoise_tv_chambolle:iterations=2",

@@ -16,6 +16,8 @@ from csimage.transforms.wavelets import Basis
 
 # Hard thresholding recovers about this many non-zeros for each measurement.
 _RECOVERABLE = 0.25
+# For the solvers that take weights: a level's over the finer one's, and the approximation's.
+_LEVEL_RATIO, _LEAST_WEIGHT = 0.7, 0.1
 
 
 def in_fixed_basis(
@@ -52,7 +54,11 @@ def in_fixed_basis(
     matrix = LinearOperator(
         shape, lambda c: gain * problem.forward(image(c))[alive], lambda v: gain * adjoint(v), float
     )
+    known, levels = parameters(vector), basis.level_factors(_LEVEL_RATIO).ravel()
     offered = {
+        "weights": np.maximum(levels, _LEAST_WEIGHT).repeat(
+            1 if "group_size" in known else layout[2]
+        ),
         "noise": weight * problem.noise / norm,
         "group_size": problem.shape[0],
         "sparsity": max(int(_RECOVERABLE * len(y)), 1),
@@ -61,7 +67,7 @@ def in_fixed_basis(
     } | {name: value for name, value in own.items() if value is not None}
     if offered["sparsity"] > len(y):
         raise InputError(f"sparsity {offered['sparsity']} is above the {len(y)} measurements")
-    given = {name: value for name, value in offered.items() if name in parameters(vector)}
+    given = {name: value for name, value in offered.items() if name in known}
     steps = vector(System(matrix, y / norm, gain**2), **resolve(vector.__name__, vector, given))
     for done in range(1, limit + 2):
         try:
