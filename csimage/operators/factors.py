@@ -16,6 +16,8 @@ _RANK_CUTOFF = 1e-6
 _EDGE_CUTOFF = 1e-3
 # The correlation of neighbouring pixels that the linear estimate assumes.
 _CORRELATION = 0.97
+# Noise below this share of the variance changes that estimate by under 1 %, and is spared a solve.
+_NEGLIGIBLE_NOISE = 1e-4
 # Larger matrices are factorised again for each operator, and not kept alive.
 _CACHED_ENTRIES = 2**21
 
@@ -102,6 +104,8 @@ class Part:
         if not noise or not whitened.any():
             return whitened @ self._clean_estimator.like(whitened)
         variance = np.mean((whitened / gain) ** 2) / np.mean(np.diag(gram) / gain**2)
+        if (noise * gain.max()) ** 2 < _NEGLIGIBLE_NOISE * variance:
+            return self.estimate(whitened, 0.0)
         damped = gram + np.diag((noise * gain) ** 2 / variance)
         return np.linalg.solve(damped, whitened.T).T @ smooth
 

@@ -13,6 +13,6 @@ def run(data: Data, methods: list[str] | None) -> None:
         "Kodak crops 25 %": sampled(data.kodak_crops(), rate=0.25),
     }
     print_header("method", *columns)
-    for method in methods or [method.name for method in METHODS if method.image]:
+    for method in methods or [m.name for m in METHODS if m.image and m.name != "plug-and-play"]:
         figures = [psnrs(cases, reconstructed(cases, method)) for cases in columns.values()]
         print_row(f"`{method}`", *map(both, figures))

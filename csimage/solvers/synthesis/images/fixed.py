@@ -55,7 +55,7 @@ def in_fixed_basis(
         shape, lambda c: gain * problem.forward(image(c))[alive], lambda v: gain * adjoint(v), float
     )
     known, levels = parameters(vector), basis.level_factors(_LEVEL_RATIO).ravel()
-    offered = {
+    offered: dict[str, Any] = {
         "weights": np.maximum(levels, _LEAST_WEIGHT).repeat(
             1 if "group_size" in known else layout[2]
         ),
