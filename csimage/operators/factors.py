@@ -16,8 +16,8 @@ _RANK_CUTOFF = 1e-6
 _EDGE_CUTOFF = 1e-3
 # The correlation of neighbouring pixels that the linear estimate assumes.
 _CORRELATION = 0.97
-# Noise below this share of the variance changes that estimate by under 1 %, and is spared a solve.
-_NEGLIGIBLE_NOISE = 1e-4
+# Noise below this share of the variance barely changes that estimate, and is spared a solve.
+_NEGLIGIBLE_NOISE = 1e-3
 # Larger matrices are factorised again for each operator, and not kept alive.
 _CACHED_ENTRIES = 2**21
 

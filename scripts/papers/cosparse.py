@@ -1,5 +1,7 @@
 """The cosparse paper's comparison."""
 
+from dataclasses import replace
+
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -27,7 +29,9 @@ def run(quick: bool) -> Figure:
     print_header("rate", "mean cosparsity", *METHODS)
     for rate, shapes in pairs:
         images = [piecewise_constant(seed, side, shapes) for seed in range(trials)]
-        table.append(np.mean([_trial(image, rate) for image in images], axis=0))
+        first = csimage.sample(images[0], rate, block=None, noise=NOISE)
+        _trial(images[0], first, 0)  # compiles, and factorises the matrix
+        table.append(np.mean([_trial(x, first, seed) for seed, x in enumerate(images)], axis=0))
         zeros = np.mean([cosparsity(image) for image in images])
         labels.append(f"{rate}\n{zeros:.0f}")
         print_row(rate, f"{zeros:.0f}", *map(_cell, table[-1]))
@@ -39,16 +43,15 @@ def run(quick: bool) -> Figure:
 
 
 def _cell(figures: np.ndarray) -> str:
-    return "{:.1f} / {:.1f}, {:.2f} s".format(*figures)
+    return "{:.1f} / {:.1f}, {:.3f} s".format(*figures)
 
 
-def _trial(image: np.ndarray, rate: float) -> list[tuple[float, float, float]]:
-    measured, figures = csimage.sample(image, rate, block=None, noise=NOISE), []
+def _trial(image: np.ndarray, like: csimage.Measurements, seed: int) -> list[tuple[float, ...]]:
+    noise = NOISE * np.random.RandomState(seed).standard_normal(like.values.shape)
+    measured, figures = replace(like, values=like.operator.forward(image) + noise), []
     for method, options in METHODS.values():
         known = {} if method == "al1" else {"cosparsity": cosparsity(image)}
-        # The first run compiles, and factorises the matrix.
-        for _ in range(2):
-            result = csimage.reconstruct(measured, method, **options, **known)
+        result = csimage.reconstruct(measured, method, **options, **known)
         score = csimage.score(image, result.image)
         figures.append((score.psnr_cosparse, score.psnr_standard, result.seconds))
     return figures
