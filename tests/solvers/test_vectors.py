@@ -88,6 +88,9 @@ def test_groups_of_unequal_size(method):
 def test_ttcg(smoothing, p, ratio):
     problem, options = orthonormal(0, 512), {"p": p, "ratio": ratio, "smoothing": smoothing}
     assert problem.error(solve(problem.A, problem.y, "ttcg", **options).x) < 1e-8
+    noisy = with_noise(problem, 0, 0.01)
+    found = solve(noisy.A, noisy.y, "ttcg", noise=0.01, **options).x
+    assert noisy.error(found) < 2 * noisy.error(noisy.oracle())
     x, d = np.random.RandomState(0).standard_normal((2, 30))
     norms = SmoothedNorms(x, epsilon=0.8, curvature=1, emphasis=d**2, **options)
     change = (norms(x + 1e-6 * d)[0] - norms(x - 1e-6 * d)[0]) / 2e-6

@@ -15,13 +15,14 @@ def smooth_magnitude(values: Array, epsilon: float, smoothing: Smoothing) -> tup
 
     φ₁ = t²/ε + ε/4 for |t| < ε/2, and φ₂ = t²/2ε + ε/2 for |t| < ε. Further out both are |t|.
     """
-    width = _width(epsilon, smoothing)
+    reach = width(epsilon, smoothing)
     magnitude = np.abs(values)
-    rounding = np.maximum(width - magnitude, 0) ** 2 / (2 * width)
-    return magnitude + rounding, np.clip(values / width, -1, 1)
+    rounding = np.maximum(reach - magnitude, 0) ** 2 / (2 * reach)
+    return magnitude + rounding, np.clip(values / reach, -1, 1)
 
 
-def _width(epsilon: float, smoothing: Smoothing) -> float:
+def width(epsilon: float, smoothing: Smoothing) -> float:
+    """The magnitude below which φ differs from it."""
     return epsilon / 2 if smoothing == "phi1" else epsilon
 
 
@@ -47,8 +48,8 @@ class SmoothedNorms:
         self._p, self._epsilon, self._smoothing = p, epsilon, smoothing
         self._emphasis = emphasis
         self._total = _sum(emphasis * smooth_magnitude(start, epsilon, smoothing)[0] ** p)
-        width = _width(epsilon, smoothing)
-        self._lp_weight = curvature * width * (width / 2) ** (1 - p)
+        reach = width(epsilon, smoothing)
+        self._lp_weight = curvature * reach * (reach / 2) ** (1 - p)
         self._l2_weight = ratio * self._lp_weight * self._total ** (1 - 1 / p)
 
     def __call__(self, x: Array) -> tuple[float, Array]:

@@ -15,7 +15,9 @@ from csimage.arrays import Array
 from csimage.options import Option
 from csimage.solvers.loop import Iterations, Outcome, Step, geometric
 from csimage.solvers.synthesis.arguments import Noise
-from csimage.solvers.synthesis.smoothing import SmoothedNorms, Smoothing
+from csimage.solvers.synthesis.groups import Groups
+from csimage.solvers.synthesis.smoothing import SmoothedNorms, Smoothing, width
+from csimage.solvers.synthesis.support import debias
 from csimage.solvers.synthesis.system import System
 
 # The source's μ in the direction's denominator, and its constant of sufficient decrease.
@@ -26,9 +28,9 @@ FIRST_STEP = 4.0
 HALVINGS = 30
 # The penalty's curvature at zero, beside the data term's 1: more is sparser and more biased.
 CURVATURE = 0.3
-# The last ε over the first, and its floor in standard deviations of the noise.
+# The last ε over the first, and the least width of the rounding in deviations of the noise.
 LAST_EPSILON = 1e-7
-NOISE_EPSILONS = 4.0
+NOISE_WIDTHS = 1.0
 # A stage ends once the gradient's root mean square is this share of ε. The last stage may take
 # this many times the steps of the others to get there.
 FLAT = 1e-4
@@ -93,7 +95,8 @@ def ttcg(
     invert = partial(system.invert, damping=system.damping(noise))
     x = system.start(noise)
     peak = float(np.abs(x).max())
-    last = max(LAST_EPSILON * peak, NOISE_EPSILONS * system.spread(noise))
+    floor = NOISE_WIDTHS * system.spread(noise) / width(1.0, smoothing)
+    last = max(LAST_EPSILON * peak, floor)
     flat = False
     for stage, epsilon in enumerate(geometric(max(peak, last), last, stages)):
         penalty = SmoothedNorms(
@@ -108,7 +111,7 @@ def ttcg(
             yield Step(x, (stage + done / limit) / stages)
             if flat := bool(np.linalg.norm(gradient) <= enough):
                 break
-    return Outcome(x, flat)
+    return Outcome(debias(system, Groups(system.size), x, noise), flat)
 
 
 def _dot(first: Array, second: Array) -> float:
