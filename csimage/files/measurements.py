@@ -23,6 +23,9 @@ from csimage.version import __version__
 
 FORMAT_VERSION = 1
 
+_NUMBER_KINDS = dict.fromkeys(("values", "exact", "matrix", "mask"), "biuf")
+_NUMBER_KINDS |= dict.fromkeys(("codes", "exact_at"), "iu")
+
 
 def save(measured: Measurements, path: PathLike, *, embed: bool = False) -> None:
     """Write `measured` to exactly this path, whole or not at all."""
@@ -79,6 +82,9 @@ def load(path: PathLike) -> Measurements:
 
 
 def _decode(entries: dict[str, Array]) -> Measurements:
+    for name, kinds in _NUMBER_KINDS.items():
+        if name in entries and entries[name].dtype.kind not in kinds:
+            raise ValueError(f"its {name} cannot be of type {entries[name].dtype}")
     grid = None
     if "grid" in entries:
         stored = json.loads(entries["grid"].item())

@@ -1,7 +1,5 @@
 """The measurement file."""
 
-import io
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -91,22 +89,29 @@ def test_faults_are_told_apart(tmp_path, entries, change, message):
         csimage.load(tmp_path / "y.npz")
 
 
-@settings(max_examples=300)
-@given(st.sampled_from(STORED), st.data())
-def test_any_damage_gives_a_clear_error_or_usable_measurements(root, tmp_path, name, data):
-    content = (root / f"tests/stored/v1-{name}.npz").read_bytes()
-    if data.draw(st.booleans()):
-        at, tail = data.draw(st.integers(0, len(content) - 1)), data.draw(st.booleans())
-        content = content[:at] + data.draw(st.binary(max_size=3)) + content[at + 1 :] * tail
-        (tmp_path / "y.npz").write_bytes(content)
-    else:
-        entries = dict(np.load(io.BytesIO(content)))
-        junk = st.sampled_from([-1, 0, 3.5, np.nan, "", "{}", "[1]", [], [2, 3], [[[1.0]]], 1j])
-        entries[data.draw(st.sampled_from(sorted(entries)))] = data.draw(junk)
-        np.savez(tmp_path / "y.npz", **entries)
+def check_error_or_usable(path):
     try:
-        measured = csimage.load(tmp_path / "y.npz")
+        measured = csimage.load(path)
     except InputError as error:
-        assert "y.npz" in str(error)
+        assert path.name in str(error)
     else:
         assert np.isfinite(measured.operator.adjoint(measured.values)).all()
+
+
+@settings(max_examples=200)
+@given(st.sampled_from(STORED), st.floats(0, 1), st.binary(max_size=3), st.booleans())
+def test_damaged_bytes(root, tmp_path, name, place, patch, keep_tail):
+    content = (root / f"tests/stored/v1-{name}.npz").read_bytes()
+    at = int(place * len(content))
+    (tmp_path / "y.npz").write_bytes(content[:at] + patch + content[at + 1 :] * keep_tail)
+    check_error_or_usable(tmp_path / "y.npz")
+
+
+@pytest.mark.parametrize("name", ["gaussian-colour-8-bit", "matrix", "mask", "fourier-radial"])
+def test_nonsense_in_any_entry(root, tmp_path, name):
+    with np.load(root / f"tests/stored/v1-{name}.npz") as file:
+        entries = dict(file)
+    for key in entries:
+        for junk in (-1, 0, 3.5, np.nan, "", "{}", "[1]", [], [2, 3], [[[1.0]]], 1j):
+            np.savez(tmp_path / "y.npz", **entries | {key: junk})
+            check_error_or_usable(tmp_path / "y.npz")

@@ -17,10 +17,10 @@ Solver = Callable[..., Iterations]
 
 # A smooth wavelet suits texture and Haar suits edges. In turn they gain 0.5 dB over either.
 _SMOOTH, _SHARP = "sym8", "haar"
-_LENGTH, _FIXED_LIMIT = 60, 3000
+_FIXED_LIMIT = 3000
 
 
-def wavelet_method(vector: Solver) -> Callable[[Solver], Solver]:
+def wavelet_method(vector: Solver, length: int = 60) -> Callable[[Solver], Solver]:
     """Join a solver's form for shifting bases, `shifted(spinning)`, with its form for vectors."""
 
     def join(shifted: Solver) -> Solver:
@@ -49,7 +49,7 @@ def wavelet_method(vector: Solver) -> Callable[[Solver], Solver]:
             iterations: Annotated[
                 int | None,
                 Option(
-                    f"By default {_LENGTH}; with shifts off, at most {_FIXED_LIMIT}.",
+                    f"By default {length}; with shifts off, at most {_FIXED_LIMIT}.",
                     at_least=1,
                     at_most=10**6,
                 ),
@@ -61,7 +61,7 @@ def wavelet_method(vector: Solver) -> Callable[[Solver], Solver]:
             names = default if wavelet is None else wavelet.split("+")
             bases = [Basis.choose(name, levels, problem.shape[1:]) for name in names]
             if shifts:
-                return shifted(Spinning(problem, bases, iterations or _LENGTH, weight), **own)
+                return shifted(Spinning(problem, bases, iterations or length, weight), **own)
             if len(bases) > 1:
                 raise InputError(f"with shifts off there is one basis; choose one of {wavelet}")
             limit = iterations or _FIXED_LIMIT

@@ -29,6 +29,8 @@ _FRACTIONAL, _EXPONENTIAL, _COMPOSITE, _GROUP = 25.0, 25.0, 45.0, 50.0
 _WIDENING = 2.0
 # The penalty on chroma beside that on luminance, by element and within a group.
 _CHROMA, _GROUP_CHROMA = 1.3, 4.5
+# Iterations of `fpb`. Channels that help each other need fewer; 60 would gain under 0.1 dB.
+_GROUP_LENGTH = 48
 # The misfit that basis pursuit allows, over the noise. A full share smooths too much.
 _MISFIT = 0.7
 
@@ -85,7 +87,7 @@ def fp(spinning: Spinning) -> Iterations:
     return spinning.run(_shrinkage(spinning, _CONCAVE, fractional_slope, _FRACTIONAL), _CONCAVE)
 
 
-@wavelet_method(fractional.fpb)
+@wavelet_method(fractional.fpb, _GROUP_LENGTH)
 def fpb(spinning: Spinning) -> Iterations:
     """The penalty Σ ‖cᵢ‖/(1 + a‖cᵢ‖), where cᵢ is the channels of one coefficient."""
     step = _shrinkage(spinning, _CONCAVE_GROUPS, fractional_slope, _GROUP, grouped=True)
