@@ -29,7 +29,7 @@ _FRACTIONAL, _EXPONENTIAL, _COMPOSITE, _GROUP = 25.0, 25.0, 45.0, 50.0
 _WIDENING = 2.0
 # The penalty on chroma beside that on luminance, by element and within a group.
 _CHROMA, _GROUP_CHROMA = 1.3, 4.5
-# Iterations of `fpb`. Channels that help each other need fewer; 60 would gain under 0.1 dB.
+# Iterations of `fpb`. Channels that help each other need fewer; 60 would gain 0.1 dB.
 _GROUP_LENGTH = 48
 # The misfit that basis pursuit allows, over the noise. A full share smooths too much.
 _MISFIT = 0.7
