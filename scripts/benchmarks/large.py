@@ -36,7 +36,7 @@ def _tiles_and_threads(data: Data, methods: list[str]) -> None:
     for method in methods:
         cases = sampled([_mosaic(data, 2048, 2048, grey=method != "fpb")], rate=0.25)
         solve = partial(csimage.reconstruct, cases[0][1], method)
-        results = race({threads: partial(solve, threads=threads) for threads in (1, 2)}, rounds=1)
+        results = race({threads: partial(solve, threads=threads) for threads in (1, 2)})
         (slow, one), (fast, two) = results.values()
         figures = psnrs(cases, reconstructed(cases, method, tile=None)), psnrs(cases, [one.image])
         same = "yes" if np.array_equal(one.image, two.image) else "no"
