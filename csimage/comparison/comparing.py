@@ -26,7 +26,14 @@ from csimage.files.paths import PathLike
 from csimage.options import checked
 from csimage.threads import available_cores
 
-REPORTS = ("results.csv", "results.json", "report.md", "table.tex", "report.html")
+#: Each file's text, from the record and the folder. The slow page is last, so the tables are safe.
+REPORTS: dict[str, Callable[[dict[str, Any], Path], str]] = {
+    "results.csv": lambda record, _: tables.comma_separated(record["results"]),
+    "results.json": lambda record, _: strict_json.dumps(record),
+    "report.md": lambda record, _: tables.markdown(record["results"]),
+    "table.tex": lambda record, _: tables.latex(record["results"]),
+    "report.html": render,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -208,7 +215,5 @@ def _write_reports(
         "images": sources,
         "results": rows,
     }
-    texts = tables.comma_separated(rows), strict_json.dumps(record), tables.markdown(rows)
-    for name, text in zip(REPORTS, (*texts, tables.latex(rows)), strict=False):
-        store.write(name, text.encode())
-    store.write(REPORTS[-1], render(record, store.folder).encode())
+    for name, compose in REPORTS.items():
+        store.write(name, compose(record, store.folder).encode())

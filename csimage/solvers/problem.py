@@ -97,7 +97,7 @@ class Problem:
         self.alive = alive = np.isfinite(seen)
         #: Independent measurements for each pixel and channel.
         self.rate = float(np.count_nonzero(alive) / smooth.size)
-        self._gains, self._unit, self._varying = seen, unit, varying
+        self._gains = seen
         #: The typical standard deviation of the noise in the values; 0 for exact data.
         self.noise = self._unit_noise * self.gain if noise else 0.0
         #: The damping that suits an estimate as rough as the linear one.
@@ -113,8 +113,8 @@ class Problem:
     @property
     def contrast(self) -> float:
         """The noise level, in the user's units, that would explain all the data's variation."""
-        size = np.linalg.norm(self._varying / self._gains)
-        return self._unit * float(size / np.sqrt(np.count_nonzero(self.alive)))
+        size = np.linalg.norm(self._values.exact / self._gains)
+        return self.scale * float(size / np.sqrt(np.count_nonzero(self.alive)))
 
     @cached_property
     def _variances(self) -> Cast:

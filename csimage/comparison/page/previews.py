@@ -11,6 +11,7 @@ from PIL import Image
 
 from csimage.arrays import Array
 from csimage.comparison.summary import Row
+from csimage.files.display import UNIT_RANGE, to_levels
 from csimage.files.images import read_image
 from csimage.threads import available_cores
 
@@ -63,7 +64,7 @@ class Previews:
 
 
 def _address(image: Array, side: int, lossless: bool, quality: int = 88) -> str:
-    picture, file = Image.fromarray(np.rint(255 * image.clip(0, 1)).astype(np.uint8)), io.BytesIO()
+    picture, file = Image.fromarray(to_levels(image, UNIT_RANGE, 8)), io.BytesIO()
     picture.thumbnail((side, side), Image.Resampling.LANCZOS)
     picture.save(file, "webp", lossless=lossless, quality=quality, method=1)
     return f"data:image/webp;base64,{base64.b64encode(file.getvalue()).decode()}"
