@@ -1,0 +1,83 @@
+"""The public names, signatures, options and flags. They are promises to every released program.
+
+`interface.txt` lists them. A new one adds a line there; no line is ever changed or removed.
+"""
+
+import inspect
+import json
+from pathlib import Path
+
+import click
+import numpy as np
+
+import csimage
+from csimage.cli import commands
+
+
+def arguments(name, function):
+    yield f"{name}()"
+    for position, argument in enumerate(inspect.signature(function).parameters.values()):
+        if argument.name.startswith("_"):
+            continue
+        place = position if argument.kind is argument.POSITIONAL_OR_KEYWORD else argument.kind.name
+        default = "" if argument.default is argument.empty else f"={argument.default!r}"
+        yield f"{name}({place}: {argument.name}{default})".replace("KEYWORD_ONLY: ", "*, ")
+
+
+def members(name, instance):
+    for member in dir(instance):
+        if not member.startswith("_"):
+            if inspect.ismethod(value := getattr(instance, member)):
+                yield from arguments(f"{name}.{member}", value)
+            else:
+                yield f"{name}.{member}"
+
+
+def python_interface():
+    for name in csimage.__all__:
+        yield name
+        if inspect.isfunction(value := getattr(csimage, name)) or value is csimage.Measurements:
+            yield from arguments(name, value)
+    image, progress = np.arange(64.0).reshape(8, 8) ** 2, {}
+    measured = csimage.sample(image, 0.5)
+
+    def keep(name):
+        return lambda given: progress.update({f"{name}.callback": given})
+
+    result = csimage.reconstruct(measured, "tv", estimate=True, callback=keep("reconstruct"))
+    objects = {
+        "Measurements": measured,
+        "Measurements.operator": measured.operator,
+        "reconstruct": result,
+        "reconstruct.estimate": result.estimate,
+        "score": csimage.score(image, image),
+        "solve": csimage.solve(np.eye(2), [1, 0], "bp", callback=keep("solve")),
+        "compare": csimage.compare(image, "linear", 0.5, callback=keep("compare")),
+    }
+    for name, instance in (objects | progress).items():
+        yield from members(name, instance)
+
+
+def command_line():
+    for name, command in commands.commands.items():
+        yield f"csimage {name}"
+        for flag in command.params:
+            if isinstance(flag, click.Option):
+                for word in (*flag.opts, *flag.secondary_opts):
+                    yield f"csimage {name} {word}{'' if flag.is_flag else ' VALUE'}"
+
+
+def method_options(listing):
+    for method in listing:
+        for domain, options in method["options"].items():
+            yield f"{domain} method {method['name']}"
+            for name, about in options.items():
+                yield f"{domain} method {method['name']}: {name}={about['default']!r}"
+
+
+def test_the_interface_is_the_listed_one(command):
+    listing = json.loads(command("methods --json")[1])
+    found = {*python_interface(), *command_line(), *method_options(listing)}
+    listed = set(Path(__file__).with_name("interface.txt").read_text().splitlines())
+    assert not listed - found, "a promise to released programs is broken"
+    assert not found - listed, "list these in interface.txt, or make them private"
