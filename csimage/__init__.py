@@ -6,18 +6,17 @@ The names in `__all__` are the public interface. The submodules are private.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from csimage.version import __version__
+from csimage.support.version import __version__
 
 if TYPE_CHECKING:
+    from csimage.api.measurements import Measurements, load
+    from csimage.api.reconstruct import reconstruct
+    from csimage.api.sample import sample
+    from csimage.api.score import score
+    from csimage.api.solve import kruskal_rank, solve
     from csimage.comparison.comparing import compare
-    from csimage.errors import InputError, InputWarning
     from csimage.files.images import read_image, write_image
-    from csimage.files.measurements import load
-    from csimage.measurements import Measurements
-    from csimage.metrics import score
-    from csimage.reconstruction import reconstruct
-    from csimage.sampling import sample
-    from csimage.solving import kruskal_rank, solve
+    from csimage.support.errors import InputError, InputWarning
 
 __all__ = [
     "InputError",
@@ -37,17 +36,17 @@ __all__ = [
 
 # Imported on first use, so that `csimage --help` loads neither NumPy nor Numba.
 _HOMES = {
-    "InputError": "errors",
-    "InputWarning": "errors",
-    "Measurements": "measurements",
+    "InputError": "support.errors",
+    "InputWarning": "support.errors",
+    "Measurements": "api.measurements",
     "compare": "comparison.comparing",
-    "kruskal_rank": "solving",
-    "load": "files.measurements",
+    "kruskal_rank": "api.solve",
+    "load": "api.measurements",
     "read_image": "files.images",
-    "reconstruct": "reconstruction",
-    "sample": "sampling",
-    "score": "metrics",
-    "solve": "solving",
+    "reconstruct": "api.reconstruct",
+    "sample": "api.sample",
+    "score": "api.score",
+    "solve": "api.solve",
     "write_image": "files.images",
 }
 

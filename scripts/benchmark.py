@@ -6,7 +6,7 @@ from pathlib import Path
 
 from benchmarks.protocols import Data
 
-SECTIONS = ("quality", "phantom", "colour", "lowrank", "noise", "speed", "startup", "large")
+SECTIONS = ("quality", "phantom", "colour", "lowrank", "noise", "operators", "speed", "startup", "large")
 
 
 def main() -> None:

@@ -13,7 +13,7 @@ from typing import NoReturn
 import click
 
 from csimage.cli.compare import compare
-from csimage.cli.importing import import_
+from csimage.cli.import_ import import_
 from csimage.cli.info import info
 from csimage.cli.methods import methods
 from csimage.cli.patterns import patterns
@@ -21,8 +21,8 @@ from csimage.cli.reconstruct import reconstruct
 from csimage.cli.sample import sample
 from csimage.cli.score import score
 from csimage.cli.terminal import tell
-from csimage.errors import InputError, InputWarning
-from csimage.version import __version__
+from csimage.support.errors import InputError, InputWarning
+from csimage.support.version import __version__
 
 _OBJECTS_BETWEEN_COLLECTIONS = 20_000
 

@@ -7,7 +7,7 @@ import click
 
 from csimage.cli import flags
 from csimage.cli.terminal import progress_bar, tell
-from csimage.options import from_text
+from csimage.support.options import from_text
 
 
 def _listed(_: click.Context, __: click.Parameter, text: str | None) -> list[Any] | None:
@@ -63,7 +63,7 @@ def compare(
     With no pictures named, it uses six of scikit-image's. After an interruption the same command
     continues. The exit status is 1 if any run failed.
     """
-    from csimage.cluster import connect
+    from csimage.cli.cluster import connect
     from csimage.comparison import comparing
     from csimage.files.atomic import refuse_overwrite
 

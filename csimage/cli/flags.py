@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
-from csimage.options import from_text
+from csimage.support.options import from_text
 
 if TYPE_CHECKING:
-    from csimage.arrays import Array
+    from csimage.support.arrays import Array
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 

@@ -9,7 +9,7 @@ from csimage.cli import flags
 from csimage.cli.terminal import show_fields, show_json
 
 if TYPE_CHECKING:
-    from csimage.measurements import Measurements
+    from csimage.api.measurements import Measurements
 
 
 @click.command()
@@ -17,16 +17,18 @@ if TYPE_CHECKING:
 @flags.as_json
 def info(file: str, as_json: bool) -> None:
     """Describe a measurement file."""
-    from csimage.files.measurements import load
+    from csimage.api.measurements import load
 
     show_summary(load(file), file, as_json=as_json)
 
 
 def show_summary(measured: "Measurements", file: str, *, as_json: bool) -> None:
     """Print what a measurement file holds."""
-    from csimage.arrays import describe
+    from csimage.api.measurements import to_record
+    from csimage.support.arrays import describe
 
-    recipe, limits = measured.operator._recipe, measured._source.value_range
+    record = to_record(measured)
+    recipe, limits = record.operator.recipe, record.source.value_range
     fields: dict[str, Any] = {
         "file": file,
         "shape": measured.shape,
@@ -39,7 +41,7 @@ def show_summary(measured: "Measurements", file: str, *, as_json: bool) -> None:
         "values": measured.values.size,
         "rate": measured.rate,
         "noise": measured.noise,
-        "bits": measured._grid and measured._grid.bits,
+        "bits": record.grid and record.grid.bits,
         "bytes": Path(file).stat().st_size,
     }
     if as_json:

@@ -13,12 +13,12 @@ from csimage.cli.terminal import show_json
 @flags.as_json
 def methods(name: str | None, as_json: bool) -> None:
     """List the methods, or the options of the method NAME."""
-    from csimage.methods import METHODS
-    from csimage.options import checked_choice
+    from csimage.solvers.table import METHODS
+    from csimage.support.options import checked_choice
 
     if name is None and not as_json:
         for method in METHODS:
-            domains = ", ".join(f"{domain}s" for domain in method.domains)
+            domains = ", ".join(f"{domain}s" for domain in method.solvers)
             click.echo(f"{method.name:<14}{domains:<17}{method.summary}")
         click.echo("\n`csimage methods NAME` lists a method's options.")
         return
@@ -39,13 +39,13 @@ def methods(name: str | None, as_json: bool) -> None:
 
 
 def _describe(method: Any) -> dict[str, Any]:
-    from csimage.options import parameters
+    from csimage.support.options import parameters
 
     options = {
         domain: {
             name: {"help": each.option.help, "accepts": each.accepts, "default": each.default}
-            for name, each in parameters(method.solver(domain)).items()
+            for name, each in parameters(solver).items()
         }
-        for domain in method.domains
+        for domain, solver in method.solvers.items()
     }
     return {"name": method.name, "summary": method.summary, "options": options}

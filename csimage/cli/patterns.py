@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from csimage.cli import flags
-from csimage.errors import InputError
+from csimage.support.errors import InputError
 
 
 @click.command()
@@ -21,9 +21,9 @@ def patterns(file: str, output: str, start: int, stop: int | None, channel: int)
     """
     import numpy as np
 
-    from csimage.arrays import describe
+    from csimage.api.measurements import load
     from csimage.files.atomic import refuse_overwrite, write_atomically
-    from csimage.files.measurements import load
+    from csimage.support.arrays import describe
 
     extension = Path(output).suffix.lower()
     if extension not in (".npy", ".mat", ".csv"):

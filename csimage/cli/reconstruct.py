@@ -7,7 +7,7 @@ import click
 
 from csimage.cli import flags
 from csimage.cli.terminal import compile_notice, progress_bar, show_fields, show_json, tell
-from csimage.options import from_text
+from csimage.support.options import from_text
 
 
 @click.command(context_settings={"ignore_unknown_options": True})
@@ -42,15 +42,17 @@ def reconstruct(
     """
     from dataclasses import asdict
 
-    from csimage import methods, metrics, reconstruction
-    from csimage.cluster import connect
+    from csimage.api import reconstruct as api
+    from csimage.api.measurements import load, to_record
+    from csimage.api.score import check_shapes, score_pictures
+    from csimage.cli.cluster import connect
     from csimage.files.atomic import refuse_overwrite
     from csimage.files.images import check_writable, read_picture, write_image
-    from csimage.files.measurements import load
+    from csimage.solvers.table import parse
 
     file, options = _split(words)
     if method is not None:
-        method, inline = methods.parse(method)
+        method, inline = parse(method)
         options = inline | options
     measured = load(file)
     channels = (*measured.shape, 1)[2]
@@ -58,14 +60,14 @@ def reconstruct(
     refuse_overwrite(output, [file, reference])
     if reference is not None:
         truth = read_picture(reference, grey=channels == 1, frame=frame)
-        metrics.check_shapes(truth.image.shape, measured.shape)
+        check_shapes(truth.image.shape, measured.shape)
 
     with (
         connect(scheduler) as executor,
         compile_notice(),
         progress_bar("Reconstructing") as advance,
     ):
-        result = reconstruction.reconstruct(
+        result = api.reconstruct(
             measured,
             method,
             threads=threads,
@@ -77,7 +79,7 @@ def reconstruct(
             **options,
         )
     lossless = Path(output).suffix.lower() in (".npy", ".tif", ".tiff")
-    depth = None if lossless else measured._source.depth
+    depth = None if lossless else to_record(measured).source.depth
     write_image(output, result.image, depth=depth)
     if not result.converged:
         tell(f"Warning: {result.method} stopped without converging")
@@ -85,7 +87,7 @@ def reconstruct(
     score = None
     if reference is not None:  # of the picture as it was written, as `csimage score` would see it
         written = read_picture(output) if depth else (result.image, None)
-        score = metrics.score_pictures(truth, written, None)
+        score = score_pictures(truth, written, None)
     guessed = asdict(result.estimate) if result.estimate else {}
     fields: dict[str, Any] = {f"estimated_{name}": value for name, value in guessed.items()}
     fields |= {name: getattr(result, name) for name in ("method", "iterations", "seconds")}

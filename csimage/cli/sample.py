@@ -43,7 +43,8 @@ def sample(
     """Measure IMAGE compressively."""
     from dataclasses import replace
 
-    from csimage import sampling
+    from csimage.api import sample as api
+    from csimage.api.measurements import from_record, to_record
     from csimage.files.atomic import check_destination, refuse_overwrite
     from csimage.files.images import read_picture
 
@@ -53,7 +54,7 @@ def sample(
     if rate is None and settings["lines"] is None:
         rate = 0.25
     settings |= {"matrix": flags.read_matrix(matrix), "mask": flags.read_mask(mask)}
-    measured = sampling.sample(picture.image, rate, **settings)
-    measured = replace(measured, _source=replace(measured._source, depth=picture.depth))
+    record = to_record(api.sample(picture.image, rate, **settings))
+    measured = from_record(replace(record, source=replace(record.source, depth=picture.depth)))
     measured.save(output, embed=embed)
     show_summary(measured, output, as_json=as_json)

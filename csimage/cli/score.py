@@ -22,11 +22,11 @@ def score(
     """
     from dataclasses import asdict
 
-    from csimage import metrics
+    from csimage.api.score import score_pictures
     from csimage.files.images import read_picture
 
     pictures = read_picture(reference, grey=grey, frame=frame), read_picture(estimate, grey=grey)
-    result = metrics.score_pictures(*pictures, peak=peak)
+    result = score_pictures(*pictures, peak=peak)
     if as_json:
         show_json(asdict(result))
     else:

@@ -15,7 +15,7 @@ def tell(message: str) -> None:
 
 def show_json(data: Any) -> None:
     """Print a result as strict JSON."""
-    from csimage.strict_json import dumps
+    from csimage.support.strict_json import dumps
 
     click.echo(dumps(data))
 

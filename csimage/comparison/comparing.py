@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
-from csimage import strict_json
 from csimage.comparison import tables, workers
 from csimage.comparison.conditions import Condition, conditions, described, digest
 from csimage.comparison.entrants import Entrant, enter
@@ -21,10 +20,11 @@ from csimage.comparison.pictures import Subject, gather
 from csimage.comparison.store import Store, key_of, versions
 from csimage.comparison.summary import Row
 from csimage.comparison.trial import Trial, as_png, black_and_white, failure
-from csimage.errors import InputError
 from csimage.files.paths import PathLike
-from csimage.options import checked
-from csimage.threads import available_cores
+from csimage.support import strict_json
+from csimage.support.errors import InputError
+from csimage.support.options import checked
+from csimage.support.threads import available_cores
 
 #: Each file's text, from the record and the folder. The slow page is last, so the tables are safe.
 REPORTS: dict[str, Callable[[dict[str, Any], Path], str]] = {
@@ -118,6 +118,17 @@ def compare(
         callback: Called with a `Progress` after each run. An exception from it stops the work.
 
     A run that fails becomes a row with its reason, and the rest go on.
+
+    Returns:
+        An object with `.rows` and `.failed`, which prints as the table of means.
+
+    Raises:
+        InputError: A method, a condition or the output folder cannot be used.
+
+    Example:
+        >>> comparison = csimage.compare(np.tri(32), ["linear", "tv"], 0.25, workers=1)
+        >>> [row["method"] for row in comparison.rows]
+        ['linear', 'tv']
     """
     shared = {"block": block, "pattern": pattern, "bits": bits, "centred": centred}
     ways = conditions(rates, operator, noise, seed, matrix=matrix, mask=mask, **shared)

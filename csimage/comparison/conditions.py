@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from csimage.arrays import Array, as_numbers
-from csimage.errors import InputError
-from csimage.measurements import Measurements
-from csimage.operators.given import as_matrix
-from csimage.operators.operator import KINDS
-from csimage.options import checked, checked_choice
-from csimage.sampling import sample
+from csimage.api.inputs.matrix_and_mask import as_matrix
+from csimage.api.measurements import Measurements
+from csimage.api.sample import sample
+from csimage.operators.table import KINDS
+from csimage.support.arrays import Array, as_numbers
+from csimage.support.errors import InputError
+from csimage.support.options import checked, checked_choice
 
 DEFAULT_RATES = (0.1, 0.25, 0.5)
 

@@ -4,11 +4,18 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from csimage import methods
 from csimage.comparison.pictures import printable
-from csimage.errors import InputError
-from csimage.functions import Function, Portable, find_function, fingerprint, name_of, portable
-from csimage.options import resolve
+from csimage.solvers import table
+from csimage.support.errors import InputError
+from csimage.support.options import resolve
+from csimage.support.user_functions import (
+    Function,
+    Portable,
+    find_function,
+    fingerprint,
+    name_of,
+    portable,
+)
 
 DEFAULT_METHODS = ("caiht", "tv", "fp", "fpb", "lowrank", "linear")
 # Arguments of `reconstruct` that a method's text may carry beside its own options.
@@ -69,12 +76,12 @@ def _entrant(method: Any) -> Entrant:
     suffix = "".join(f":{k}={_short_name(v) if callable(v) else v}" for k, v in extra.items())
     if callable(method):
         return Entrant(_short_name(method) + suffix, name_of(method), dict(extra), method, True)
-    label, (name, options) = method.strip() + suffix, methods.parse(method.strip())
+    label, (name, options) = method.strip() + suffix, table.parse(method.strip())
     options |= extra
     if ":" in name:
         return Entrant(label, name, options, find_function(name))
     general = {key: options.pop(key) for key in _GENERAL if key in options}
-    options = resolve(name, methods.find(name, "image").solver("image"), options)
+    options = resolve(name, table.find(name, "image"), options)
     return Entrant(label, name, options | general, is_local=any(map(callable, extra.values())))
 
 

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from csimage.arrays import as_image, white_level
-from csimage.errors import InputError
 from csimage.files.images import Picture, find_images, read_picture
 from csimage.files.pictures.raster import to_grey
+from csimage.support.arrays import as_image, white_level
+from csimage.support.errors import InputError
 
 # scikit-image installs these with itself, and downloads most of its others.
 _BUNDLED = ("camera", "astronaut", "chelsea", "coins", "brick", "text")

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from csimage.comparison.trial import Result
-from csimage.errors import InputError
 from csimage.files.atomic import check_destination, write_atomically
-from csimage.version import __version__
+from csimage.support.errors import InputError
+from csimage.support.version import __version__
 
 _LIBRARIES = ("numpy", "scipy", "numba", "pywavelets", "scikit-image")
 

@@ -4,8 +4,8 @@ import csv
 import io
 import re
 
+from csimage.api.score import COSPARSE_NOTE
 from csimage.comparison.summary import DEFINITIONS, FIGURES, Row, failures, summarise, verdicts
-from csimage.metrics import COSPARSE_NOTE
 
 COLUMNS = (
     *("image", "operator", "rate", "method", *FIGURES, "iterations", "status", "reason"),

@@ -9,18 +9,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from csimage.arrays import Array, as_image
+from csimage.api.measurements import Measurements
+from csimage.api.reconstruct import reconstruct
+from csimage.api.score import score
 from csimage.comparison.conditions import Condition
 from csimage.comparison.entrants import Entrant
 from csimage.comparison.pictures import printable
-from csimage.errors import InputError
 from csimage.files.display import UNIT_RANGE, to_levels
 from csimage.files.images import Picture
 from csimage.files.pictures.png import write_png
-from csimage.measurements import Measurements
-from csimage.metrics import score
-from csimage.reconstruction import reconstruct
-from csimage.threads import serial_blas
+from csimage.support.arrays import Array, as_image
+from csimage.support.errors import InputError
+from csimage.support.levels import Levels
+from csimage.support.threads import serial_blas
 
 
 class Result(NamedTuple):
@@ -56,9 +57,12 @@ def attempt(trial: Trial) -> Result:
 
 def black_and_white(picture: Picture) -> tuple[float, float]:
     """The values that a picture and its reconstructions are shown between."""
-    levels = np.abs(picture.image) if np.iscomplexobj(picture.image) else picture.image
-    low, high = float(levels.min()), float(levels.max())
-    return UNIT_RANGE if picture.depth or 0 <= low <= 0.1 < high <= 1 else (low, high)
+    levels = _levels(picture)
+    return UNIT_RANGE if levels.is_unit_picture else (levels.low, levels.high)
+
+
+def _levels(picture: Picture) -> Levels:
+    return Levels.of(picture.image, is_from_integers=picture.depth is not None)
 
 
 def as_png(image: Array, limits: tuple[float, float]) -> bytes:
@@ -79,10 +83,11 @@ def _run(trial: Trial) -> Result:
     estimate = np.asarray(getattr(result, "image", result))
     if estimate.dtype.kind not in "biufc":
         raise InputError(f"the method must return an image, not {type(result).__name__}")
-    is_picture = np.isrealobj(image) and image.min() >= 0 and image.max() <= 1
+    levels = _levels(trial.picture)
+    is_picture = np.isrealobj(image) and levels.is_unit_picture
     if is_picture and estimate.dtype.kind == "f" and np.isfinite(estimate).all():
         estimate = estimate.clip(0, 1)  # as the published protocols do
-    figures = asdict(score(image, estimate, peak=1 if is_picture and trial.picture.depth else None))
+    figures = asdict(score(image, estimate, peak=levels.peak))
     iterations, converged = getattr(result, "iterations", None), getattr(result, "converged", None)
     figures |= {
         "rate": measured.rate,

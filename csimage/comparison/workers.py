@@ -9,7 +9,7 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future
 from typing import Any, TypeVar
 
 from csimage.comparison.trial import Result, Trial, attempt, failure
-from csimage.errors import InputError
+from csimage.support.errors import InputError
 
 Tag = TypeVar("Tag")
 Results = Generator[tuple[Tag, Result], None, None]
@@ -103,7 +103,7 @@ def _follow(parent: int) -> None:
     from loky import process_executor
 
     # It would take loading Numba for a memory leak, and start the process anew.
-    process_executor._USE_PSUTIL = False
+    process_executor._USE_PSUTIL = False  # noqa: SLF001
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if os.name == "posix":
         threading.Thread(target=watch, daemon=True).start()

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from csimage.arrays import Array, as_float, as_numbers, describe
-from csimage.errors import InputError
 from csimage.files.formats import PICTURE_FORMATS, identify, within_memory
 from csimage.files.paths import PathLike, split_spec
+from csimage.support.arrays import Array, as_float, as_numbers, describe
+from csimage.support.errors import InputError
 
 Fits = Callable[[Array], bool]
 
@@ -30,18 +30,13 @@ def read_array(spec: PathLike, *, what: str = "array", fits: Fits | None = None)
         return as_float(as_numbers(array, f"the {what.removeprefix('the ')} in {spec}"))
 
 
-def read_variables(path: PathLike) -> dict[str, Array]:
-    """A file's numeric variables in their own types. One with no name takes the file's."""
-    return _read(Path(path), None)
-
-
 def pick_variable(spec: PathLike, what: str, fits: Fits | None) -> Array:
     """The variable that `read_array` chooses, in its own type and unchecked."""
     path, name = split_spec(spec)
     what = what.removeprefix("the ")
     if name is not None:
         return _named_variable(path, name)
-    variables = _read(path, None)
+    variables = read_variables(path)
     if not variables:
         raise InputError(f"{path} holds no array of numbers; save the {what} as a plain array")
     if len(variables) == 1:
@@ -62,9 +57,9 @@ def pick_variable(spec: PathLike, what: str, fits: Fits | None) -> Array:
 def _named_variable(path: Path, name: str) -> Array:
     if identify(path) not in _NAMED_FORMATS:
         raise InputError(f"{path} has no named variables; leave out ':{name}'")
-    variables = _read(path, name)
+    variables = read_variables(path, name)
     if name not in variables:
-        listing = _listing(_read(path, None)) or "none at all"
+        listing = _listing(read_variables(path)) or "none at all"
         raise InputError(f"{path} has no array of numbers called {name!r}; it has {listing}")
     return variables[name]
 
@@ -78,8 +73,11 @@ def _listing(variables: dict[str, Array]) -> str:
     return ", ".join(entries[:_MOST_LISTED]) + (f" and {more} more" if more > 0 else "")
 
 
-def _read(path: Path, only: str | None) -> dict[str, Array]:
-    """The numeric variables. A reader may leave out those that are not called `only`."""
+def read_variables(path: Path, only: str | None = None) -> dict[str, Array]:
+    """A file's numeric variables in their own types. One with no name takes the file's.
+
+    A reader may leave out those that are not called `only`.
+    """
     found = identify(path)
     # Each reader is imported when it is needed, to keep start-up short.
     if found in PICTURE_FORMATS:

@@ -7,8 +7,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from csimage.errors import InputError
 from csimage.files.paths import PathLike, split_spec
+from csimage.support.errors import InputError
 
 
 def check_destination(path: PathLike) -> None:

@@ -3,10 +3,9 @@
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from csimage.arrays import Array, as_image
 from csimage.files.pictures.raster import strips
+from csimage.support.arrays import Array
 
 UNIT_RANGE = (0.0, 1.0)
 
@@ -21,16 +20,6 @@ _DARKEST_PEAK = 0.1
 _DARKEST_PEAK_LEVEL = 64
 # How far from a whole 8-bit level single precision can leave a value, with room to spare.
 _LEVEL_TOLERANCE = 1e-4
-
-
-def to_display(image: ArrayLike, limits: tuple[float, float] | None = None) -> Array:
-    """`image` in [0, 1], as float32. `limits` are black and white: its own by default."""
-    image = as_image(image)
-    limits = limits or display_range(image)
-    shown = np.empty(image.shape, np.float32)
-    for rows, strip in _shown_strips(image, limits):
-        shown[rows] = strip
-    return shown
 
 
 def to_levels(image: Array, limits: tuple[float, float], depth: int) -> Array:

@@ -8,8 +8,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from csimage.arrays import MAX_PIXELS, MAX_UNPACKED_BYTES, describe
-from csimage.errors import InputError
+from csimage.support.arrays import describe
+from csimage.support.errors import InputError
+from csimage.support.limits import MAX_PIXELS, MAX_UNPACKED_BYTES
 
 _PICTURES = {
     "PNG": rb"\x89PNG",

@@ -2,32 +2,21 @@
 
 import os
 import re
-import warnings
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csimage.arrays import Array, as_image, as_numbers, describe
-from csimage.errors import InputError, InputWarning
 from csimage.files.arrays import pick_variable
 from csimage.files.atomic import check_destination, write_atomically
-from csimage.files.display import UNIT_RANGE, display_range, to_display, to_levels
+from csimage.files.display import UNIT_RANGE, display_range, to_levels
 from csimage.files.formats import PICTURE_FORMATS, check_pixels, identify, within_memory
 from csimage.files.paths import PathLike, split_spec
 from csimage.files.pictures import decode
 from csimage.files.pictures.raster import choose_frame, develop, to_grey
-
-__all__ = [
-    "Picture",
-    "check_writable",
-    "find_images",
-    "read_image",
-    "read_picture",
-    "to_display",
-    "write_image",
-]
+from csimage.support.arrays import Array, as_image, as_numbers, describe
+from csimage.support.errors import InputError, warn
 
 _TIFF = (".tif", ".tiff")
 _ANY_CHANNELS = (".npy", *_TIFF)
@@ -57,8 +46,20 @@ def read_image(path: PathLike, *, grey: bool = False, frame: int | None = None) 
     """Read a picture or an array file as a float image of shape (H, W) or (H, W, C).
 
     The format is told from the content. Integer samples become float32 in [0, 1], and floats stay
-    as they are. `path` may be `FILE:VAR` for one variable of a .npz or .mat file. `grey` gives the
-    luma of a colour picture. `frame` picks one of several frames or pages, counting from 0.
+    as they are.
+
+    Args:
+        path: The file, or `FILE:VAR` for one variable of a .npz or .mat file.
+        grey: Give the luma of a colour picture.
+        frame: Pick one of several frames or pages, counting from 0.
+
+    Raises:
+        InputError: The file is damaged, holds no picture, or holds several.
+
+    Example:
+        >>> np.save("white.npy", np.full((2, 3), 255, np.uint8))
+        >>> csimage.read_image("white.npy").tolist()
+        [[1.0, 1.0, 1.0], [1.0, 1.0, 1.0]]
     """
     return read_picture(path, grey=grey, frame=frame).image
 
@@ -92,6 +93,17 @@ def write_image(path: PathLike, image: ArrayLike, *, depth: int | None = None) -
     to 8 bits, or to 16 for PNG and TIFF with `depth=16`. Picture formats take the magnitude of a
     complex image. Data that is clearly not in [0, 1] is scaled, with an `InputWarning`; giving a
     `depth` says that the image is in [0, 1], and it is then only clipped.
+
+    Args:
+        path: Ends in .png, .tif, .npy, .jpg, .webp, .bmp, .pgm or .ppm.
+        image: (H, W) or (H, W, C).
+        depth: 8 or 16 bits for each sample.
+
+    Raises:
+        InputError: The file cannot be made there, or its format cannot hold the image.
+
+    Example:
+        >>> csimage.write_image("triangle.png", np.tri(8))
     """
     if depth not in (None, 8, 16):
         raise InputError(f"depth must be 8 or 16, not {depth!r}")
@@ -162,11 +174,9 @@ def _samples(image: Array, depth: int | None, extension: str, path: PathLike) ->
         return np.abs(image) if image.dtype.kind == "c" else image
     limits = UNIT_RANGE if depth else display_range(image)
     if limits != UNIT_RANGE:
-        warnings.warn(
+        warn(
             f"{path} was scaled for display, from {limits[0]:.4g} (black) to {limits[1]:.4g} "
-            "(white); write .npy or .tif to keep the values",
-            InputWarning,
-            stacklevel=3,
+            "(white); write .npy or .tif to keep the values"
         )
     return to_levels(image, limits, 16 if depth == 16 and extension in _SIXTEEN_BIT else 8)
 

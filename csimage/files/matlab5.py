@@ -12,10 +12,10 @@ from pathlib import Path
 
 import numpy as np
 
-from csimage.arrays import Array
-from csimage.errors import InputError
 from csimage.files.formats import check_unpacked, damaged, decoding, truncated
 from csimage.files.sparse import check_dense_size, to_dense
+from csimage.support.arrays import Array
+from csimage.support.errors import InputError
 
 _HEADER_BYTES = 128
 _VERSION = 0x0100

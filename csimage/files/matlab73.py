@@ -7,10 +7,10 @@ from typing import Any
 import h5py
 import numpy as np
 
-from csimage.arrays import Array
-from csimage.errors import InputError
 from csimage.files.formats import check_unpacked, decoding, truncated
 from csimage.files.sparse import check_dense_size, to_dense
+from csimage.support.arrays import Array
+from csimage.support.errors import InputError
 
 # MATLAB's own header, and the shortest superblock of HDF5.
 _SHORTEST_FILE = 512 + 48

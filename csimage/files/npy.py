@@ -8,10 +8,10 @@ from typing import IO, Any
 
 import numpy as np
 
-from csimage.arrays import Array
-from csimage.errors import InputError
 from csimage.files.formats import check_unpacked, damaged, decoding, foreign, identify, truncated
 from csimage.files.paths import PathLike
+from csimage.support.arrays import Array
+from csimage.support.errors import InputError
 
 # A zip member is read through a copy, so it comes in pieces of this size.
 _PIECE_BYTES = 2**22

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from csimage.arrays import MAX_MATRIX_ENTRIES, Array, describe
-from csimage.errors import InputError
+from csimage.support.arrays import Array, describe
+from csimage.support.errors import InputError
+from csimage.support.limits import MAX_MATRIX_ENTRIES
 
 
 def check_dense_size(label: str, shape: tuple[int, ...]) -> None:

@@ -2,16 +2,15 @@
 
 import csv
 import re
-import warnings
 from pathlib import Path
 
 import numpy as np
 
-from csimage.arrays import Array
-from csimage.errors import InputError, InputWarning
 from csimage.files.formats import decoding, foreign
 from csimage.files.text_lines import read_lines
 from csimage.files.text_numbers import decimal_mark, parse_number
+from csimage.support.arrays import Array
+from csimage.support.errors import InputError, warn
 
 _Lines = list[tuple[int, str]]
 
@@ -38,7 +37,7 @@ def read_text(path: Path) -> Array:
     if separator == "," and table.shape[1] == 2 and _may_be_one_column(lines) and table.max() > 1:
         notes.append("was read as two columns; if its commas are decimal marks, make them points")
     for note in notes:
-        warnings.warn(f"{path} {note}", InputWarning, stacklevel=2)
+        warn(f"{path} {note}")
     return table
 
 

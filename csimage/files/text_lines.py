@@ -4,8 +4,8 @@ import codecs
 import re
 from pathlib import Path
 
-from csimage.errors import InputError
 from csimage.files.formats import check_unpacked, foreign
+from csimage.support.errors import InputError
 
 # UTF-32 comes first, as its mark begins with UTF-16's.
 _MARKS = {

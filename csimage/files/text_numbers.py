@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from csimage.errors import InputError
+from csimage.support.errors import InputError
 
 _WORDS = {"true": 1.0, "false": 0.0}
 _WITH_MARK = re.compile(r"[0-9]*(?:[.,][0-9]+)+")

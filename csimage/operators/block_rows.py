@@ -4,11 +4,11 @@ from itertools import product
 
 import numpy as np
 
-from csimage.arrays import Array
 from csimage.kernels.blocks import add_blocks, blur, gather_blocks
-from csimage.operators.base import Rows
-from csimage.operators.blocks import block_grid
+from csimage.operators.base import OrthonormalRows
 from csimage.operators.factors import Factors
+from csimage.operators.grid import block_grid
+from csimage.support.arrays import Array
 
 
 def _runs(length: int, side: int) -> list[tuple[slice, int]]:
@@ -18,7 +18,7 @@ def _runs(length: int, side: int) -> list[tuple[slice, int]]:
     return runs + ([(slice(whole, whole + 1), rest)] if rest else [])
 
 
-class BlockRows(Rows):
+class BlockRows(OrthonormalRows):
     """Holds a work buffer, so each thread needs its own."""
 
     def __init__(self, factors: list[Factors], shape: tuple[int, int, int]) -> None:

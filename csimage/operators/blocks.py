@@ -4,14 +4,11 @@ from functools import cached_property
 
 import numpy as np
 
-from csimage.arrays import Array
 from csimage.operators.base import Rows, Sensing
 from csimage.operators.factors import Factors, factorise
-
-
-def block_grid(shape: tuple[int, ...], block: tuple[int, int]) -> tuple[int, int]:
-    """How many blocks cover a picture of this height and width, down and across."""
-    return -(-shape[0] // block[0]), -(-shape[1] // block[1])
+from csimage.operators.grid import block_grid, from_blocks, to_blocks
+from csimage.operators.spectrum import Spectrum
+from csimage.support.arrays import Array
 
 
 class BlockSensing(Sensing):
@@ -25,13 +22,10 @@ class BlockSensing(Sensing):
         self.values_shape = (shape[0], self.grid[0] * self.grid[1], matrices.shape[1])
 
     def forward(self, planes: Array) -> Array:
-        (height, width), (down, across) = self.block, self.grid
+        height, (down, across) = self.block[0], self.grid
         values = np.empty((len(planes), down, across, self.values_shape[2]), planes.dtype)
         for channel, row in np.ndindex(len(planes), down):  # by strips, to spare memory
-            inside = planes[channel, row * height : (row + 1) * height]
-            strip = np.zeros((height, across * width))
-            strip[: len(inside), : self.shape[2]] = inside
-            blocks = strip.reshape(height, across, width).swapaxes(0, 1).reshape(across, -1)
+            blocks = to_blocks(planes[channel, row * height : (row + 1) * height], self.block)
             values[channel, row] = blocks @ self.matrices[channel % len(self.matrices)].T
         return values.reshape(self.values_shape)
 
@@ -39,10 +33,7 @@ class BlockSensing(Sensing):
         planes = np.empty(self.shape, values.dtype)
         for channel, plane in enumerate(planes):
             blocks = values[channel] @ self.matrices[channel % len(self.matrices)]
-            padded = blocks.reshape(*self.grid, *self.block).swapaxes(1, 2)
-            plane[:] = padded.reshape(self.grid[0] * self.block[0], -1)[
-                : self.shape[1], : self.shape[2]
-            ]
+            plane[:] = from_blocks(blocks, self.block, plane.shape)
         return planes
 
     @cached_property
@@ -61,3 +52,14 @@ class BlockSensing(Sensing):
 
     def patterns(self) -> Array:
         return self.matrices
+
+    def spectrum_of(self, values: Array) -> tuple[Spectrum, Spectrum] | None:
+        factors, blocks = self.factors[0], values.reshape(-1, values.shape[-1])
+        if factors.whitener is None or len(self.matrices) > 1:
+            return None
+        whitened = blocks @ factors.whitener.T
+        unexplained = blocks - whitened @ factors.basis.original @ factors.matrix.T
+        eigenvalues = np.r_[0, factors.noise_gain**-2]
+        counts = len(blocks) * np.r_[blocks.shape[1] - factors.rank, np.ones(factors.rank)]
+        energies = np.r_[np.sum(unexplained**2), np.sum(whitened**2, axis=0) * eigenvalues[1:]]
+        return Spectrum(eigenvalues, counts), Spectrum(eigenvalues, energies)

@@ -3,12 +3,11 @@
 import hashlib
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
-from typing import Any
 
 import numpy as np
 
-from csimage.arrays import Array
-from csimage.errors import InputError
+from csimage.support.arrays import Array, PrecisionCache
+from csimage.support.errors import InputError
 
 # Singular values below these shares of the largest count as zero. Smaller ones would let more rows
 # through, and amplify rounding errors more. Edge blocks are corrected in single precision.
@@ -20,20 +19,6 @@ _CORRELATION = 0.97
 _NEGLIGIBLE_NOISE = 1e-3
 # Larger matrices are factorised again for each operator, and not kept alive.
 _CACHED_ENTRIES = 2**21
-
-
-class Cast:
-    """A matrix, converted once to each precision that it is used in."""
-
-    def __init__(self, matrix: Array) -> None:
-        self.exact = matrix
-        self._copies: dict[np.dtype[Any], Array] = {}
-
-    def like(self, other: Array) -> Array:
-        """The matrix in the precision of `other`."""
-        if other.dtype not in self._copies:
-            self._copies[other.dtype] = np.ascontiguousarray(self.exact, other.dtype)
-        return self._copies[other.dtype]
 
 
 def _whitener(gram: Array, noise: Array, cutoff: float) -> tuple[Array, Array]:
@@ -55,31 +40,31 @@ class Part:
 
     def __init__(self, factors: "Factors", extent: tuple[int, int]) -> None:
         self._factors, self._extent = factors, extent
-        self.whitener: Cast | None = None
+        self.whitener: PrecisionCache | None = None
         self.noise_gain = factors.noise_gain
         if extent != factors.block:
             inside = self._inside().reshape(factors.rank, -1)
             whitener, gain = _whitener(inside @ inside.T, factors.noise_gain, _EDGE_CUTOFF)
             lost = factors.rank - len(gain)
-            self.whitener = Cast(np.pad(whitener, ((0, lost), (0, 0))))
+            self.whitener = PrecisionCache(np.pad(whitener, ((0, lost), (0, 0))))
             self.noise_gain = np.pad(gain, (0, lost), constant_values=np.inf)
 
     def _inside(self) -> Array:
-        rows = self._factors.basis.exact.reshape(-1, *self._factors.block)
+        rows = self._factors.basis.original.reshape(-1, *self._factors.block)
         return rows[:, : self._extent[0], : self._extent[1]]
 
     @cached_property
     def row_sums(self) -> Array:
         """The whitened values of a block of ones."""
         sums = self._inside().sum(axis=(1, 2))
-        return sums if self.whitener is None else self.whitener.exact @ sums
+        return sums if self.whitener is None else self.whitener.original @ sums
 
     @cached_property
     def _covariances(self) -> tuple[Array, Array]:
         """VC and VCVᵀ for the rows that remain, where C_ij = 0.97^distance(i, j) + 1."""
         rows = self._inside()
         if self.whitener is not None:
-            rows = np.tensordot(self.whitener.exact[np.isfinite(self.noise_gain)], rows, 1)
+            rows = np.tensordot(self.whitener.original[np.isfinite(self.noise_gain)], rows, 1)
         height, width = self._extent
         size = (2 * height, 2 * width)
         down, across = (np.fft.fftfreq(side, 1 / side) for side in size)
@@ -90,12 +75,12 @@ class Part:
             filtered = np.fft.irfft(np.fft.ifft(product, axis=1)[:, :height], size[1])
             smooth[first : first + 32, :height, :width] = filtered[:, :, :width]
         gram = np.tensordot(rows, smooth[:, :height, :width], ((1, 2), (1, 2)))
-        return smooth.reshape(len(rows), self._factors.basis.exact.shape[1]), gram
+        return smooth.reshape(len(rows), self._factors.basis.original.shape[1]), gram
 
     @cached_property
-    def _clean_estimator(self) -> Cast:
+    def _clean_estimator(self) -> PrecisionCache:
         smooth, gram = self._covariances
-        return Cast(np.linalg.solve(gram, smooth))
+        return PrecisionCache(np.linalg.solve(gram, smooth))
 
     def estimate(self, whitened: Array, noise: float) -> Array:
         """The least-mean-square blocks CVᵀ(VCVᵀ + noise)⁻¹z, one for each row of `whitened`."""
@@ -148,9 +133,9 @@ class Factors:
         return len(self.noise_gain)
 
     @cached_property
-    def basis(self) -> Cast:
+    def basis(self) -> PrecisionCache:
         """The orthonormal rows."""
-        return Cast(self.matrix if self.whitener is None else self.whitener @ self.matrix)
+        return PrecisionCache(self.matrix if self.whitener is None else self.whitener @ self.matrix)
 
     def part(self, extent: tuple[int, int]) -> Part:
         """The factors for blocks that reach `extent` into the image."""

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from csimage.arrays import Array
-from csimage.operators.base import Recipe, Rows, Sensing
+from csimage.operators.base import OrthonormalRows, Rows, Sensing
 from csimage.operators.frequencies import draw_masks, mirrored
+from csimage.operators.recipe import Recipe
 from csimage.operators.selection import Selection
+from csimage.support.arrays import Array
 
 
 def whole(recipe: Recipe) -> Sensing:
@@ -60,12 +61,12 @@ class RealFourier(Selection):
         values = half.view(half.real.dtype).take(self._slots[pattern])
         return np.multiply(values, self._weights[pattern], out=values)
 
-    def _take(self, plane: Array, pattern: int) -> Array:
+    def take(self, plane: Array, pattern: int) -> Array:
         from scipy import fft
 
         return self.pick(fft.rfft2(plane, norm="ortho"), pattern)
 
-    def _put(self, values: Array, pattern: int) -> Array:
+    def put(self, values: Array, pattern: int) -> Array:
         from scipy import fft
 
         half = np.zeros((self.shape[1], self.shape[2] // 2 + 1), np.result_type(values, 1j))
@@ -78,7 +79,7 @@ class RealFourier(Selection):
         return self.adjoint(whitened)
 
 
-class ComplexFourier(Sensing, Rows):
+class ComplexFourier(Sensing, OrthonormalRows):
     """For a complex image: the real and the imaginary parts of the entries in the mask."""
 
     def __init__(self, masks: Array, shape: tuple[int, int, int]) -> None:

@@ -1,13 +1,12 @@
 """Which frequencies are sampled. Masks have their zero frequency at [0, 0]."""
 
-import warnings
 from bisect import bisect_left
 
 import numpy as np
 
-from csimage.arrays import Array
-from csimage.errors import InputWarning
-from csimage.operators.base import Recipe, stream
+from csimage.operators.recipe import Recipe, stream
+from csimage.support.arrays import Array
+from csimage.support.errors import warn
 
 PATTERNS = ("variable-density", "radial", "cartesian")
 
@@ -97,11 +96,9 @@ def is_centred(weights: Array, what: str) -> bool:
     nearness = (1 + radius(weights.shape)) ** -3
     corner, centre = float((weights * nearness).sum()), float((uncentred * nearness).sum())
     if max(corner, centre) < 1.15 * min(corner, centre):
-        warnings.warn(
+        warn(
             f"{what} does not show where its zero frequency is; taking the "
             f"{'centre' if centre > corner else 'corner'}. Settle it with centred=True or False "
-            "(--centred or --uncentred)",
-            InputWarning,
-            stacklevel=4,
+            "(--centred or --uncentred)"
         )
     return centre > corner

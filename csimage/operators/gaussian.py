@@ -4,8 +4,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from csimage.arrays import Array
-from csimage.operators.base import Recipe, stream
+from csimage.operators.recipe import Recipe, stream
+from csimage.support.arrays import Array
 
 
 def matrices(recipe: Recipe) -> Array:

@@ -10,10 +10,10 @@ from itertools import product
 
 import numpy as np
 
-from csimage.arrays import Array
-from csimage.operators.base import Recipe, stream
 from csimage.operators.frequencies import weighted_order
+from csimage.operators.recipe import Recipe, stream
 from csimage.operators.selection import Selection
+from csimage.support.arrays import Array
 
 PATTERNS = ("sequency", "scrambled", "variable-density")
 
@@ -84,12 +84,12 @@ class Hadamard(Selection):
             masks, np.stack([order[mask.flat[order]] for mask in masks]), recipe.planes
         )
 
-    def _take(self, plane: Array, pattern: int) -> Array:
+    def take(self, plane: Array, pattern: int) -> Array:
         if self._shuffles:
             plane = plane.take(self._shuffles[pattern]).reshape(plane.shape)
         return transform(plane).take(self._slots[pattern])
 
-    def _put(self, values: Array, pattern: int) -> Array:
+    def put(self, values: Array, pattern: int) -> Array:
         coefficients = np.zeros(self.shape[1:], values.dtype)
         coefficients.reshape(-1)[self._slots[pattern]] = values
         plane = transform(coefficients)
@@ -118,5 +118,5 @@ def matrices(recipe: Recipe) -> Array:
     one = Hadamard(replace(recipe, shape=(*recipe.block, recipe.pattern_count), block=None))
     units = np.eye(recipe.count)
     return np.array(
-        [[one._put(unit, k).ravel() for unit in units] for k in range(recipe.pattern_count)]
+        [[one.put(unit, k).ravel() for unit in units] for k in range(recipe.pattern_count)]
     )

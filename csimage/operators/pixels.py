@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from csimage.arrays import Array
-from csimage.operators.base import Recipe, stream
+from csimage.operators.recipe import Recipe, stream
 from csimage.operators.selection import Selection
+from csimage.support.arrays import Array
 
 
 class Pixels(Selection):
@@ -20,10 +20,10 @@ class Pixels(Selection):
             masks = np.stack(orders).reshape(-1, height, width) < recipe.count
         super().__init__(masks, np.stack([np.flatnonzero(mask) for mask in masks]), recipe.planes)
 
-    def _take(self, plane: Array, pattern: int) -> Array:
+    def take(self, plane: Array, pattern: int) -> Array:
         return plane.take(self._slots[pattern])
 
-    def _put(self, values: Array, pattern: int) -> Array:
+    def put(self, values: Array, pattern: int) -> Array:
         plane = np.zeros(self.shape[1:], values.dtype)
         plane.reshape(-1)[self._slots[pattern]] = values
         return plane

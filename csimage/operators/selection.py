@@ -4,11 +4,11 @@ from abc import abstractmethod
 
 import numpy as np
 
-from csimage.arrays import Array
-from csimage.operators.base import Rows, Sensing
+from csimage.operators.base import OrthonormalRows, Rows, Sensing
+from csimage.support.arrays import Array
 
 
-class Selection(Sensing, Rows):
+class Selection(Sensing, OrthonormalRows):
     """Channel c keeps the coefficients `slots[c % len(slots)]`. Such rows are orthonormal."""
 
     def __init__(self, masks: Array, slots: Array, shape: tuple[int, int, int]) -> None:
@@ -16,15 +16,15 @@ class Selection(Sensing, Rows):
         self.values_shape = (shape[0], 1, slots.shape[1])
 
     @abstractmethod
-    def _take(self, plane: Array, pattern: int) -> Array:
+    def take(self, plane: Array, pattern: int) -> Array:
         """The kept coefficients of one plane."""
 
     @abstractmethod
-    def _put(self, values: Array, pattern: int) -> Array:
+    def put(self, values: Array, pattern: int) -> Array:
         """The plane with these coefficients, and all others zero."""
 
     def forward(self, planes: Array) -> Array:
-        taken = [self._take(plane, c % len(self._slots)) for c, plane in enumerate(planes)]
+        taken = [self.take(plane, c % len(self._slots)) for c, plane in enumerate(planes)]
         return np.stack(taken)[:, None]
 
     def adjoint(self, values: Array) -> Array:
@@ -34,7 +34,7 @@ class Selection(Sensing, Rows):
 
     def add_adjoint(self, whitened: Array, planes: Array) -> None:
         for channel, plane in enumerate(planes):
-            plane += self._put(whitened[channel, 0], channel % len(self._slots))
+            plane += self.put(whitened[channel, 0], channel % len(self._slots))
 
     def rows(self) -> Rows:
         return self

@@ -1,15 +1,14 @@
-"""The scheme that most image methods share: a prior step and the data projection, in turn."""
+"""The scheme that most image methods share: a prior step and the data step, in turn."""
 
 from collections.abc import Callable, Sequence
 from typing import Annotated
 
 import numpy as np
 
-from csimage.arrays import Array
 from csimage.kernels.variation import move_towards
-from csimage.options import Option
 from csimage.solvers.loop import Iterations, Outcome, Step
-from csimage.solvers.problem import Problem
+from csimage.support.arrays import Array
+from csimage.support.options import Option
 
 Count = Annotated[int, Option("The length of the schedule.", at_least=1, at_most=10**6)]
 Weight = Annotated[
@@ -17,25 +16,31 @@ Weight = Annotated[
 ]
 
 
-def alternate(
-    problem: Problem,
-    start: Array,
-    prior: Callable[[Array, int], Array],
-    dampings: Sequence[float],
-    momentum: float,
-    project: Callable[[Array, float], Array] | None = None,
-) -> Iterations:
-    """x⁺ = prior(g, index); g = P(x⁺ + β(x⁺ − x)), once for each damping; the result is P(x⁺).
+#: A prior step: from an image that fits the data and the iteration's index, a cleaner image. It
+#: returns a new single-precision array, and leaves its argument as it is.
+Prior = Callable[[Array, int], Array]
+#: `DataTerm.step`, or what stands in for it.
+DataStep = Callable[[Array, float], Array]
 
-    `start` fits the data, and is overwritten. `prior` returns a new single-precision array and
-    leaves g as it is. Such a schedule has converged when it has run to its end. `project` stands
-    in for P, and is given the dampings.
+
+def alternate(
+    start: Array, prior: Prior, data_step: DataStep, dampings: Sequence[float], momentum: float
+) -> Iterations:
+    """Take prior steps and data steps in turn, once for each damping.
+
+    With P the data step and β the momentum, an iteration is
+
+        x⁺ = prior(g)
+        g  = P(x⁺ + β(x⁺ − x))
+
+    from x = g = `start`, and the result is P(x⁺). Such a schedule has converged when it has run to
+    its end.
     """
-    x, g = start.copy(), start
+    x, fitted = start.copy(), start
     for index, damping in enumerate(dampings):
-        previous, x = x, np.ascontiguousarray(prior(g, index))
-        last = index == len(dampings) - 1
-        move_towards(previous.ravel(), x.ravel(), 1 if last else 1 + momentum)
-        g = (project or problem.project)(previous, damping)
-        yield Step(g if last else x, (index + 1) / len(dampings))
-    return Outcome(g, converged=True)
+        ahead, x = x, np.ascontiguousarray(prior(fitted, index))
+        is_last = index == len(dampings) - 1
+        move_towards(ahead.ravel(), x.ravel(), 1 if is_last else 1 + momentum)
+        fitted = data_step(ahead, damping)
+        yield Step(fitted if is_last else x, (index + 1) / len(dampings))
+    return Outcome(fitted, converged=True)

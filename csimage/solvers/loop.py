@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from csimage.arrays import Array
+from csimage.support.arrays import Array
 
 
 class Step(NamedTuple):

@@ -5,19 +5,24 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from csimage.arrays import Array, as_numbers, describe
-from csimage.errors import InputError
-from csimage.options import Option
 from csimage.solvers.alternation import Count, Weight, alternate
 from csimage.solvers.analysis.tv import tv
 from csimage.solvers.loop import Iterations, geometric, run
 from csimage.solvers.problem import Problem
+from csimage.support.arrays import Array, as_numbers, describe
+from csimage.support.errors import InputError
+from csimage.support.options import Option
 
-# The noise level that the denoiser is told, at the start and the end.
-_SIGMAS = (10.0, 1.0)
-_START_ITERATIONS = 10
-# With noise: the share of it that σ rises by, and the data step's damping at σ = noise.
-_FLOOR, _DAMPING = 0.5, 0.4
+
+class _Tuning:
+    # The noise level that the denoiser is told, at the start and the end. Higher is smoother.
+    SIGMAS = 10.0, 1.0
+    # Iterations of `tv`, which spare the denoiser the largest errors.
+    START_ITERATIONS = 10
+    # With noise, σ rises by this share of it.
+    NOISE_RISE = 0.5
+    # The data step's damping when σ equals the noise. More trusts the denoiser more.
+    DAMPING = 0.4
 
 
 def plug_and_play(
@@ -36,15 +41,14 @@ def plug_and_play(
     ] = 0.3,
     weight: Weight = 1.0,
 ) -> Iterations:
-    """Denoise and project in turn, as σ falls, from a `tv` start.
+    """Denoise and take the data step in turn, as σ falls, from a `tv` start.
 
     The denoiser works in the user's units, on (H, W) or (H, W, C) real pixels. A complex image goes
     to it as its two parts, one after the other.
     """
     noise = weight * problem.noise
-    first, last = (strength * sigma + _FLOOR * noise for sigma in _SIGMAS)
+    first, last = (strength * sigma + _Tuning.NOISE_RISE * noise for sigma in _Tuning.SIGMAS)
     sigmas = geometric(first, last, iterations)
-    zero = problem.zero()
 
     def denoised(image: Array, sigma: float) -> Array:
         result = as_numbers(denoiser(image, sigma), "the denoiser's result")
@@ -55,14 +59,14 @@ def plug_and_play(
             )
         return result
 
-    def prior(g: Array, index: int) -> Array:
-        planes, sigma = problem.restore(g), sigmas[index] * problem.scale
-        if problem.has_chroma:
+    def prior(image: Array, index: int) -> Array:
+        planes, sigma = problem.units.to_user(image), sigmas[index] * problem.units.scale
+        if problem.channels.has_chroma:
             planes = np.moveaxis(denoised(np.moveaxis(planes, 0, 2).copy(), sigma), 2, 0)
         else:
             planes = np.stack([denoised(plane, sigma) for plane in planes])
-        return (zero + problem.to_opponent(planes / problem.scale)).astype(np.float32)
+        return problem.units.from_user(planes).astype(np.float32)
 
-    start = run(tv(problem, iterations=_START_ITERATIONS, weight=weight))[0].x
-    dampings = [_DAMPING * (noise / sigma) ** 2 for sigma in sigmas]
-    return alternate(problem, start, prior, dampings, momentum)
+    start = run(tv(problem, iterations=_Tuning.START_ITERATIONS, weight=weight))[0].x
+    dampings = [_Tuning.DAMPING * (noise / sigma) ** 2 for sigma in sigmas]
+    return alternate(start, prior, problem.data.step, dampings, momentum)

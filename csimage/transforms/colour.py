@@ -1,18 +1,43 @@
-"""The opponent space: the channels' mean, and an orthonormal complement."""
+"""The channels that solvers work in: the mean of the user's, and an orthonormal complement."""
 
 import numpy as np
 
-from csimage.arrays import Array
+from csimage.support.arrays import Array
 
 
-def opponent_matrix(channels: int) -> Array:
-    """The cosine transform across channels; for three, (1,1,1), (1,0,−1) and (1,−2,1), as units."""
-    order, channel = np.ogrid[:channels, :channels]
-    matrix = np.cos(np.pi * order * (channel + 0.5) / channels)
-    return matrix / np.linalg.norm(matrix, axis=1, keepdims=True)
+class Channels:
+    """An image's channels, and the way between the user's and the solver's.
+
+    Several real channels go to the opponent space, which is the cosine transform across them. For
+    three, its axes are (1, 1, 1), (1, 0, −1) and (1, −2, 1). The first is luminance, and the others
+    are chroma, which is smoother. One channel, and the two parts of a complex image, stay as they
+    are.
+    """
+
+    def __init__(self, count: int, *, is_complex: bool) -> None:
+        self.count = count
+        self.is_complex = is_complex
+        self.has_chroma = count > 1 and not is_complex
+        order, channel = np.ogrid[:count, :count]
+        cosines = np.cos(np.pi * order * (channel + 0.5) / count)
+        self._matrix = cosines / np.linalg.norm(cosines, axis=1, keepdims=True)
+
+    def weights(self, chroma: float) -> Array:
+        """A factor for each channel: `chroma` for the chroma planes, and 1 for the others."""
+        weights = np.full(self.count, chroma if self.has_chroma else 1, np.float32)
+        weights[0] = 1
+        return weights
+
+    def to_opponent(self, planes: Array) -> Array:
+        """From the user's channels to the solver's."""
+        return _mix(self._matrix, planes) if self.has_chroma else planes
+
+    def from_opponent(self, planes: Array) -> Array:
+        """From the solver's channels to the user's."""
+        return _mix(self._matrix.T, planes) if self.has_chroma else planes
 
 
-def mix(matrix: Array, planes: Array) -> Array:
+def _mix(matrix: Array, planes: Array) -> Array:
     """Apply `matrix` to the channels of every pixel."""
     flat = planes.reshape(len(planes), -1)
     return (matrix.astype(planes.dtype) @ flat).reshape(planes.shape)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from csimage.arrays import Array
 from csimage.kernels import cosparse
+from csimage.support.arrays import Array
 
 # A threshold is taken from about this many differences, unless it must be exact.
 _SAMPLE = 3000

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from csimage.arrays import Array
 from csimage.kernels import matching
 from csimage.kernels.lanes import RUN, WIDTH
 from csimage.kernels.patch_groups import add_corrections
+from csimage.support.arrays import Array
 
 # Mirrored pixels round the image, so that round patches cover its corners.
 _BORDER = 2

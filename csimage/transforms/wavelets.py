@@ -1,4 +1,7 @@
-"""Orthogonal wavelet transforms of planes of any size."""
+"""Orthogonal wavelet transforms of planes of any size.
+
+PyWavelets is imported where it is used, so that the other methods start sooner.
+"""
 
 import math
 from dataclasses import dataclass
@@ -6,11 +9,10 @@ from functools import cached_property
 from itertools import product
 
 import numpy as np
-import pywt
 
-from csimage.arrays import Array, describe
-from csimage.errors import InputError
 from csimage.kernels import filter_bank, shifting
+from csimage.support.arrays import Array, describe
+from csimage.support.errors import InputError
 
 _LEVELS = 4
 # Pixels between opposite borders in the periodic transform. With fewer, each shows in the other.
@@ -29,6 +31,8 @@ class Basis:
     @classmethod
     def choose(cls, name: str, levels: int | None, size: tuple[int, ...]) -> "Basis":
         """The basis that the user's options name, or an error that says what would work."""
+        import pywt
+
         if name not in pywt.wavelist(kind="discrete"):
             raise InputError(f"there is no discrete wavelet {name!r}; use {_OFFER}")
         # The discrete Meyer wavelet is called orthogonal, but is so only to a few per cent.
@@ -59,6 +63,8 @@ class Basis:
 
     def analyse(self, planes: Array) -> Array:
         """The coefficients of planes padded with zeros, in double precision."""
+        import pywt
+
         out = np.zeros((len(planes), *self.padded()))
         out[:, : self.size[0], : self.size[1]] = planes
         for level in range(self.levels):
@@ -69,6 +75,8 @@ class Basis:
 
     def synthesise(self, coefficients: Array) -> Array:
         """The transpose of `analyse`, which it undoes."""
+        import pywt
+
         out = np.array(coefficients, np.float64, order="C")
         for level in reversed(range(self.levels)):
             part = out[:, : out.shape[1] >> level, : out.shape[2] >> level]
@@ -81,6 +89,8 @@ class ShiftedBases:
     """A sequence of circular shifts of one basis, on the compiled filter bank."""
 
     def __init__(self, basis: Basis) -> None:
+        import pywt
+
         self._basis, self.size = basis, basis.padded(_GAP)
         wavelet = pywt.Wavelet(basis.name)
         taps = np.array([wavelet.dec_lo[::-1], wavelet.dec_hi[::-1]], np.float32).T.copy()

@@ -1,7 +1,7 @@
 """Quality with default options: mean psnr_cosparse / psnr_standard, dB"""
 
 from benchmarks.protocols import Data, both, print_header, print_row, psnrs, reconstructed, sampled
-from csimage.methods import METHODS
+from csimage.solvers.table import METHODS
 
 
 def run(data: Data, methods: list[str] | None) -> None:

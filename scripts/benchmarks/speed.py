@@ -24,7 +24,7 @@ from benchmarks.protocols import (
     sampled,
 )
 from benchmarks.timing import race
-from csimage.methods import parse
+from csimage.solvers.table import parse
 
 # `tv` runs on well past the peers' quality, so it also races with as few iterations as match it.
 SET11 = ["tv:iterations=10", "tv", "caiht", "fp", "lowrank:effort=0.4", "lowrank"]

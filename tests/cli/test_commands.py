@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import csimage
-from csimage.methods import METHODS
+from csimage.solvers.table import METHODS
 
 
 @pytest.fixture

@@ -9,10 +9,10 @@ import tifffile
 from numpy.testing import assert_array_equal
 from PIL import Image
 
-from csimage.errors import InputError
 from csimage.files.arrays import read_array, read_variables
 from csimage.files.npy import read_npz
 from csimage.files.paths import split_spec
+from csimage.support.errors import InputError
 
 MATRIX = np.random.RandomState(0).randint(-2, 3, (4, 6)).astype(float)
 VERSIONS = ["6", "7", "7.3"]

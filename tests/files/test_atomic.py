@@ -3,8 +3,8 @@ import os
 
 import pytest
 
-from csimage.errors import InputError
 from csimage.files.atomic import refuse_overwrite, write_atomically
+from csimage.support.errors import InputError
 
 
 @pytest.mark.parametrize("failure", [KeyboardInterrupt, RuntimeError])

@@ -7,10 +7,10 @@ import scipy.sparse
 import tifffile
 from PIL import Image
 
-from csimage.errors import InputError
 from csimage.files.arrays import read_array
 from csimage.files.images import read_image
 from csimage.files.npy import read_npz
+from csimage.support.errors import InputError
 
 LEVELS = np.random.RandomState(0).randint(0, 256, (12, 10, 3)).astype(np.uint8)
 PICTURES = ["png", "jpg", "gif", "bmp", "webp", "ppm", "tif", "lzw"]
@@ -59,7 +59,7 @@ def test_a_lost_second_page_is_noticed(tmp_path):
         read_image(path)
 
 
-@pytest.mark.filterwarnings("ignore::csimage.errors.InputWarning")
+@pytest.mark.filterwarnings("ignore::csimage.InputWarning")
 @pytest.mark.parametrize("kind", [*PICTURES, *ARRAYS, "csv"])
 def test_damage_gives_an_image_or_a_clear_error(make, kind, caplog, capfd):
     path = make(kind)

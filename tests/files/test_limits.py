@@ -19,7 +19,7 @@ from csimage.files.images import read_image, write_image
 UNDER_A_CAP = """
 import json, resource, sys
 import h5py, imagecodecs, tifffile
-from csimage.errors import InputError
+from csimage.support.errors import InputError
 from csimage.files.images import read_image
 
 used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()

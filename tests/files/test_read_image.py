@@ -8,8 +8,8 @@ import tifffile
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image, ImageOps
 
-from csimage.errors import InputError, InputWarning
 from csimage.files.images import find_images, read_image, read_picture
+from csimage.support.errors import InputError, InputWarning
 
 RANDOM = np.random.RandomState(0)
 RGB = RANDOM.randint(0, 256, (7, 11, 3)).astype(np.uint8)

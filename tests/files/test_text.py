@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 from numpy.testing import assert_array_equal
 
-from csimage.errors import InputError, InputWarning
 from csimage.files.arrays import read_array
+from csimage.support.errors import InputError, InputWarning
 
 TABLE = [[0.5, -1.25, 1234.5], [2, 0.001, -7]]
 PLAIN = "0.5,-1.25,1234.5\n2,1e-3,-7\n"
@@ -141,7 +141,7 @@ def test_any_table_is_read_exactly(read, table, marks, title):
     assert_array_equal(read(title + "\n".join(rows)), table)
 
 
-@pytest.mark.filterwarnings("ignore::csimage.errors.InputWarning")
+@pytest.mark.filterwarnings("ignore::csimage.InputWarning")
 @given(st.lists(st.text('0123456789,,;.\t -+eij"#()x\x00é', max_size=8), max_size=4))
 def test_any_text_gives_a_table_or_a_clear_error(read, lines):
     try:

@@ -7,8 +7,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 
-from csimage.errors import InputError, InputWarning
-from csimage.files.images import check_writable, read_image, to_display, write_image
+from csimage.files.images import check_writable, read_image, write_image
+from csimage.support.errors import InputError, InputWarning
 
 RANDOM = np.random.RandomState(0)
 UNIT = RANDOM.rand(40, 30)
@@ -85,7 +85,6 @@ def test_other_units_are_scaled_with_a_warning(tmp_path, image, black, white):
     with pytest.warns(InputWarning, match="scaled for display"):
         write_image(tmp_path / "a.png", image)
     assert_allclose(png_levels(tmp_path / "a.png"), expected * 255, atol=0.5001)
-    assert_allclose(to_display(image), expected, atol=1e-7)
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from skimage.restoration import denoise_tv_chambolle
 
 import csimage
-from csimage.methods import METHODS
+from csimage.solvers.table import METHODS
 from papers.problems import cosparsity, piecewise_constant
 
 NAMES = [method.name for method in METHODS if method.image and method.name != "plug-and-play"]

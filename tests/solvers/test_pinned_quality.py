@@ -7,7 +7,7 @@ import pytest
 from skimage.restoration import denoise_tv_chambolle
 
 import csimage
-from csimage.methods import METHODS
+from csimage.solvers.table import METHODS
 
 CASES = ("grey", "colour", "noisy grey")
 #: psnr_standard in dB for each of the cases, under Gaussian sampling at a rate of 25 %.

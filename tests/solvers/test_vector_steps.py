@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import csimage
-from csimage.solvers.synthesis.admm import Admm
-from csimage.solvers.synthesis.ttcg import descend
+from csimage.solvers.vector.admm import Admm
+from csimage.solvers.vector.ttcg import descend
 from papers.problems import gaussian
 
 A, X, Y = gaussian(2, 30, 60, 4, group_size=2)

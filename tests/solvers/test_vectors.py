@@ -7,11 +7,11 @@ from scipy.optimize import linprog
 from scipy.sparse.linalg import aslinearoperator
 
 import csimage
-from csimage import matrices
-from csimage.methods import METHODS
-from csimage.solvers.synthesis import penalties
-from csimage.solvers.synthesis.smoothing import SmoothedNorms
-from csimage.solvers.synthesis.ttcg import three_term_direction
+from csimage.api.inputs import vector_problem
+from csimage.solvers.table import METHODS
+from csimage.solvers.vector import penalties
+from csimage.solvers.vector.smoothing import SmoothedNorms
+from csimage.solvers.vector.ttcg import three_term_direction
 from papers.problems import gaussian, orthonormal, with_noise
 
 NAMES = [method.name for method in METHODS if method.vector and method.name != "l0"]
@@ -34,7 +34,7 @@ def test_a_planted_solution_in_any_scale(method, a, b):
 @pytest.mark.parametrize("method", NAMES)
 @pytest.mark.parametrize("form", [sparse.csr_array, aslinearoperator])
 def test_without_a_dense_matrix(monkeypatch, method, form):
-    monkeypatch.setattr(matrices, "DENSE_ENTRIES", 0)
+    monkeypatch.setattr(vector_problem, "DENSE_ENTRIES", 0)
     options = {"iterations": 600} if method == "subgradient" else {}
     assert EASY.error(solve(form(EASY.A), EASY.y, method, **options).x) < 1e-3
 

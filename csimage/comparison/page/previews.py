@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from csimage.arrays import Array
 from csimage.comparison.summary import Row
 from csimage.files.display import UNIT_RANGE, to_levels
 from csimage.files.images import read_image
-from csimage.threads import available_cores
+from csimage.support.arrays import Array
+from csimage.support.threads import available_cores
 
 #: The error, as a share of white, at which every error map reaches its brightest colour.
 ERROR_SCALE = 0.2

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from csimage.arrays import Array
 from csimage.files.formats import check_pixels, truncated
 from csimage.files.pictures.raster import Raster, choose_frame, strips
+from csimage.support.arrays import Array
 
 _PLUGINS = {
     "JPEG": "Jpeg",

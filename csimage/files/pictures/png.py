@@ -7,9 +7,9 @@ from typing import BinaryIO
 import imagecodecs
 import numpy as np
 
-from csimage.arrays import Array
 from csimage.files.formats import captured_log, check_pixels, damaged, truncated
 from csimage.files.pictures.raster import Raster, choose_frame
+from csimage.support.arrays import Array
 
 _SIGNATURE_BYTES = 8
 _PALETTE = 3

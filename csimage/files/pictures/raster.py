@@ -1,6 +1,5 @@
 """A picture's samples as its file stores them, and the one way from there to an image."""
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,8 +7,8 @@ from typing import Literal
 
 import numpy as np
 
-from csimage.arrays import Array, as_image
-from csimage.errors import InputError, InputWarning
+from csimage.support.arrays import Array, as_image
+from csimage.support.errors import InputError, warn
 
 # Samples converted at a time: temporaries stay in the cache, and Python's overhead stays small.
 _STRIP_SAMPLES = 2**18
@@ -85,7 +84,7 @@ def develop(raster: Raster, path: Path, *, grey: bool) -> Array:
             alpha = None
         else:
             message = f"{path} has transparent pixels, which were put over white"
-            warnings.warn(message, InputWarning, stacklevel=4)
+            warn(message)
     if raster.colours == "palette" and is_grey(samples):
         samples = samples[..., :1]
     channels = 3 if raster.colours == "cmyk" else samples.shape[2]

@@ -7,10 +7,10 @@ import numpy as np
 import tifffile
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
-from csimage.arrays import Array
-from csimage.errors import InputError
 from csimage.files.formats import captured_log, check_pixels, check_unpacked, damaged, truncated
 from csimage.files.pictures.raster import Raster, choose_frame
+from csimage.support.arrays import Array
+from csimage.support.errors import InputError
 
 _COLOURS: dict[int, tuple[Literal["plain", "palette", "inverted", "cmyk"], int]] = {
     PHOTOMETRIC.MINISWHITE: ("inverted", 1),

@@ -5,23 +5,17 @@ from collections.abc import Callable
 from functools import partial
 from typing import TypeVar
 
-import numpy as np
-
-from csimage.arrays import Array
-from csimage.solvers.alternation import Weight
-from csimage.solvers.analysis.thresholding import (
-    Cosparsity,
-    Fit,
-    Length,
-    Projection,
-    photograph,
-    piecewise_constant,
-)
+from csimage.operators.data_term import DataTerm
+from csimage.solvers.alternation import DataStep, Prior, Weight
+from csimage.solvers.analysis.cosupport import Fit, Projection
+from csimage.solvers.analysis.phases import Cosparsity, Length, photograph, piecewise_constant
 from csimage.solvers.loop import Iterations, Outcome, Step
 from csimage.solvers.problem import Problem
+from csimage.support.arrays import Array
 
 Trial = TypeVar("Trial")
 
+# More evaluations find the step's length more exactly, and each costs a projection.
 _EVALUATIONS = 6
 _GOLDEN = (5**0.5 - 1) / 2
 
@@ -37,9 +31,10 @@ def aiht(
 
     The cosparse paper's baseline, after Giryes, Nam, Gribonval and Davies 2011.
     """
+    loop = partial(_searching_loop, problem.data)
     if cosparsity is None:
-        return photograph(problem, iterations, weight, _searching_loop)
-    return piecewise_constant(problem, cosparsity, iterations, _searched_step, _searching_loop)
+        return photograph(problem, iterations, weight, loop)
+    return piecewise_constant(problem, cosparsity, iterations, _searched_step, loop)
 
 
 def _line_search(attempt: Callable[[float], tuple[float, Trial]], rate: float) -> Trial:
@@ -61,26 +56,27 @@ def _searched_step(project: Projection, fit: Fit, gradient: Array) -> Fit:
         trial = project(fit.x + length * gradient)
         return trial.misfit, trial
 
-    return _line_search(attempt, project.problem.rate)
+    return _line_search(attempt, project.data.rate)
 
 
 def _searching_loop(
-    problem: Problem,
+    data: DataTerm,
     start: Array,
-    prior: Callable[[Array, int], Array],
+    prior: Prior,
+    data_step: DataStep,
     dampings: list[float],
     momentum: float,
 ) -> Iterations:
     """`alternate`, with the length of each data step searched."""
 
-    def attempt(z: Array, pull: Array, index: int, length: float) -> tuple[float, Array]:
-        trial = prior(z + length * pull, index)
-        return float(np.linalg.norm(problem.even(problem.residual(trial)))), trial
+    def attempt(ahead: Array, gradient: Array, index: int, length: float) -> tuple[float, Array]:
+        trial = prior(ahead + length * gradient, index)
+        return data.size_of(data.residual(trial)), trial
 
-    x = z = start
+    x = ahead = start
     for index, damping in enumerate(dampings):
-        pull = problem.project(z.copy(), damping) - z
-        previous, x = x, _line_search(partial(attempt, z, pull, index), problem.rate)
-        z = x + momentum * (x - previous)
+        gradient = data_step(ahead.copy(), damping) - ahead
+        previous, x = x, _line_search(partial(attempt, ahead, gradient, index), data.rate)
+        ahead = x + momentum * (x - previous)
         yield Step(x, (index + 1) / len(dampings))
-    return Outcome(problem.project(x, dampings[-1]), converged=True)
+    return Outcome(data_step(x, dampings[-1]), converged=True)

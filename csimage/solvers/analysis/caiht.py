@@ -2,22 +2,12 @@
 
 from typing import Annotated, Literal
 
-import numpy as np
-
-from csimage.arrays import Array
-from csimage.options import Option
 from csimage.solvers.alternation import Weight
-from csimage.solvers.analysis.thresholding import (
-    Cosparsity,
-    Fit,
-    Length,
-    Projection,
-    photograph,
-    piecewise_constant,
-)
+from csimage.solvers.analysis.cosupport import adaptive_step, constant_step
+from csimage.solvers.analysis.phases import Cosparsity, Length, photograph, piecewise_constant
 from csimage.solvers.loop import Iterations
 from csimage.solvers.problem import Problem
-from csimage.transforms import differences
+from csimage.support.options import Option
 
 
 def caiht(
@@ -33,26 +23,17 @@ def caiht(
 ) -> Iterations:
     """min ‖y − Ax‖² subject to Ωx having ℓ zeros.
 
-    Zhang, Li, Huang and Yan 2013, doi 10.11772/j.issn.1001-9081.2013.08.2387: a gradient step; the
-    cosupport Λ, the ℓ smallest differences; the projection Q_Λ. Regions that Q_Λ merges wrongly
-    never part, so a relaxed projection comes first, and photographs get only that.
+    Zhang, Li, Huang and Yan 2013, doi 10.11772/j.issn.1001-9081.2013.08.2387. An iteration is
+
+        g = x + μA⁺(y − Ax)       a gradient step
+        Λ = the ℓ smallest |Ωg|   the cosupport
+        x = Q_Λ g                 each region that Λ connects becomes its mean
+
+    That is the exact phase. Regions that Q_Λ merges wrongly never part, so a relaxed phase comes
+    first, in which Q_Λ g is replaced by argmin ‖x − g‖² + λ Σ w(Ωx)², with w = 1 on Λ and tapering
+    off it. With no cosparsity, only the relaxed phase runs.
     """
     if cosparsity is None:
         return photograph(problem, iterations, weight)
     rule = adaptive_step if step == "adaptive" else constant_step
     return piecewise_constant(problem, cosparsity, iterations, rule)
-
-
-def constant_step(project: Projection, fit: Fit, gradient: Array) -> Fit:
-    """μ = 1, which with orthonormal rows lands on the data."""
-    return project(fit.x + gradient)
-
-
-def adaptive_step(project: Projection, fit: Fit, gradient: Array) -> Fit:
-    """The best μ along the projected gradient, halved down to 1 until the residual falls."""
-    direction = differences.project(gradient, project.cosupport(gradient) * fit.cosupport)
-    moved = project.problem.even(project.problem.forward(direction))
-    length = max(float(np.vdot(fit.residual, moved) / (np.vdot(moved, moved) or 1)), 1.0)
-    while (trial := project(fit.x + length * gradient)).misfit >= fit.misfit and length > 1:
-        length = max(length / 2, 1.0)
-    return trial

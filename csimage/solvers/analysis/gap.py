@@ -4,24 +4,30 @@ from typing import Annotated
 
 import numpy as np
 
-from csimage.arrays import Array
 from csimage.kernels.cosparse import OUTSIDE
-from csimage.options import Option
+from csimage.operators.data_term import DataTerm
 from csimage.solvers.alternation import Weight, alternate
-from csimage.solvers.analysis.caiht import adaptive_step
-from csimage.solvers.analysis.thresholding import Cosparsity, Projection, exact_phase
+from csimage.solvers.analysis.cosupport import Projection, adaptive_step, exact_phase
+from csimage.solvers.analysis.phases import Cosparsity
 from csimage.solvers.loop import Iterations, Outcome, Step, run
-from csimage.solvers.problem import Problem
+from csimage.solvers.problem import Problem, start_damping
+from csimage.support.arrays import Array, inner
+from csimage.support.options import Option
 from csimage.transforms import differences
 
-_CG_STEPS = 15
-# A difference below this many times the noise, or below the floor, counts as zero.
-_NOISE_MULTIPLE, _FLOOR = 10.0, 0.01
-# With no cosparsity given, the pursuit may drop this many rows for each measurement. Photographs
-# are never exactly cosparse, and get worse beyond it.
-_DROPPED_SHARE = 0.4
-# With noise, the weight of ‖Ω_Λ x‖² against the data is (noise / _ROUGHNESS)².
-_ROUGHNESS = 40.0
+
+class _Tuning:
+    # Steps for each cosupport. The next one carries on from there, so more gain little.
+    INNER_STEPS = 15
+    # A difference below this many times the noise, or below the floor, counts as zero.
+    NOISE_MULTIPLE, FLOOR = 10.0, 0.01
+    # With no cosparsity given, the pursuit may drop this many rows for each measurement.
+    # Photographs are never exactly cosparse, and get worse beyond it.
+    DROPPED_SHARE = 0.4
+    # With noise, the weight of ‖Ω_Λ x‖² against the data is (noise / ROUGHNESS)².
+    ROUGHNESS = 40.0
+    # The strength and the momentum of the steps that apply that weight.
+    STRENGTH, MOMENTUM = 0.2, 0.5
 
 
 def gap(
@@ -39,54 +45,57 @@ def gap(
 
     It ends with a least-squares fit on the cosupport, where such an image explains the data.
     """
-    x, rows = problem.start(), differences.row_count(problem.shape)
-    chosen = (differences.magnitudes(x) < OUTSIDE).astype(np.float32)
-    droppable = 3 * (rows - cosparsity) if cosparsity else _DROPPED_SHARE * problem.rate * x[0].size
+    x, data, rows = problem.start, problem.data, differences.row_count(problem.shape)
+    cosupport = (differences.magnitudes(x) < OUTSIDE).astype(np.float32)
+    measurements = problem.rate * x[0].size
+    droppable = 3 * (rows - cosparsity) if cosparsity else _Tuning.DROPPED_SHARE * measurements
+    negligible = max(_Tuning.NOISE_MULTIPLE * problem.noise, _Tuning.FLOOR)
     for index in range(iterations):
-        x = _smoothest(problem, x, chosen)
-        sizes, dropped = differences.magnitudes(x) * chosen, rows - np.count_nonzero(chosen)
+        x = _smoothest(data, x, cosupport)
+        sizes, dropped = differences.magnitudes(x) * cosupport, rows - np.count_nonzero(cosupport)
         yield Step(x, max((index + 1) / iterations, min(dropped / max(droppable, 1), 1)))
         largest = float(sizes.max())
-        converged = largest <= max(_NOISE_MULTIPLE * problem.noise, _FLOOR) or dropped >= droppable
+        converged = largest <= negligible or dropped >= droppable
         if converged:
             break
-        chosen[sizes > selection * largest] = 0
+        cosupport[sizes > selection * largest] = 0
 
-    projection = Projection(problem, int(np.count_nonzero(chosen)))
+    projection = Projection(data, int(np.count_nonzero(cosupport)))
     fit = yield from exact_phase(projection, x, adaptive_step, 1.0)
-    if fit.explains(problem):
+    if fit.explains(data):
         return Outcome(fit.x, converged=True)
     if problem.noise:
-        x = _denoised(problem, x, chosen, weight * (problem.noise / _ROUGHNESS) ** 2)
+        x = _denoised(data, x, cosupport, weight * (problem.noise / _Tuning.ROUGHNESS) ** 2)
     return Outcome(x, bool(converged))
 
 
-def _smoothest(problem: Problem, x: Array, chosen: Array) -> Array:
+def _smoothest(data: DataTerm, x: Array, cosupport: Array) -> Array:
     """Conjugate gradients on ‖Ω_Λ x‖², moving only in directions that the data does not see."""
 
     def unseen(direction: Array) -> Array:
-        return direction - problem.adjoint(problem.forward(direction))
+        return direction - data.descent(data.forward(direction))
 
-    descent = direction = -unseen(differences.laplacian(x, chosen))
-    size = float(np.vdot(descent, descent))
+    descent = direction = -unseen(differences.laplacian(x, cosupport))
+    size = inner(descent, descent)
     enough = max(1e-4 * size, 1e-8 * x.size)
-    for _ in range(_CG_STEPS):
-        bent = differences.laplacian(direction, chosen)
-        curvature = float(np.vdot(direction, bent))
+    for _ in range(_Tuning.INNER_STEPS):
+        bent = differences.laplacian(direction, cosupport)
+        curvature = inner(direction, bent)
         if size <= enough or curvature <= 0:
             break
         x = x + size / curvature * direction
         descent = unseen(descent - size / curvature * bent)
-        previous, size = size, float(np.vdot(descent, descent))
+        previous, size = size, inner(descent, descent)
         direction = descent + size / previous * direction
-    return x
+    # Where the data step is inexact, those moves were not quite unseen.
+    return data.step(x.copy(), start_damping(data.noise))
 
 
-def _denoised(problem: Problem, x: Array, chosen: Array, penalty: float) -> Array:
+def _denoised(data: DataTerm, x: Array, cosupport: Array, penalty: float) -> Array:
     """Approach min ‖Ax − y‖² + λ‖Ω_Λ x‖², with λ the penalty."""
-    strength = 0.2
 
-    def prior(g: Array, index: int) -> Array:
-        return differences.relax(g, chosen, np.full(len(g), strength), sweeps=2)
+    def prior(image: Array, index: int) -> Array:
+        return differences.relax(image, cosupport, np.full(len(image), _Tuning.STRENGTH), sweeps=2)
 
-    return run(alternate(problem, x, prior, [penalty / strength] * _CG_STEPS, 0.5))[0].x
+    dampings = [penalty / _Tuning.STRENGTH] * _Tuning.INNER_STEPS
+    return run(alternate(x, prior, data.step, dampings, _Tuning.MOMENTUM))[0].x

@@ -5,25 +5,25 @@ from typing import Annotated
 import numpy as np
 
 from csimage.kernels.variation import move_towards, primal_dual_step
-from csimage.options import Option
 from csimage.solvers.alternation import Weight
 from csimage.solvers.loop import Iterations, Outcome, Step
 from csimage.solvers.problem import SPAN, Problem
+from csimage.support.options import Option
 
 Limit = Annotated[int, Option("The most iterations to run.", at_least=1)]
 Tolerance = Annotated[
     float, Option("Stop when a step is shorter than this share of the longest.", at_least=0)
 ]
 
-# The primal step falls from the first value to the last. Long steps remove the start's errors
-# quickly; short ones settle the details.
-_FIRST_STEP, _LAST_STEP, _STEP_DECAY = 12.0, 3.0, 0.85
-# Over-relaxation converges for anything below 2, and nearly halves the iterations.
-_RELAXATION = 1.8
-# The weight of chroma's variation beside luminance's.
-_CHROMA = 2.5
-# With noise, the penalty's weight over `Problem.penalty`.
-_PENALTY = 1.0
+
+class _Tuning:
+    # The primal step falls from the first value to the last. Long steps remove the start's errors
+    # quickly; short ones settle the details.
+    FIRST_STEP, LAST_STEP, STEP_DECAY = 12.0, 3.0, 0.85
+    # Over-relaxation converges for anything below 2, and nearly halves the iterations.
+    RELAXATION = 1.8
+    # The weight of chroma's variation beside luminance's. More removes colour fringes, and colour.
+    CHROMA = 2.5
 
 
 def tv(
@@ -31,8 +31,12 @@ def tv(
 ) -> Iterations:
     """min Σ ‖(Ωx)_pixel‖₂ subject to the data; with noise, λ times that plus ½‖Ax − y‖².
 
-    The primal-dual method of Chambolle and Pock, over-relaxed, with the data projection as its
-    primal proximal step.
+    The primal-dual method of Chambolle and Pock, over-relaxed by ρ, with the data step P as its
+    primal proximal step. With p the dual variable and Π the projection onto its unit balls:
+
+        q = Π(p + Ωx/8τ)
+        z = P(x − τΩᵀ(2q − p))
+        p ← p + ρ(q − p),  x ← x + ρ(z − x)
     """
     return _primal_dual(problem, iterations, tolerance, weight, isotropic=True)
 
@@ -51,21 +55,23 @@ def al1(
 def _primal_dual(
     problem: Problem, iterations: int, tolerance: float, weight: float, *, isotropic: bool
 ) -> Iterations:
-    x = problem.start()
+    x = problem.start.copy()
     dual = np.zeros((len(x), 2, *x.shape[1:]), np.float32)
     trial = np.empty_like(x)
-    groups = [(slice(1), 1.0), (slice(1, None), _CHROMA)]
-    groups = groups if problem.has_chroma else [(slice(None), 1.0)]
-    penalty = weight * _PENALTY * problem.penalty
+    groups = [(slice(1), 1.0), (slice(1, None), _Tuning.CHROMA)]
+    groups = groups if problem.channels.has_chroma else [(slice(None), 1.0)]
+    penalty = weight * problem.penalty
     longest, fraction, rounding = 0.0, 0.0, 1e-6 * SPAN * x.size**0.5
     for index in range(iterations):
-        step = _LAST_STEP + (_FIRST_STEP - _LAST_STEP) * _STEP_DECAY**index
+        step = (
+            _Tuning.LAST_STEP + (_Tuning.FIRST_STEP - _Tuning.LAST_STEP) * _Tuning.STEP_DECAY**index
+        )
         for group, radius in groups:
             primal_dual_step(
-                x[group], dual[group], step, radius, _RELAXATION, isotropic, trial[group]
+                x[group], dual[group], step, radius, _Tuning.RELAXATION, isotropic, trial[group]
             )
-        problem.project(trial, penalty / step)
-        change = move_towards(x.ravel(), trial.ravel(), _RELAXATION) ** 0.5
+        problem.data.step(trial, penalty / step)
+        change = move_towards(x.ravel(), trial.ravel(), _Tuning.RELAXATION) ** 0.5
         longest = max(longest, change)
         done = change <= max(tolerance * longest, rounding)
         fraction = max(fraction, (index + 1) / iterations, done or tolerance * longest / change)

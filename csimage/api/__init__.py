@@ -1,0 +1,1 @@
+"""The public functions and classes. They check their input, then call the layers below."""

@@ -1,0 +1,1 @@
+"""Arrays and operators as users bring them: checked, and put in the one form used inside."""

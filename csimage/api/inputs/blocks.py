@@ -1,0 +1,59 @@
+"""A block camera's or a single-pixel camera's values, with the matrix of its patterns."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from csimage.api.inputs.matrix_and_mask import as_matrix, as_shape, block_of
+from csimage.operators.grid import block_grid
+from csimage.operators.linear_maps import MatrixMap
+from csimage.operators.recipe import Recipe
+from csimage.support.arrays import Array, as_float, as_numbers, describe
+from csimage.support.errors import InputError
+from csimage.support.options import checked_choice
+
+
+def from_blocks(
+    values: ArrayLike, matrix: ArrayLike, shape: Sequence[int], order: str
+) -> tuple[Array, Recipe]:
+    """The values and the operator for `Measurements.from_blocks`."""
+    order, size = checked_choice("order", order, ("row", "column")), as_shape(shape)
+    data = as_float(as_numbers(values, "the array of values"))
+    patterns = as_matrix(matrix, may_be_complex=True)
+    height, width = block = block_of(patterns, size[:2], whole_first=data.size == len(patterns))
+    if order == "column":
+        patterns = patterns.reshape(-1, width, height).swapaxes(1, 2).reshape(len(patterns), -1)
+    return with_dense_matrix(data, patterns, size, block)
+
+
+def with_dense_matrix(
+    values: Array, matrix: Array, shape: tuple[int, ...], block: tuple[int, int]
+) -> tuple[Array, Recipe]:
+    """The values and the operator for a checked matrix that measures each block of each channel."""
+    down, across = block_grid(shape, block)
+    values = _as_block_rows(values, (*shape[2:], down * across, len(matrix)), shape, block)
+    is_complex = np.iscomplexobj(matrix) or bool(np.iscomplexobj(values) and values.imag.any())
+    if is_complex and len(shape) == 3:
+        raise InputError("a complex image must have one channel; import each channel alone")
+    if np.iscomplexobj(matrix):
+        recipe = Recipe("matrix", shape, True, block, linear_map=MatrixMap(matrix, shape, block))
+    else:
+        recipe = Recipe("matrix", shape, is_complex, block, given=matrix[None])
+    return np.stack([values.real, values.imag]) if is_complex else values.real, recipe
+
+
+def _as_block_rows(
+    data: Array, wanted: tuple[int, ...], size: tuple[int, ...], block: tuple[int, int]
+) -> Array:
+    """`data` as ([channels,] blocks, values), if its shape says how."""
+    given, needed = data.squeeze(), tuple(side for side in wanted if side > 1)
+    if given.shape == needed or (given.ndim == 1 and given.size == np.prod(wanted)):
+        return given.reshape(wanted)
+    if given.shape == needed[::-1]:
+        return given.T.reshape(wanted)
+    raise InputError(
+        f"the values are {describe(data.shape)}, but {describe(size)} pixels in blocks of "
+        f"{describe(block)} under this matrix give {describe(wanted)}, with a row for each block; "
+        "check the shape and the matrix"
+    )

@@ -1,0 +1,57 @@
+"""The dot test: ⟨Ax, y⟩ = ⟨x, Aᴴy⟩ holds for all x and y only if the adjoint is the right one."""
+
+import numpy as np
+
+from csimage.operators.linear_maps import LinearMap
+from csimage.support.arrays import Array, inner
+from csimage.support.errors import InputError, warn
+
+# Each of this many random images is paired with each of as many random arrays of values.
+_PROBES = 4
+# Mismatches above these shares get a warning, and an error. Single precision and a good gridding
+# stay below the first; conjugate gradients go astray above the second.
+_DOUBTFUL, _WRONG = 1e-3, 1e-2
+# A constant factor is named if it leaves less than this share of the mismatch.
+_FACTOR_LEAVES = 0.5
+
+
+def check_adjoint(operator: LinearMap, shape: tuple[int, ...], *, is_complex: bool) -> None:
+    """Refuse an operator that fails the dot test on images of this shape, complex or real."""
+    random = np.random.RandomState(0)
+
+    def draw(size: tuple[int, ...], has_two_parts: bool) -> list[Array]:
+        real, imaginary = random.standard_normal((2, _PROBES, *size))
+        return list(real + 1j * imaginary if has_two_parts else real)
+
+    images = draw(shape, is_complex and operator.is_complex)
+    values = draw(operator.values_shape, operator.is_complex)
+    forwards = [operator.forward(x) for x in images]
+    try:
+        backwards = [operator.adjoint(y) for y in values]
+    except NotImplementedError as error:
+        raise InputError("the operator has no adjoint; give it an rmatvec") from error
+    left = np.array([inner(forward, y) for forward in forwards for y in values])
+    right = np.array([inner(x, backward) for x in images for backward in backwards])
+    unit = np.abs(left).max()
+    if not unit:
+        raise InputError("the operator gives only zeros, so it measures nothing")
+    left, right = left / unit, right / unit
+
+    mismatch = float(np.linalg.norm(right - left) / np.linalg.norm(left))
+    if mismatch <= _DOUBTFUL:
+        return
+    message = f"the adjoint fails the dot test: ⟨x, Aᴴy⟩ is {100 * mismatch:.3g} % from ⟨Ax, y⟩"
+    factor = inner(left, right) / inner(left, left)
+    rest = np.linalg.norm(right - factor * left) / (np.linalg.norm(right) or 1)
+    if factor and rest <= _DOUBTFUL:
+        message += f". It is the true adjoint times a constant factor; divide it by {factor:.6g}"
+    elif factor and rest <= _FACTOR_LEAVES * min(mismatch, 1):
+        message += (
+            f". It is too large by a factor of about {factor:.3g}, and {100 * rest:.2g} % off "
+            "besides; it must be the exact transpose, with the same interpolation and borders"
+        )
+    else:
+        message += "; the operator must be linear, and the adjoint its conjugate transpose"
+    if mismatch > _WRONG:
+        raise InputError(message)
+    warn(message)

@@ -1,0 +1,142 @@
+"""The user's own operator: a matrix, an object with `matvec` and `rmatvec`, or two functions."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from csimage.api.inputs.blocks import with_dense_matrix
+from csimage.api.inputs.dot_test import check_adjoint
+from csimage.api.inputs.matrix_and_mask import as_matrix, as_shape
+from csimage.operators.linear_maps import FunctionMap, LinearMap, MatrixMap
+from csimage.operators.recipe import Recipe
+from csimage.support.arrays import Array, as_float, as_numbers, describe
+from csimage.support.errors import InputError
+from csimage.support.limits import can_factorise
+from csimage.support.options import checked
+
+# An imaginary part below this share of the real one is the rounding error of an FFT.
+_ROUNDING = 1e-6
+
+
+def from_operator(
+    values: ArrayLike, operator: Any, shape: Sequence[int], real: bool
+) -> tuple[Array, Recipe]:
+    """The values and the operator for `Measurements.from_operator`."""
+    size, real = as_shape(shape), checked("real", real, bool)
+    data = as_float(as_numbers(values, "the array of values"))
+    data = data if _has_imaginary_part(data) else data.real
+    linear_map: LinearMap
+    if isinstance(operator, tuple | list) and any(map(callable, operator)):
+        if len(operator) != 2 or not all(map(callable, operator)):
+            raise InputError("give two functions as the operator: (forward, adjoint)")
+        linear_map = _from_functions(operator[0], operator[1], size, size)
+    elif hasattr(operator, "matvec"):
+        if not hasattr(operator, "rmatvec"):
+            raise InputError("the operator has no adjoint; give it an rmatvec")
+        if hasattr(operator, "shape"):
+            _check_columns(operator.shape, size, [math.prod(size)])
+        linear_map = _from_functions(operator.matvec, operator.rmatvec, size, (math.prod(size),))
+    elif callable(operator):
+        raise InputError("the operator needs its adjoint too; give the pair (forward, adjoint)")
+    else:
+        linear_map = _from_matrix(operator, size)
+
+    if real and np.iscomplexobj(data) and not linear_map.is_complex:
+        raise InputError(
+            "a real operator gives real values for a real image, but these are complex"
+        )
+    is_complex = not real and (linear_map.is_complex or np.iscomplexobj(data))
+    if is_complex and len(size) == 3:
+        raise InputError(
+            "a complex image must have one channel; give real=True, or import each channel alone"
+        )
+    if isinstance(linear_map, FunctionMap):
+        check_adjoint(linear_map, size, is_complex=is_complex)
+        name = "functions"
+    else:
+        name = "matrix"
+    data = _in_shape(data, linear_map.values_shape)
+
+    if isinstance(linear_map, MatrixMap) and _has_closed_form(linear_map, size, is_complex):
+        matrix = linear_map.matrix
+        if linear_map.is_complex:  # for a real image, its two parts are two real matrices
+            matrix, data = np.vstack([matrix.real, matrix.imag]), np.dstack([data.real, data.imag])
+        return with_dense_matrix(data, as_matrix(matrix), size, (size[0], size[1]))
+    if is_complex or linear_map.is_complex:
+        data = np.stack([data.real, data.imag])
+    block = linear_map.block if isinstance(linear_map, MatrixMap) else None
+    return data, Recipe(name, size, is_complex, block, linear_map=linear_map)
+
+
+def _has_imaginary_part(array: Array) -> bool:
+    largest = np.abs(array.real).max()
+    return np.iscomplexobj(array) and bool(np.abs(array.imag).max() > _ROUNDING * largest)
+
+
+def _from_functions(
+    forward: Callable[[Array], Any],
+    adjoint: Callable[[Array], Any],
+    shape: tuple[int, ...],
+    argument_shape: tuple[int, ...],
+) -> FunctionMap:
+    """One call on a random image shows the values' shape, and whether they are complex."""
+    probe = np.random.RandomState(0).standard_normal(argument_shape)
+    response = as_numbers(forward(probe), "the operator's result")
+    is_complex = _has_imaginary_part(response)
+    values_shape = np.atleast_1d(response).shape
+    return FunctionMap(forward, adjoint, shape, argument_shape, values_shape, is_complex=is_complex)
+
+
+def _from_matrix(data: Any, shape: tuple[int, ...]) -> MatrixMap:
+    """A matrix for all the channels together, or with fewer columns for each of them alone."""
+    if hasattr(data, "tocsr"):
+        from scipy.sparse import csr_array
+
+        matrix = csr_array(data, copy=True)
+        matrix.sum_duplicates()
+        entries = as_numbers(matrix.data if matrix.nnz else 0, "the list of the matrix's entries")
+    else:
+        entries = matrix = as_numbers(data, "the matrix")
+    _check_columns(matrix.shape, shape, [math.prod(shape), shape[0] * shape[1]])
+    if not entries.any():
+        raise InputError("the matrix is all zeros, so it measures nothing")
+    if np.iscomplexobj(entries) and entries.imag.any():
+        matrix = matrix.astype(np.complex128)
+    else:
+        matrix = matrix.real.astype(np.float64)
+    is_for_each_channel = len(shape) == 3 and matrix.shape[1] == shape[0] * shape[1]
+    return MatrixMap(matrix, shape, (shape[0], shape[1]) if is_for_each_channel else None)
+
+
+def _check_columns(found: tuple[int, ...], shape: tuple[int, ...], allowed: list[int]) -> None:
+    if len(found) != 2 or found[1] not in allowed:
+        hint = "; transpose it" if len(found) == 2 and found[0] in allowed else ""
+        raise InputError(
+            f"the operator is {describe(found)}, but an image of {describe(shape)} needs "
+            f"{allowed[0]} columns{hint}"
+        )
+
+
+def _has_closed_form(operator: MatrixMap, shape: tuple[int, ...], is_complex: bool) -> bool:
+    """Whether it is a dense matrix that measures each real plane alone, and can be factorised."""
+    rows, columns = operator.matrix.shape
+    return (
+        isinstance(operator.matrix, np.ndarray)
+        and columns == shape[0] * shape[1]
+        and not (operator.is_complex and is_complex)
+        and can_factorise(rows * (1 + operator.is_complex), columns)
+    )
+
+
+def _in_shape(values: Array, shape: tuple[int, ...]) -> Array:
+    """The values in the shape that the operator gives. Either may be flat."""
+    given, needed = (tuple(side for side in sides if side > 1) for sides in (values.shape, shape))
+    if given == needed or (values.size == math.prod(shape) and min(len(given), len(needed)) == 1):
+        return values.reshape(shape)
+    hint = "; transpose them" if given == needed[::-1] else ""
+    raise InputError(
+        f"the values are {describe(values.shape)}, but the operator gives {describe(needed)}{hint}"
+    )

@@ -1,0 +1,198 @@
+"""Measurements: the values, and all that is needed to get an image back from them."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from os import PathLike
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from csimage.api.inputs.blocks import from_blocks
+from csimage.api.inputs.kspace import from_kspace
+from csimage.api.inputs.own_operator import from_operator
+from csimage.api.operator import Operator, as_values, built_operator
+from csimage.files import measurement_file
+from csimage.files.measurement_file import Record, Source
+from csimage.files.quantising import Grid
+from csimage.operators.recipe import Recipe
+from csimage.operators.table import BuiltOperator
+from csimage.support.arrays import Array, describe
+from csimage.support.options import checked
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Measurements:
+    """An image's measurements. Get them from `sample`, `load`, or one of the `from_` methods.
+
+    Attributes:
+        values: Real numbers, read-only: ([channels,] [blocks,] values for each block). Complex
+            values are their real and their imaginary parts, along a first axis of 2.
+        operator: The map from the image to the values.
+        noise: The standard deviation of the noise in the values; None where it is unknown.
+    """
+
+    values: Array
+    operator: Operator
+    noise: float | None = None
+    _source: Source = field(default_factory=Source)
+    _grid: Grid | None = None
+
+    def __post_init__(self) -> None:
+        built = built_operator(self.operator)
+        values = as_values(self.values, built).reshape(built.values_shape).copy()
+        values.flags.writeable = False
+        object.__setattr__(self, "values", values)
+
+    @classmethod
+    def from_blocks(
+        cls,
+        values: ArrayLike,
+        matrix: ArrayLike,
+        shape: Sequence[int],
+        *,
+        order: str = "row",
+        noise: float | None = None,
+    ) -> "Measurements":
+        """Measurements of a block camera, or of a single-pixel camera, which has one block.
+
+        Args:
+            values: A row for each block, in raster order: ([channels,] blocks, m).
+            matrix: m x the pixels of a square block, or of the whole image. If it or the values are
+                complex, so is the image.
+            shape: The image's (height, width[, channels]).
+            order: How a block's pixels were flattened: by `row`, or by `column` as MATLAB does.
+            noise: The noise's standard deviation. By default `reconstruct` estimates it.
+
+        Raises:
+            InputError: The shapes do not fit each other.
+
+        Example:
+            >>> matrix = np.random.default_rng(0).integers(2, size=(16, 64))
+            >>> csimage.Measurements.from_blocks(np.ones((6, 16)), matrix, (16, 24))
+            <Measurements of 16 x 24 at rate 0.25: <matrix operator on blocks of 8 x 8>>
+        """
+        return cls._imported(*from_blocks(values, matrix, shape, order), noise)
+
+    @classmethod
+    def from_kspace(
+        cls,
+        kspace: ArrayLike,
+        mask: ArrayLike | None = None,
+        *,
+        centred: bool | None = None,
+        real: bool = False,
+        origin: str | None = None,
+        noise: float | None = None,
+    ) -> "Measurements":
+        """Entries of an image's unitary 2D Fourier transform, from one coil.
+
+        Args:
+            kspace: (H, W).
+            mask: Which entries were measured; by default, those that are not zero.
+            centred: Whether the zero frequency is in the centre; None finds out.
+            real: The image is known to be real.
+            origin: The pixel that phases refer to, `centre` or `corner`; None finds out.
+            noise: The noise's standard deviation in the real part and in the imaginary part. By
+                default `reconstruct` estimates it.
+
+        Raises:
+            InputError: The k-space is not one slice of one coil, or the mask does not fit it.
+
+        Example:
+            >>> kspace = np.fft.fft2(np.tri(16), norm="ortho")
+            >>> csimage.Measurements.from_kspace(kspace, origin="corner").shape
+            (16, 16)
+        """
+        return cls._imported(*from_kspace(kspace, mask, centred, real, origin), noise)
+
+    @classmethod
+    def from_operator(
+        cls,
+        values: ArrayLike,
+        operator: Any,
+        shape: Sequence[int],
+        *,
+        real: bool = False,
+        noise: float | None = None,
+    ) -> "Measurements":
+        """Measurements under any linear operator of your own.
+
+        Args:
+            values: What the operator gave, in the shape that it gives or flat.
+            operator: A dense or sparse matrix, or an object with `matvec` and `rmatvec`, on images
+                flattened row by row; or a pair `(forward, adjoint)` of functions on images.
+            shape: The image's (height, width[, channels]).
+            real: The image is real, although the operator is complex.
+            noise: The noise's standard deviation, in each part of complex values. By default
+                `reconstruct` estimates it.
+
+        Raises:
+            InputError: The shapes do not fit, or the adjoint fails the dot test.
+
+        Example:
+            >>> from scipy.ndimage import gaussian_filter
+            >>> blur = lambda image: gaussian_filter(image, 1.0)  # it is its own adjoint
+            >>> csimage.Measurements.from_operator(blur(np.tri(16)), (blur, blur), (16, 16))
+            <Measurements of 16 x 16 at rate 1: <functions operator on the whole image>>
+        """
+        return cls._imported(*from_operator(values, operator, shape, real), noise)
+
+    @classmethod
+    def _imported(cls, values: Array, recipe: Recipe, noise: float | None) -> "Measurements":
+        noise = checked("noise", noise, float | None, at_least=0)
+        return cls(values, Operator(BuiltOperator(recipe)), noise)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The image's shape."""
+        return built_operator(self.operator).recipe.shape
+
+    @property
+    def rate(self) -> float:
+        """The real numbers stored for each pixel and channel, padding included."""
+        return self.values.size / math.prod(built_operator(self.operator).recipe.planes)
+
+    def save(self, path: str | PathLike[str], *, embed: bool = False) -> None:
+        """Write a `.npz` file that `load` reads, whole or not at all.
+
+        Args:
+            path: The file's exact name.
+            embed: Store a generated matrix or mask beside its seed, for other programs to read.
+
+        Raises:
+            InputError: The file cannot be made there, or the operator is made of functions.
+        """
+        measurement_file.write(to_record(self), path, embed=embed)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Measurements, (self.values, self.operator, self.noise, self._source, self._grid)
+
+    def __repr__(self) -> str:
+        return f"<Measurements of {describe(self.shape)} at rate {self.rate:.4g}: {self.operator}>"
+
+
+def load(path: str | PathLike[str]) -> Measurements:
+    """Read a file that `Measurements.save`, or the `sample` or `import` command, wrote.
+
+    Raises:
+        InputError: The file is damaged, is of another kind, or needs a newer csimage.
+
+    Example:
+        >>> csimage.sample(np.eye(32), 0.5).save("eye.npz")
+        >>> csimage.load("eye.npz").rate
+        0.5
+    """
+    return from_record(measurement_file.read(path))
+
+
+def to_record(measured: Measurements) -> Record:
+    """All that the measurements hold. As a function, it is no part of the public class."""
+    source, grid = measured._source, measured._grid  # noqa: SLF001
+    return Record(built_operator(measured.operator), measured.values, measured.noise, source, grid)
+
+
+def from_record(record: Record) -> Measurements:
+    """The inverse of `to_record`."""
+    operator = Operator(record.operator)
+    return Measurements(record.values, operator, record.noise, record.source, record.grid)

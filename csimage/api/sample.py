@@ -1,0 +1,137 @@
+"""From an image to its measurements."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from csimage.api.inputs.matrix_and_mask import as_mask, as_matrix, block_of, uncentred
+from csimage.api.measurements import Measurements
+from csimage.api.operator import Operator
+from csimage.files.measurement_file import Source
+from csimage.files.quantising import Grid
+from csimage.operators.frequencies import radial_lines
+from csimage.operators.recipe import Recipe, stream
+from csimage.operators.table import KINDS, BuiltOperator
+from csimage.support.arrays import Array, as_image
+from csimage.support.errors import InputError
+from csimage.support.options import checked, checked_choice
+
+_NOISE_STREAM = 2**31  # apart from every pattern's
+
+
+def sample(
+    image: ArrayLike,
+    rate: float | None = None,
+    *,
+    operator: str = "gaussian",
+    block: int | None = 32,
+    seed: int = 0,
+    noise: float = 0.0,
+    bits: int | None = None,
+    matrix: ArrayLike | None = None,
+    mask: ArrayLike | None = None,
+    pattern: str | None = None,
+    lines: int | None = None,
+    centred: bool | None = None,
+) -> Measurements:
+    """Measure an image compressively.
+
+    Args:
+        image: (H, W) or (H, W, C). Integers become [0, 1]; floats stay in their units.
+        rate: Real numbers stored for each pixel and channel, in (0, 1].
+        operator: `gaussian`, `fourier`, `hadamard` or `pixels`.
+        block: The side of a block; None takes the whole image as one.
+        seed: Chooses the pattern and the noise.
+        noise: The standard deviation of added Gaussian noise, in the image's units.
+        bits: Round the values to this many bits.
+        matrix: Your own m x block² matrix, for blocks flattened row by row.
+        mask: Your own H x W mask of frequencies, or of pixels for the `pixels` operator.
+        pattern: For `fourier`: `variable-density` (the default), `radial` or `cartesian`.
+            For `hadamard`: `sequency` (the default), `scrambled` or `variable-density`.
+        lines: A number of radial Fourier lines, in place of the rate.
+        centred: Whether a Fourier mask has its zero frequency in the centre; None finds out.
+
+    A matrix or mask replaces the rate, the block size and the pattern.
+
+    Returns:
+        The values, with their operator and noise level.
+
+    Raises:
+        InputError: The image is not finite, or the arguments do not go together.
+
+    Example:
+        >>> csimage.sample(np.tri(64), 0.25).values.shape  # 4 blocks of 32 x 32
+        (4, 256)
+    """
+    pixels = as_image(image)
+    if np.iscomplexobj(pixels) and pixels.ndim == 3:
+        raise InputError("a complex image must have one channel; sample each channel alone")
+    operator = checked_choice("operator", operator, KINDS)
+    seed = checked("seed", seed, int, at_least=0, below=2**32)
+    noise = checked("noise", noise, float, at_least=0)
+    bits = checked("bits", bits, int | None, at_least=1, at_most=16)
+    rate = checked("rate", rate, float | None, above=0, at_most=1)
+
+    recipe = Recipe(operator, pixels.shape, np.iscomplexobj(pixels), seed=seed)
+    if matrix is not None and mask is not None:
+        raise InputError("give a matrix or a mask, not both")
+    if matrix is not None:
+        given = as_matrix(matrix)
+        side = block_of(given, pixels.shape[:2])
+        recipe = replace(recipe, name="matrix", block=side, given=given[None])
+    elif mask is not None:
+        recipe = _with_mask(recipe, as_mask(mask, pixels.shape[:2]), centred)
+    else:
+        recipe = _with_pattern(recipe, rate, block, pattern, lines)
+
+    measure = Operator(BuiltOperator(recipe))
+    values, grid = measure.forward(pixels), None
+    if noise:
+        values += noise * stream(seed, _NOISE_STREAM).standard_normal(values.shape)
+    if bits is not None:
+        grid = Grid.covering(values, bits)
+        values, noise = grid.round(values), math.hypot(noise, grid.noise)
+    return Measurements(values, measure, noise, _source(np.asarray(image).dtype, pixels), grid)
+
+
+def _source(dtype: np.dtype[np.generic], pixels: Array) -> Source:
+    levels = np.abs(pixels) if np.iscomplexobj(pixels) else pixels
+    depth = {"b1": 8, "u1": 8, "u2": 16}.get(dtype.str[1:])
+    return Source((float(levels.min()), float(levels.max())), depth)
+
+
+def _with_mask(recipe: Recipe, mask: Array, centred: bool | None) -> Recipe:
+    if recipe.name == "pixels":
+        return replace(recipe, given=mask[None])
+    if recipe.name == "hadamard":
+        raise InputError("a mask goes with the fourier or the pixels operator, not with hadamard")
+    return replace(recipe, name="fourier", given=uncentred(mask, centred)[None])
+
+
+def _with_pattern(
+    recipe: Recipe, rate: float | None, block: int | None, pattern: str | None, lines: int | None
+) -> Recipe:
+    kind = KINDS[recipe.name]
+    block = checked("block", block, int | None, at_least=1)
+    height, width = recipe.shape[:2]
+    if kind.matrices is None or (block is None and kind.whole is not None):
+        side, area = None, (height, width)
+    else:  # a block larger than the image would only measure padding
+        side = area = (min(block or height, height), min(block or width, width))
+
+    if pattern is not None and not kind.patterns:
+        raise InputError(f"the {recipe.name} operator has no choice of pattern")
+    if lines is not None:
+        if recipe.name != "fourier" or pattern not in (None, "radial") or rate is not None:
+            raise InputError("lines goes with the fourier operator's radial pattern, and no rate")
+        lines = checked("lines", lines, int, at_least=1, at_most=4 * sum(area))
+        pattern, count = "radial", int(radial_lines(area, lines).sum())
+    elif rate is None:
+        raise InputError("give a rate in (0, 1], such as 0.25, or your own matrix or mask")
+    else:
+        count = max(1, round(rate * area[0] * area[1]))
+    if kind.patterns:
+        pattern = checked_choice("pattern", pattern or kind.patterns[0], kind.patterns)
+    return replace(recipe, block=side, count=count, pattern=pattern, lines=lines)

@@ -1,0 +1,169 @@
+"""How close an estimate is to its reference."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from csimage.support.arrays import Array, as_image, describe, white_level
+from csimage.support.errors import InputError, warn
+from csimage.support.levels import Levels
+from csimage.support.options import checked
+
+COSPARSE_NOTE = (
+    "psnr_cosparse = 20·log10(‖x‖∞/‖x̂ − x‖₂) is not divided by the pixel count, "
+    "so it is often negative."
+)
+
+_SSIM_WINDOW = 7
+_STRIP_SAMPLES = 2**20  # large pictures are scored in strips, to spare memory
+
+
+@dataclass(frozen=True)
+class Score:
+    """With x the reference, x̂ the estimate and n their number of samples:
+
+    Attributes:
+        psnr_cosparse: 20·log10(‖x‖∞ / ‖x̂ − x‖₂) in dB, as the cosparse paper defines it.
+        psnr_standard: 20·log10(peak·√n / ‖x̂ − x‖₂) in dB.
+        ssim: scikit-image's structural similarity; None for a picture under 7 x 7.
+        snr: 20·log10(‖x‖₂ / ‖x̂ − x‖₂) in dB.
+        relative_error: ‖x̂ − x‖₂ / ‖x‖₂.
+    """
+
+    psnr_cosparse: float
+    psnr_standard: float
+    ssim: float | None
+    snr: float
+    relative_error: float
+
+    def __str__(self) -> str:
+        return "\n".join(
+            [
+                f"psnr_cosparse   {self.psnr_cosparse:.2f} dB",
+                f"psnr_standard   {self.psnr_standard:.2f} dB",
+                f"ssim            {'undefined' if self.ssim is None else f'{self.ssim:.4f}'}",
+                f"snr             {self.snr:.2f} dB",
+                f"relative_error  {self.relative_error:.4g}",
+                COSPARSE_NOTE,
+            ]
+        )
+
+
+def score(reference: ArrayLike, estimate: ArrayLike, *, peak: float | None = None) -> Score:
+    """Compare `estimate` with `reference`. Nothing is clipped.
+
+    Integer images become [0, 1] first. A complex image is compared with a real one by its
+    magnitude.
+
+    Args:
+        reference: The true image.
+        estimate: An image of the same shape.
+        peak: The value of white, in the reference's own units. By default it is 1 for an integer
+            picture and for floats whose largest magnitude is from 1/255 to 1; 255 for floats that
+            are whole numbers up to 255; and otherwise ‖x‖∞.
+
+    Returns:
+        `.psnr_cosparse`, `.psnr_standard`, `.ssim`, `.snr` and `.relative_error`.
+
+    Raises:
+        InputError: The shapes differ, or a number is not finite.
+
+    Example:
+        >>> result = csimage.score(np.ones((10, 10)), np.full((10, 10), 0.9))
+        >>> round(abs(result.psnr_cosparse)), round(result.psnr_standard)
+        (0, 20)
+    """
+    truth, guess = as_image(reference, "the reference"), as_image(estimate, "the estimate")
+    whites = white_level(np.asarray(reference)), white_level(np.asarray(estimate))
+    return _score(truth, guess, whites, peak)
+
+
+def score_pictures(
+    reference: tuple[Array, int | None], estimate: tuple[Array, int | None], peak: float | None
+) -> Score:
+    """`score` for images read from files, each with its bits for a sample, or None for floats."""
+    whites = tuple(depth and 2**depth - 1 for _, depth in (reference, estimate))
+    return _score(reference[0], estimate[0], whites, peak)
+
+
+def check_shapes(reference: tuple[int, ...], estimate: tuple[int, ...]) -> None:
+    """Refuse images that cannot be compared."""
+    if (*reference, 1)[:3] != (*estimate, 1)[:3]:
+        raise InputError(
+            f"the reference is {describe(reference)} and the estimate is {describe(estimate)}; "
+            "they must have the same size and channels (--grey takes a picture's luma)"
+        )
+
+
+def _score(truth: Array, guess: Array, whites: tuple[int | None, ...], peak: float | None) -> Score:
+    peak = checked("peak", peak, float | None, above=0)
+    check_shapes(truth.shape, guess.shape)
+    truth, guess = np.atleast_3d(truth), np.atleast_3d(guess)
+    if np.iscomplexobj(truth) != np.iscomplexobj(guess):
+        truth, guess = np.abs(truth), np.abs(guess)
+    truth, guess = _on_one_scale(truth, guess, whites)
+    if peak is not None and peak > 1:
+        peak /= whites[0] or 1
+
+    levels = Levels.of(truth, is_from_integers=bool(whites[0]))
+    largest = levels.largest
+    unit = largest or Levels.of(guess).largest or 1.0  # squares of tiny or huge units would not fit
+    error = energy = 0.0
+    for x, y in _strips(truth, guess, unit):
+        error, energy = error + np.vdot(y - x, y - x).real, energy + np.vdot(x, x).real
+    error, norm = unit * math.sqrt(error), unit * math.sqrt(energy)
+    peak = peak or levels.peak
+    return Score(
+        psnr_cosparse=_decibels(largest, error),
+        psnr_standard=_decibels(peak * math.sqrt(truth.size), error),
+        ssim=_ssim(truth, guess, peak),
+        snr=_decibels(norm, error),
+        relative_error=error / norm if norm else math.inf if error else 0.0,
+    )
+
+
+def _on_one_scale(
+    truth: Array, guess: Array, whites: tuple[int | None, ...]
+) -> tuple[Array, Array]:
+    """Bring floats that count an integer picture's levels, as 0..255, to its [0, 1]."""
+    if (whites[0] is None) == (whites[1] is None):
+        return truth, guess
+    picture, floats = (truth, guess) if whites[0] else (guess, truth)
+    white = whites[0] or whites[1] or 1
+    if white == 1 or Levels.of(floats).largest <= max(2, Levels.of(picture).largest * white**0.5):
+        return truth, guess
+    warn(
+        f"the {'estimate' if whites[0] else 'reference'} holds floats far above 1, "
+        f"so it is taken to be on the other image's scale of 0 to {white}"
+    )
+    return (truth, guess / white) if whites[0] else (truth / white, guess)
+
+
+def _decibels(signal: float, error: float) -> float:
+    if not error:
+        return math.inf
+    return 20 * (math.log10(signal) - math.log10(error)) if signal else -math.inf
+
+
+def _strips(
+    truth: Array, guess: Array, unit: float, overlap: int = 0
+) -> Iterator[tuple[Array, Array]]:
+    rows = max(_STRIP_SAMPLES // truth[0].size, 16)
+    for top in range(0, len(truth) - overlap, rows):
+        strip = slice(top, top + rows + overlap)
+        yield truth[strip] / np.float64(unit), guess[strip] / np.float64(unit)
+
+
+def _ssim(truth: Array, guess: Array, peak: float) -> float | None:
+    from skimage.metrics import structural_similarity
+
+    if min(truth.shape[:2]) < _SSIM_WINDOW:
+        return None
+    total, overlap = 0.0, _SSIM_WINDOW - 1
+    for x, y in _strips(truth, guess, peak, overlap):
+        x, y = (np.abs(x), np.abs(y)) if np.iscomplexobj(x) else (x, y)
+        total += (len(x) - overlap) * structural_similarity(x, y, data_range=1, channel_axis=2)
+    return float(total / (len(truth) - overlap))

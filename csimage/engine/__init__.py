@@ -1,0 +1,1 @@
+"""One reconstruction: calibrate, tile, solve and assemble. `pipeline` shows the whole way."""

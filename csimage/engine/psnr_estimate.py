@@ -1,0 +1,67 @@
+"""The PSNR of a reconstruction, estimated with no reference image."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from csimage.engine.held_back import TILE_SIDE, HeldBackTrial
+from csimage.operators.recipe import Recipe
+from csimage.operators.table import BuiltOperator
+from csimage.solvers.loop import Iterations
+from csimage.solvers.problem import Problem
+from csimage.support.arrays import Array
+from csimage.support.errors import InputError
+from csimage.support.levels import Levels
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The PSNRs that a reconstruction probably has, in dB."""
+
+    psnr_cosparse: float
+    psnr_standard: float
+
+
+def check_is_random(recipe: Recipe) -> None:
+    """Refuse measurements whose held-back values would not stand for those never taken."""
+    is_ordered = recipe.name in ("fourier", "hadamard") and recipe.pattern != "scrambled"
+    if is_ordered or recipe.linear_map is not None:
+        raise InputError(
+            f"the PSNR cannot be estimated under this {recipe.name} operator: it needs random "
+            "patterns, as of gaussian, pixels, scrambled hadamard or a dense real matrix"
+        )
+
+
+def estimate_psnr(
+    operator: BuiltOperator,
+    values: Array,
+    solver: Callable[[Problem], Iterations],
+    noise: float,
+    levels: Levels,
+    *,
+    is_tiled: bool,
+) -> Estimate:
+    """Estimate the PSNRs that `solver` reaches on an image with these levels.
+
+    Under random patterns, a value that was held back errs as much as any direction that was never
+    measured. The directions that were measured err by no more than the noise.
+    """
+    side = TILE_SIDE if is_tiled else None
+    trial = HeldBackTrial(operator, values, side=side, most_tiles=16, share=0.03, enough=1000)
+    if trial.forms and not trial.rounds:
+        raise InputError("there are too few values to estimate the PSNR from")
+    if not trial.forms or not levels.largest:
+        return Estimate(math.inf, math.inf)
+    variance = (noise * trial.noise_gain / levels.largest) ** 2
+    unseen = float(np.mean((trial.errors(solver, noise) / levels.largest) ** 2))
+    unseen = max(unseen - variance, 0.1 * unseen, 1e-30)
+    rate = float(np.mean([form.problem.rate for form in trial.forms]))
+    error = (1 - rate) * unseen + rate * variance * unseen / (variance + unseen) + 1e-30
+    total = math.prod(operator.recipe.planes) * error
+    return Estimate(
+        -10 * math.log10(total),
+        20 * math.log10(levels.peak / levels.largest)
+        - 10 * math.log10(total / math.prod(operator.recipe.shape)),
+    )

@@ -1,0 +1,94 @@
+"""One sparse-vector problem: rescale it, run the solver, and return to the user's units."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from csimage.solvers.loop import Outcome, Step, run
+from csimage.solvers.table import Solver
+from csimage.solvers.vector import l0
+from csimage.solvers.vector.balancing import balance, length
+from csimage.solvers.vector.system import Matrix, factorise
+from csimage.support.arrays import Array, describe
+from csimage.support.errors import InputError
+
+# Norms within this factor of each other are left as they are; `normalise` allows only rounding.
+SIMILAR = 2.0
+EQUAL = 1 + 1e-9
+# Scaling the rows of a tall matrix changes its least-squares fit, so only other units justify it.
+SIMILAR_IF_TALL = 1e3
+# Single-precision data cannot be fitted more closely than a few of its rounding errors.
+ROUNDING_ERRORS = 4
+
+
+def solve(
+    solver: Solver,
+    matrix: Matrix,
+    y: Array,
+    options: Mapping[str, Any],
+    precisions: tuple[float, float],
+    report: Callable[[int, float, Array], object] | None,
+) -> tuple[Outcome, int]:
+    """Run the solver in standard units, where ‖y‖ = 1 and columns are about 1 long."""
+    matrix, row_scales, column_scales = balance(matrix, *_spreads(options, matrix.shape))
+    y = y * row_scales
+    norm = length(y)
+    nothing = Outcome(np.zeros(matrix.shape[1], y.dtype), True), 0
+    if norm <= options["noise"] * np.finfo(float).eps:
+        return nothing
+    system = factorise(matrix, y / norm, precisions[0])
+    if np.abs(system.correlation).max() <= ROUNDING_ERRORS * np.finfo(float).eps:
+        return nothing
+
+    # The user's level is for each part of a complex value, and the solvers' for the whole.
+    noise = options["noise"] * (math.sqrt(2) if np.iscomplexobj(y) else 1)
+    standard = {**options, "noise": noise / norm}
+    if options.get("regularisation"):
+        column_scale = 1.0 if options.get("normalise", True) else float(column_scales[0])
+        standard["regularisation"] = options["regularisation"] / norm * column_scale
+    if "tolerance" in options:
+        standard["tolerance"] = max(options["tolerance"], ROUNDING_ERRORS * max(precisions))
+    units = (column_scales * norm).astype(y.dtype)
+
+    def observe(iteration: int, step: Step) -> None:
+        if report is not None:
+            report(iteration, step.fraction, step.x * units)
+
+    outcome, iterations = run(solver(system, **standard), observe)
+    return Outcome(outcome.x * units, outcome.converged and system.reliable), iterations
+
+
+def _spreads(options: Mapping[str, Any], shape: tuple[int, int]) -> tuple[float, float]:
+    """How far the rows' and the columns' norms may differ. Infinity keeps them as they are."""
+    least_squares = options["noise"] or options.get("regularisation")
+    rows = math.inf if least_squares else SIMILAR_IF_TALL if shape[0] > shape[1] else SIMILAR
+    # The methods without the option approximate ℓ0, which a column's scale does not change.
+    return rows, {None: SIMILAR, True: EQUAL, False: math.inf}[options.get("normalise")]
+
+
+def kruskal_rank(matrix: Matrix, precision: float) -> int:
+    """The largest r such that every r columns are independent, to within this precision."""
+    too_large = InputError(
+        f"the Kruskal rank of a {describe(matrix.shape)} matrix needs too many sets of columns "
+        f"tried (the limit is {l0.MAX_SUPPORTS:,}); it is practical up to about 24 columns"
+    )
+    if not isinstance(matrix, np.ndarray):
+        raise too_large
+    if not matrix.any(axis=0).all():
+        return 0
+    matrix = balance(matrix, SIMILAR, EQUAL)[0]
+    rank = int(np.linalg.matrix_rank(matrix, max(l0.DEPENDENT, ROUNDING_ERRORS * precision)))
+    if rank == matrix.shape[1]:
+        return rank
+    # Most matrices reach their rank, and showing that first spares all the smaller sets.
+    for size in (rank, *range(1, rank)):
+        if not l0.affordable(matrix.shape, [size]):
+            raise too_large
+        independent = l0.all_independent(matrix, size, ROUNDING_ERRORS * precision)
+        if size == rank and independent:
+            return rank
+        if size < rank and not independent:
+            return size - 1
+    return rank - 1

@@ -1,0 +1,116 @@
+"""Running a solver on a tile, and on all the tiles of an image."""
+
+from collections.abc import Callable, Mapping
+from concurrent.futures import CancelledError, Executor, ThreadPoolExecutor
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from functools import partial
+from threading import Event
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from csimage.engine.standard_form import ImageStatistics
+from csimage.engine.tiles import Tile
+from csimage.solvers.loop import Outcome, Step, run
+from csimage.solvers.problem import Problem
+from csimage.solvers.table import Solver
+from csimage.support.arrays import Array
+from csimage.support.threads import in_order, serial_blas
+from csimage.support.user_functions import portable
+
+# Tiles that wait on the user's executor: enough for a cluster, and still small beside the image.
+_EXECUTOR_AHEAD = 64
+# A result may leave this many times the noise as its misfit, and this many standard units more,
+# which is half a grey level. Methods that end on a shrinkage leave about half as much.
+_NOISE_MISFIT, _ROUNDING_MISFIT = 1.5, 0.5
+
+#: Is called after each iteration, with its number, and may raise to cancel the work.
+Observer = Callable[[Problem, int, Step], None]
+
+
+class Solved(NamedTuple):
+    """Planes in the user's units, and how they were found."""
+
+    planes: Array
+    iterations: int
+    converged: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """What is to be done to each tile."""
+
+    solver: Solver
+    options: Mapping[str, Any]
+    noise: float
+    whole: ImageStatistics | None = None
+
+    def statistics(self, tile: Tile) -> ImageStatistics:
+        """A first look at the tile."""
+        with serial_blas():
+            return tile.standard_form(self.noise).statistics
+
+    def solve(self, tile: Tile, observe: Observer | None = None) -> Solved:
+        """The part of the tile that is kept."""
+        with serial_blas():
+            form = tile.standard_form(self.noise, self.whole)
+            problem = form.problem
+            if form.is_flat:
+                outcome, iterations = Outcome(problem.start, converged=True), 0
+            else:
+                steps = self.solver(problem, **self.options)
+                outcome, iterations = run(steps, observe and partial(observe, problem))
+            converged = outcome.converged and _fits_the_data(problem, outcome.x)
+            planes = problem.units.to_user(outcome.x)[:, *tile.kept].astype(tile.values.dtype)
+        return Solved(planes, iterations, converged)
+
+
+def _fits_the_data(problem: Problem, x: Array) -> bool:
+    """Whether x fits the data as well as the start did, or as well as the noise allows."""
+    data = problem.data
+    excess = data.size_of(data.residual(x)) - _ROUNDING_MISFIT
+    return excess <= _NOISE_MISFIT * data.noise or excess <= data.size_of(
+        data.residual(problem.start)
+    )
+
+
+def solve_tiles(
+    tiles: list[Tile],
+    job: Job,
+    threads: int,
+    executor: Executor | None,
+    report: Callable[[int, Array], object],
+) -> Solved:
+    """Put the tiles' results together. `report` gets their count and the planes after each."""
+    recipe, stopped = tiles[0].operator.recipe, Event()
+
+    def check(problem: Problem, iteration: int, step: Step) -> None:
+        if stopped.is_set():
+            raise CancelledError
+
+    # Laid out as the result will be, so that the image is never held twice.
+    shape = recipe.planes if recipe.is_complex else recipe.shape
+    planes = np.zeros(shape, tiles[0].values.dtype)
+    planes = planes if recipe.is_complex else recipe.to_planes(planes)
+    iterations, converged = 0, True
+    with ExitStack() as stack:
+        stack.enter_context(serial_blas())
+        pool = executor or stack.enter_context(ThreadPoolExecutor(threads))
+        stack.callback(stopped.set)
+        job = replace(job, options=portable(job.options)) if executor else job
+        ahead = _EXECUTOR_AHEAD if executor else 2 * threads
+
+        # One scale for all tiles, or a tile of sky would be treated as if it had full contrast.
+        statistics = list(in_order(pool, job.statistics, tiles, ahead))
+        job = replace(job, whole=ImageStatistics.pooled(statistics))
+        results = in_order(
+            pool, partial(job.solve, observe=None if executor else check), tiles, ahead
+        )
+        stack.callback(results.close)
+        for done, (tile, solved) in enumerate(zip(tiles, results, strict=True), 1):
+            planes[:, *tile.place] = solved.planes
+            iterations = max(iterations, solved.iterations)
+            converged &= solved.converged
+            report(done, planes)
+    return Solved(planes, iterations, converged)

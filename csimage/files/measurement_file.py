@@ -1,0 +1,226 @@
+"""The measurement file: one .npz that plain NumPy opens. docs/measurement-file.md specifies it."""
+
+import json
+import math
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from csimage.files.atomic import write_atomically
+from csimage.files.npy import read_npz
+from csimage.files.paths import PathLike
+from csimage.files.quantising import Grid
+from csimage.operators.grid import block_grid
+from csimage.operators.linear_maps import MatrixMap
+from csimage.operators.recipe import Recipe
+from csimage.operators.table import KINDS, BuiltOperator
+from csimage.support.arrays import Array, as_float, as_numbers, describe
+from csimage.support.errors import InputError
+from csimage.support.limits import MAX_PIXELS
+from csimage.support.options import checked, checked_choice
+from csimage.support.version import __version__
+
+NEWEST_VERSION = 2
+
+_NUMBER_KINDS = dict.fromkeys(("values", "exact", "matrix", "mask"), "biuf")
+_NUMBER_KINDS |= dict.fromkeys(("codes", "exact_at", "map_indices", "map_indptr"), "iu")
+_NUMBER_KINDS |= dict.fromkeys(("map", "map_data"), "fc")
+
+
+@dataclass(frozen=True)
+class Source:
+    """What is known of the sampled image. It serves to write the result; no solver sees it."""
+
+    value_range: tuple[float, float] | None = None
+    depth: int | None = None  # bits for each sample, where it was an integer picture
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """What a measurement file holds. `grid` is set where the values were rounded to one."""
+
+    operator: BuiltOperator
+    values: Array
+    noise: float | None
+    source: Source
+    grid: Grid | None
+
+
+def write(record: Record, path: PathLike, *, embed: bool = False) -> None:
+    """Write to exactly this path, whole or not at all, in the oldest version that can hold it."""
+    recipe, grid = record.operator.recipe, record.grid
+    settings = {"name": recipe.name, "complex": recipe.is_complex, "block": recipe.block}
+    settings |= {name: getattr(recipe, name) for name in ("count", "seed", "pattern", "lines")}
+    entries: dict[str, Any] = {
+        "format_version": 1 if recipe.linear_map is None else 2,
+        "program_version": __version__,
+        "shape": recipe.shape,
+        "value_range": record.source.value_range,
+        "depth": record.source.depth,
+        "noise": record.noise,
+        "operator": json.dumps(settings),
+    }
+    patterns = record.operator.sensing.patterns()
+    if patterns is None:
+        entries |= _map_entries(recipe)
+    elif embed or recipe.given is not None:
+        entries["matrix" if recipe.block else "mask"] = patterns
+    else:
+        entries["check"] = _check_values(patterns)
+    if grid is None:
+        entries["values"] = record.values
+    else:
+        entries["codes"], entries["exact_at"] = grid.encode(record.values)
+        entries["exact"] = record.values.flat[entries["exact_at"]]
+        entries["grid"] = json.dumps(asdict(grid))
+    with write_atomically(path) as file:
+        np.savez_compressed(file, **{k: v for k, v in entries.items() if v is not None})
+
+
+def _map_entries(recipe: Recipe) -> dict[str, Any]:
+    if not isinstance(recipe.linear_map, MatrixMap):
+        raise InputError(
+            "an operator made of functions cannot be saved, since the file holds no code; give it "
+            "as a dense or sparse matrix, or save the values with numpy.save"
+        )
+    matrix = recipe.linear_map.matrix
+    if isinstance(matrix, np.ndarray):
+        return {"map": matrix}
+    return {"map_data": matrix.data, "map_indices": matrix.indices, "map_indptr": matrix.indptr}
+
+
+def read(path: PathLike) -> Record:
+    """Read a measurement file of any version up to this program's."""
+    entries = read_npz(path)
+    if "format_version" not in entries:
+        raise InputError(
+            f"{path} is not a csimage measurement file: it has no format_version. "
+            "Bring in your own measurements with `csimage import`"
+        )
+    try:
+        version = checked("format_version", entries["format_version"], int, at_least=1)
+        record = _decode(entries) if version <= NEWEST_VERSION else None
+    except KeyError as error:
+        raise InputError(f"{path} is damaged: it lacks {error}") from error
+    except (ValueError, TypeError, IndexError, RecursionError) as error:
+        raise InputError(f"{path} is damaged: {error}") from error
+    if record is None:
+        raise InputError(
+            f"{path} has format version {version}, newer than this csimage reads "
+            f"({NEWEST_VERSION}); upgrade csimage"
+        )
+    patterns = record.operator.sensing.patterns()
+    if patterns is not None and record.operator.recipe.given is None:
+        _verify(patterns, entries.get("check"), path)
+    return record
+
+
+def _decode(entries: dict[str, Array]) -> Record:
+    for name, kinds in _NUMBER_KINDS.items():
+        if name in entries and entries[name].dtype.kind not in kinds:
+            raise ValueError(f"its {name} cannot be of type {entries[name].dtype}")
+    grid = None
+    if "grid" in entries:
+        stored = json.loads(entries["grid"].item())
+        grid = Grid(
+            checked("bits", stored["bits"], int, at_least=1, at_most=16),
+            checked("low", stored["low"], float),
+            checked("step", stored["step"], float, at_least=0),
+        )
+        values = grid.decode(entries["codes"], entries["exact_at"], as_float(entries["exact"]))
+    else:
+        values = entries["values"]
+    limits = checked("value_range", entries.get("value_range"), Sequence[float] | None)
+    source = Source(
+        None if limits is None else (limits[0], limits[1]),
+        checked("depth", entries.get("depth"), Literal[8, 16] | None),
+    )
+    noise = checked("noise", entries.get("noise"), float | None, at_least=0)
+    values = as_numbers(values, "the array of values")
+    operator = BuiltOperator(_recipe(entries, values))
+    if values.shape != operator.values_shape:
+        raise ValueError(
+            f"its values are {describe(values.shape)}, not {describe(operator.values_shape)}"
+        )
+    return Record(operator, values, noise, source, grid)
+
+
+def _recipe(entries: dict[str, Array], values: Array) -> Recipe:
+    """The stored operator. Its sizes are checked before anything is made in them."""
+    settings = json.loads(entries["operator"].item())
+    name = checked_choice("the operator", settings["name"], [*KINDS, "matrix"])
+    shape = tuple(checked("shape", entries["shape"], Sequence[int], at_least=1))
+    if len(shape) not in (2, 3) or shape[0] * shape[1] > MAX_PIXELS:
+        raise ValueError(f"an image cannot be {describe(shape)}")
+    block = checked("block", settings["block"], Sequence[int] | None, at_least=1)
+    height, width = area = shape[:2] if block is None else tuple(block)
+    is_complex = checked("complex", settings["complex"], bool)
+    if is_complex and len(shape) == 3:
+        raise ValueError("a complex image cannot have channels")
+    if "map" in entries or "map_data" in entries:
+        side = None if block is None else (height, width)
+        linear_map = _matrix_map(entries, shape, side)
+        return Recipe("matrix", shape, is_complex, side, linear_map=linear_map)
+    given = entries.get("mask" if block is None else "matrix")
+    if given is not None:
+        given = as_numbers(given, "the pattern").astype(bool if block is None else np.float64)
+        expected = area if block is None else (values.shape[-1], height * width)
+        if given.shape[1:] != expected:
+            raise ValueError(f"its patterns are {describe(given.shape)}, not {describe(expected)}")
+    kind = KINDS.get(name)
+    maker = kind and (kind.whole if block is None else kind.matrices)
+    if not maker and (block is None or given is None):
+        raise ValueError(f"the {name} operator is incomplete")
+    if kind and kind.patterns and given is None:
+        checked_choice("pattern", settings["pattern"], kind.patterns)
+    recipe = Recipe(
+        name,
+        shape,
+        is_complex,
+        None if block is None else (height, width),
+        checked("count", settings["count"], int, at_least=given is None, at_most=height * width),
+        checked("seed", settings["seed"], int, at_least=0, below=2**32),
+        checked("pattern", settings["pattern"], str | None),
+        checked("lines", settings["lines"], int | None, at_least=1, at_most=4 * (height + width)),
+        given,
+    )
+    blocks = recipe.planes[0] * math.prod(block_grid(shape, (height, width)))
+    if values.size != blocks * values.shape[-1]:
+        raise ValueError(f"values of {describe(values.shape)} do not fit {describe(shape)} pixels")
+    return recipe
+
+
+def _matrix_map(
+    entries: dict[str, Array], shape: tuple[int, ...], block: tuple[int, int] | None
+) -> MatrixMap:
+    columns = math.prod(block or shape)
+    if "map" in entries:
+        matrix = as_numbers(entries["map"], "the matrix")
+        if matrix.shape[1:] != (columns,):
+            raise ValueError(f"its matrix is {describe(matrix.shape)}, not {columns} columns wide")
+        return MatrixMap(matrix, shape, block)
+    from scipy.sparse import csr_array
+
+    data, starts = as_numbers(entries["map_data"], "the matrix"), entries["map_indptr"]
+    sparse = csr_array((data, entries["map_indices"], starts), (len(starts) - 1, columns))
+    sparse.check_format()
+    return MatrixMap(sparse, shape, block)
+
+
+def _check_values(patterns: Array) -> Array:
+    """One number for each pattern, which changes with any of its entries."""
+    left, right = (np.cos(np.arange(side) + 0.5) for side in patterns.shape[1:])
+    return np.einsum("i,pij,j->p", left, patterns, right)
+
+
+def _verify(patterns: Array, stored: Array | None, path: PathLike) -> None:
+    drawn = _check_values(patterns)
+    if stored is None or stored.shape != drawn.shape or stored.dtype.kind != "f":
+        raise InputError(f"{path} is damaged: it lacks the check values of its pattern")
+    if not np.allclose(stored, drawn, rtol=0, atol=1e-6):
+        raise InputError(
+            f"the seed in {path} gives another pattern here than where the file was made; "
+            "load it there, and save it again with embed=True"
+        )

@@ -1,1 +1,0 @@
-"""The sparse solvers on images, in a wavelet basis."""

@@ -1,0 +1,1 @@
+"""Synthesis-model solvers for a sparse vector x with Ax = y."""

@@ -1,0 +1,84 @@
+"""Scaling a matrix to rows and columns of similar norms, as the vector solvers expect."""
+
+import numpy as np
+
+from csimage.solvers.vector.system import Matrix, adjoint_of
+from csimage.support.arrays import Array
+from csimage.support.errors import InputError
+
+# Random vectors that estimate an operator's row or column norms, to about 6 %.
+PROBES = 128
+# Rows and columns unsettle each other's norms, so they are scaled in turn, this often at most.
+BALANCING_ROUNDS = 12
+# A row or column this far below the median is rounding error, as sin(πk) is, and no small unit.
+NEGLIGIBLE = 1e-12
+
+
+def length(vector: Array) -> float:
+    """The Euclidean norm, even where the squares would overflow."""
+    peak = float(np.abs(vector).max())
+    return peak * float(np.linalg.norm(vector / peak)) if peak else 0.0
+
+
+def column_norms(matrix: Matrix) -> Array:
+    """Each column's length; for an operator, an estimate."""
+    if isinstance(matrix, np.ndarray):
+        return np.sqrt(np.einsum("ij,ij->j", matrix.conj(), matrix).real)
+    if hasattr(matrix, "tocsr"):
+        return np.sqrt(abs(matrix).power(2).sum(axis=0))
+    random = np.random.RandomState(0)
+    probes = (random.choice([-1.0, 1.0], matrix.shape[0]) for _ in range(PROBES))
+    return np.sqrt(sum(np.abs(adjoint_of(matrix) @ probe) ** 2 for probe in probes) / PROBES)
+
+
+def scaled(matrix: Matrix, rows: Array, columns: Array) -> Matrix:
+    """diag(rows)·A·diag(columns), of the same kind as A."""
+    if isinstance(matrix, np.ndarray):
+        product = matrix * rows[:, None]
+        product *= columns
+        return product
+    from scipy.sparse import diags_array
+    from scipy.sparse.linalg import LinearOperator
+
+    if hasattr(matrix, "tocsr"):
+        return (diags_array(rows) @ matrix @ diags_array(columns)).tocsr()
+    return LinearOperator(
+        matrix.shape,
+        lambda v: rows * matrix.matvec(columns * v.ravel()),
+        lambda v: columns * matrix.rmatvec(rows * v.ravel()),
+        dtype=matrix.dtype,
+    )
+
+
+def balance(matrix: Matrix, row_spread: float, column_spread: float) -> tuple[Matrix, Array, Array]:
+    """diag(r)·A·diag(c), with columns of mean square norm 1; and r and c.
+
+    Rows, or columns, are brought to one norm only if their norms differ by more than the given
+    factor: equalising norms that are nearly equal gains little, and spoils orthonormal rows.
+    """
+    size = length(matrix @ np.random.RandomState(0).standard_normal(matrix.shape[1]))
+    if size == 0:
+        raise InputError("A is all zeros, so y says nothing about x")
+    rows, columns = np.ones(matrix.shape[0]), np.full(matrix.shape[1], 1 / size)
+    current = scaled(matrix, rows, columns)
+    for _ in range(BALANCING_ROUNDS):
+        row_factors = _equalising_factors(column_norms(current.T), row_spread)
+        if row_factors is not None:
+            rows *= row_factors
+            current = scaled(matrix, rows, columns)
+        norms = column_norms(current)
+        column_factors = _equalising_factors(norms, column_spread)
+        if column_factors is None:
+            break
+        columns *= column_factors
+        current, norms = scaled(matrix, rows, columns), norms * column_factors
+    columns /= np.sqrt(np.mean(norms[norms > 0] ** 2))
+    return scaled(matrix, rows, columns), rows, columns
+
+
+def _equalising_factors(norms: Array, spread: float) -> Array | None:
+    """The factors that make all the norms 1, or None if they are within `spread` of each other."""
+    is_used = norms > NEGLIGIBLE * np.median(norms[norms > 0])
+    if norms.max() <= spread * norms[is_used].min():
+        return None
+    return np.divide(1, norms, out=np.zeros_like(norms), where=is_used)

@@ -1,0 +1,118 @@
+"""Basis pursuit, the lasso and the group lasso."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from csimage.solvers.loop import Iterations, Outcome
+from csimage.solvers.vector.admm import Admm
+from csimage.solvers.vector.arguments import (
+    GroupSize,
+    Limit,
+    Noise,
+    Normalise,
+    Regularisation,
+    Tolerance,
+    Weights,
+)
+from csimage.solvers.vector.groups import Groups
+from csimage.solvers.vector.support import default_regularisation
+from csimage.solvers.vector.system import System
+
+# The search for the λ whose residual is the noise: its most trials, and how near is near enough.
+SEARCH_TRIALS = 20
+SEARCH_TOLERANCE = 1e-4
+# log‖residual‖ rises with log λ at a slope of 0 to 1. These keep the secant safe where it is flat.
+LEAST_SLOPE = 0.1
+LONGEST_LEAP = 3.0
+
+
+def bp(
+    system: System,
+    *,
+    noise: Noise = 0.0,
+    weights: Weights = None,
+    normalise: Normalise = False,
+    iterations: Limit = 50_000,
+    tolerance: Tolerance = 1e-8,
+) -> Iterations:
+    """min Σ wᵢ|xᵢ| subject to Ax = y, or to ‖Ax − y‖ ≤ the norm of the noise."""
+    radius = system.misfit(noise)
+    if np.linalg.norm(system.y) <= radius:
+        return Outcome(np.zeros(system.size), True)
+    groups = Groups(system.size)
+    admm = Admm(system, groups, system.start(noise))
+    weight = groups.weights if weights is None else np.array(weights)
+    if not noise:
+        converged = yield from admm.minimise(weight, 0.0, iterations, tolerance)
+        return Outcome(admm.x, converged)
+
+    # The constrained minimum is the lasso's for one λ, which the secant method finds.
+    regularisation, slope = noise / (weight.mean() or 1), 1.0
+    last: tuple[float, float] | None = None
+    for trial in range(SEARCH_TRIALS):
+        progress = trial / SEARCH_TRIALS, (trial + 1) / SEARCH_TRIALS
+        budget = max(iterations // SEARCH_TRIALS, 1)
+        accuracy = min(tolerance, SEARCH_TOLERANCE * noise)
+        converged = yield from admm.minimise(weight, regularisation, budget, accuracy, progress)
+        excess = math.log(max(float(np.linalg.norm(system.residual(admm.x))) / radius, tolerance))
+        costs_nothing = excess < 0 and not (weight * admm.x).any()
+        if converged and (abs(excess) <= SEARCH_TOLERANCE or costs_nothing):
+            return Outcome(admm.x, True)
+        if last is not None and last[1]:
+            slope = min(max((excess - last[0]) / last[1], LEAST_SLOPE), 1.0)
+        change = min(max(-excess / slope, -LONGEST_LEAP), LONGEST_LEAP)
+        regularisation *= math.exp(change)
+        last = excess, change
+    return Outcome(admm.x, False)
+
+
+def lasso(
+    system: System,
+    *,
+    noise: Noise = 0.0,
+    regularisation: Regularisation = None,
+    weights: Weights = None,
+    normalise: Normalise = False,
+    iterations: Limit = 50_000,
+    tolerance: Tolerance = 1e-8,
+) -> Iterations:
+    """min ½‖Ax − y‖² + λ Σ wᵢ|xᵢ|."""
+    groups = Groups(system.size)
+    return _penalised(system, groups, noise, regularisation, weights, iterations, tolerance)
+
+
+def group_lasso(
+    system: System,
+    *,
+    group_size: GroupSize,
+    noise: Noise = 0.0,
+    regularisation: Regularisation = None,
+    weights: Weights = None,
+    normalise: Normalise = False,
+    iterations: Limit = 50_000,
+    tolerance: Tolerance = 1e-8,
+) -> Iterations:
+    """min ½‖Ax − y‖² + λ Σ wᵢ‖xᵢ‖ over the groups xᵢ."""
+    groups = Groups(system.size, group_size)
+    return _penalised(system, groups, noise, regularisation, weights, iterations, tolerance)
+
+
+def _penalised(
+    system: System,
+    groups: Groups,
+    noise: float,
+    regularisation: float | None,
+    weights: Sequence[float] | None,
+    iterations: int,
+    tolerance: float,
+) -> Iterations:
+    weight = groups.weights if weights is None else np.array(weights)
+    if regularisation is None:
+        regularisation = default_regularisation(system, groups, noise) / (weight.mean() or 1)
+    if np.all(groups.norms(system.correlation) <= regularisation * weight):
+        return Outcome(np.zeros(system.size), True)
+    admm = Admm(system, groups, system.start(noise))
+    converged = yield from admm.minimise(weight, regularisation, iterations, tolerance)
+    return Outcome(admm.x, converged)

@@ -1,0 +1,88 @@
+"""FPB-DC and FP-DC: a fractional penalty, as a difference of convex functions.
+
+doi 10.12677/jisp.2021.101005.
+"""
+
+from typing import Annotated
+
+import numpy as np
+
+from csimage.solvers.loop import Iterations, Outcome, settled
+from csimage.solvers.vector.admm import Admm
+from csimage.solvers.vector.arguments import GroupSize, Noise, Regularisation, Tolerance
+from csimage.solvers.vector.groups import Groups
+from csimage.solvers.vector.penalties import fractional_slope
+from csimage.solvers.vector.support import debias, default_regularisation
+from csimage.solvers.vector.system import System
+from csimage.support.options import Option
+
+# ADMM iterations for each convex problem. The next one carries on from there, so more of them
+# only polish what is about to change.
+INNER_ITERATIONS = 50
+# The inner tolerance over the outer one, so that a step that stops early is no sign of a minimum.
+INNER_TOLERANCE = 0.1
+
+Steepness = Annotated[
+    float, Option("The penalty's steepness for x of unit norm: larger is nearer ℓ0.", above=0)
+]
+OuterLimit = Annotated[int, Option("The most convex problems to solve.", at_least=1)]
+
+
+def fpb(
+    system: System,
+    *,
+    group_size: GroupSize,
+    noise: Noise = 0.0,
+    a: Steepness = 2.0,
+    regularisation: Regularisation = None,
+    stages: OuterLimit = 60,
+    tolerance: Tolerance = 1e-6,
+) -> Iterations:
+    """min ½‖Ax − y‖² + λ Σ ‖xᵢ‖/(1 + a‖xᵢ‖) over the groups xᵢ.
+
+    The penalty is Σ‖xᵢ‖ less a convex function, which each stage replaces by its tangent.
+    """
+    groups = Groups(system.size, group_size)
+    weights = groups.weights
+    regularisation = regularisation or default_regularisation(system, groups, noise)
+    x = np.zeros(system.size)
+    if np.all(groups.norms(system.correlation) <= regularisation * weights):
+        return Outcome(x, True)
+    admm = Admm(system, groups, system.start(noise))
+    converged = False
+    for stage in range(stages):
+        tangent = groups.rescale(x, weights * (1 - fractional_slope(groups.norms(x), 1 / a)))
+        progress = stage / stages, (stage + 1) / stages
+        solved = yield from admm.minimise(
+            weights,
+            regularisation,
+            INNER_ITERATIONS,
+            INNER_TOLERANCE * tolerance,
+            progress,
+            tangent,
+        )
+        converged, x = solved and settled(admm.x, x, tolerance), admm.x
+        if converged:
+            break
+    return Outcome(debias(system, groups, x, noise), converged)
+
+
+def fp(
+    system: System,
+    *,
+    noise: Noise = 0.0,
+    a: Steepness = 2.0,
+    regularisation: Regularisation = None,
+    stages: OuterLimit = 60,
+    tolerance: Tolerance = 1e-6,
+) -> Iterations:
+    """min ½‖Ax − y‖² + λ Σ |xᵢ|/(1 + a|xᵢ|): `fpb` with groups of one."""
+    return fpb(
+        system,
+        group_size=1,
+        noise=noise,
+        a=a,
+        regularisation=regularisation,
+        stages=stages,
+        tolerance=tolerance,
+    )

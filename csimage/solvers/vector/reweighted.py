@@ -1,0 +1,127 @@
+"""INCS and NCCS: concave penalties that tend to ℓ0, minimised as a run of weighted ℓ1 problems.
+
+Zhang, Zhang, Li and Song 2021. σ is in units of the largest entry of the ℓ1 solution.
+"""
+
+import math
+from typing import Annotated
+
+import numpy as np
+
+from csimage.solvers.loop import Iterations, Outcome, geometric
+from csimage.solvers.vector.admm import Admm
+from csimage.solvers.vector.arguments import Decay, Noise, Tolerance
+from csimage.solvers.vector.groups import Groups
+from csimage.solvers.vector.penalties import Slope, composite_slope, exponential_slope
+from csimage.solvers.vector.support import debias, default_regularisation, exact_fit
+from csimage.solvers.vector.system import System
+from csimage.support.options import Option
+
+# The support is decided while σ crosses these ranges, so they are crossed slowly. Both take the
+# magnitude at which the slope has fallen to 1/e from about 0.4 to 0.08.
+INCS_SIGMAS = 2.0, 0.9
+NCCS_SIGMAS = 1.15, 0.37
+# Meanwhile ADMM takes few steps, and long ones (1/ρ). Left that restless, it shakes free of wrong
+# supports that a full solve would settle on; with fewer or longer steps it never settles at all.
+SEARCH_ITERATIONS = 8
+SEARCH_STEPS = 0.35, 0.15
+# Stages between tests for an exact fit, each of which costs as much as two stages.
+TEST_EVERY = 10
+# Then σ is halved this often, with fuller solves, for entries far smaller than the largest.
+HALVINGS = 4
+REWEIGHTINGS = 2
+SOLVE_ITERATIONS = 100
+LAST_ITERATIONS = 20_000
+
+Offset = Annotated[
+    float,
+    Option("ε in the last solve's weights 1/(|x| + ε), as a share of the largest entry.", above=0),
+]
+
+
+def incs(
+    system: System,
+    *,
+    noise: Noise = 0.0,
+    c: Annotated[float, Option("The penalty's steepness.", at_least=1)] = 10.0,
+    decay: Decay = 0.995,
+    offset: Offset = 0.03,
+    tolerance: Tolerance = 1e-8,
+) -> Iterations:
+    """min Σ 1 − exp(−c|x|/σ²) subject to Ax = y, as σ falls."""
+    return _reweight(
+        system,
+        lambda magnitude, sigma: exponential_slope(magnitude, sigma**2 / c),
+        _stages(INCS_SIGMAS, decay),
+        noise,
+        offset,
+        tolerance,
+    )
+
+
+def nccs(
+    system: System,
+    *,
+    noise: Noise = 0.0,
+    decay: Decay = 0.993,
+    offset: Offset = 0.03,
+    tolerance: Tolerance = 1e-8,
+) -> Iterations:
+    """min Σ 1 − exp(−|x|/(σ(|x| + σ))) subject to Ax = y, as σ falls."""
+    return _reweight(
+        system,
+        lambda magnitude, sigma: composite_slope(magnitude, sigma, sigma),
+        _stages(NCCS_SIGMAS, decay),
+        noise,
+        offset,
+        tolerance,
+    )
+
+
+def _stages(sigmas: tuple[float, float], decay: float) -> list[tuple[float, float | None]]:
+    """Each stage's σ, and its ADMM step where that is not left to ADMM."""
+    first, last = sigmas
+    count = 1 + math.ceil(math.log(last / first, decay))
+    search = zip(geometric(first, last, count), geometric(*SEARCH_STEPS, count), strict=True)
+    halved = [last / 2**halving for halving in range(1, HALVINGS + 1) for _ in range(REWEIGHTINGS)]
+    return [*search, *((sigma, None) for sigma in halved)]
+
+
+def _reweight(
+    system: System,
+    slope: Slope,
+    stages: list[tuple[float, float | None]],
+    noise: float,
+    offset: float,
+    tolerance: float,
+) -> Iterations:
+    groups = Groups(system.size)
+    regularisation = default_regularisation(system, groups, noise) if noise else 0.0
+    marks = np.linspace(0, 1, len(stages) + 3).tolist()
+    admm = Admm(system, groups, system.start(noise))
+    converged = yield from admm.minimise(
+        groups.weights, regularisation, SOLVE_ITERATIONS, tolerance, (0.0, marks[1])
+    )
+    peak = float(np.abs(admm.x).max())
+    if peak == 0:
+        return Outcome(admm.x, converged or bool(np.abs(system.correlation).max() < regularisation))
+
+    for stage, (sigma, step) in enumerate(stages):
+        if not noise and (stage % TEST_EVERY == 0 or step is None):
+            sparse = exact_fit(system, admm.x, tolerance)
+            if sparse is not None:
+                return Outcome(sparse, True)
+        if step is not None:
+            admm.set_step(step * peak)
+        elif sigma**2 * peak < noise:
+            break  # any sharper, and the penalty would take noise for signal
+        weights = slope(np.abs(admm.x) / peak, sigma)
+        iterations = SOLVE_ITERATIONS if step is None else SEARCH_ITERATIONS
+        progress = marks[stage + 1], marks[stage + 2]
+        yield from admm.minimise(weights, regularisation, iterations, tolerance, progress)
+
+    weights = offset / (np.abs(admm.x) / peak + offset)
+    converged = yield from admm.minimise(
+        weights, regularisation, LAST_ITERATIONS, tolerance, (marks[-2], 1.0)
+    )
+    return Outcome(debias(system, groups, admm.x, noise), converged)

@@ -1,0 +1,86 @@
+"""Cycle spinning: a step on the wavelet coefficients, in another shifted basis each time."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from csimage.solvers.alternation import Prior, alternate
+from csimage.solvers.loop import Iterations, geometric
+from csimage.solvers.problem import Problem
+from csimage.support.arrays import Array
+from csimage.transforms.wavelets import Basis, ShiftedBases
+
+
+class Schedule(NamedTuple):
+    """How strong a method's step is, in standard units.
+
+    Attributes:
+        first: More removes the start's errors sooner, and its detail with them.
+        last: Less keeps more texture, and converges more slowly.
+        ratio: The strength at each level over that at the finer one.
+        momentum: More reaches further in few iterations, and amplifies the shifts' jitter.
+        penalty: With noise, the weight of a penalty of unit slope, over `Problem.penalty`.
+        noise_rise: With noise, the share of it that the strengths rise by.
+        half_trust: For a step whose strength is a width: the data counts half when the width is
+            this share of the noise.
+    """
+
+    first: float
+    last: float
+    ratio: float
+    momentum: float
+    penalty: float = 0.0
+    noise_rise: float = 0.0
+    half_trust: float = 0.0
+
+
+class CycleSpinning:
+    """A problem, the bases to take in turn, and how long to go on."""
+
+    def __init__(
+        self, problem: Problem, bases: Sequence[Basis], length: int, weight: float
+    ) -> None:
+        self.problem, self.length, self.weight = problem, length, weight
+        self.noise = weight * problem.noise
+        self._bases = [ShiftedBases(basis) for basis in bases]
+
+    def factors(self, schedule: Schedule) -> Array:
+        """The strength of each coefficient beside the finest; 0 for the approximation."""
+        return self._bases[0].level_factors(schedule.ratio).ravel()
+
+    def penalty(self, schedule: Schedule) -> float:
+        """The penalty's weight beside ½‖Ax − y‖²; 0 without noise."""
+        return self.weight * schedule.penalty * self.problem.penalty
+
+    def strengths(self, schedule: Schedule) -> list[float]:
+        """The step's strength in each iteration."""
+        rise = schedule.noise_rise * self.noise
+        return geometric(schedule.first + rise, schedule.last + rise, self.length)
+
+    def dampings(self, schedule: Schedule) -> list[float]:
+        """The data step's damping in each iteration."""
+        penalty, half_trust = self.penalty(schedule), schedule.half_trust * self.noise
+        return [penalty / t + (half_trust / t) ** 2 for t in self.strengths(schedule)]
+
+    def analyse(self, x: Array, index: int, *, mirror: bool = True) -> Array:
+        """The (channels, coefficients) of x in the basis of this iteration."""
+        shift, turn = divmod(index, len(self._bases))
+        return self._bases[turn].analyse(x, shift, mirror=mirror).reshape(len(x), -1)
+
+    def synthesise(self, coefficients: Array, index: int) -> Array:
+        """The image with these coefficients, which are overwritten."""
+        shift, turn = divmod(index, len(self._bases))
+        bases = self._bases[turn]
+        return bases.synthesise(coefficients.reshape(-1, *bases.size), shift)
+
+    def prior(self, step: Callable[[Array, float], Array], strengths: Sequence[float]) -> Prior:
+        """`step(coefficients, strength)` as a step on the image."""
+        return lambda x, index: self.synthesise(
+            step(self.analyse(x, index), strengths[index]), index
+        )
+
+    def run(self, step: Callable[[Array, float], Array], schedule: Schedule) -> Iterations:
+        """The step and the data step, in turn."""
+        prior, problem = self.prior(step, self.strengths(schedule)), self.problem
+        return alternate(
+            problem.start, prior, problem.data.step, self.dampings(schedule), schedule.momentum
+        )

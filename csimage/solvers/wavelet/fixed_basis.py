@@ -1,0 +1,117 @@
+"""An image as a sparse vector: its coefficients in one fixed basis."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from csimage.solvers.loop import Iterations, Outcome, Step
+from csimage.solvers.problem import SPAN, Problem
+from csimage.solvers.vector.system import System
+from csimage.support.arrays import Array
+from csimage.support.errors import InputError
+from csimage.support.options import parameters, resolve
+from csimage.transforms.wavelets import Basis
+
+# Hard thresholding recovers about this many non-zeros for each measurement.
+_RECOVERABLE = 0.25
+# For the solvers that take weights: a level's over the finer one's, and the approximation's.
+_LEVEL_RATIO, _LEAST_WEIGHT = 0.7, 0.1
+
+
+class _WaveletSystem(System):
+    """The image problem as equations in its wavelet coefficients, solved by the image's data step.
+
+    The coefficients are those of the image as the user has it, with its own zero and channels. A
+    coefficient's channels are consecutive, and so form a group.
+
+    Attributes:
+        norm: ‖y‖ in standard units. The vector solvers expect 1, and columns about 1 long.
+        unit: The solver's unit for the coefficients, in standard units.
+    """
+
+    def __init__(self, problem: Problem, basis: Basis) -> None:
+        from scipy.sparse.linalg import LinearOperator
+
+        self._data, self._channels, self._basis = problem.data, problem.channels, basis
+        self._layout = (*basis.padded(), problem.shape[0])
+        self._zero = problem.units.from_user(np.zeros(problem.shape))
+        is_measured = self._data.is_measured
+        y = self._data.residual(self._zero)[is_measured]
+        shape = len(y), math.prod(self._layout)
+        self._gain = math.sqrt(shape[1] / (problem.rate * self._zero.size))
+        self.norm = float(np.linalg.norm(y))
+        self.unit = self.norm * self._gain
+        matrix = LinearOperator(
+            shape,
+            lambda x: self._gain * self._data.forward(self._synthesise(x))[is_measured],
+            lambda values: self._gain * self._analyse(self._data.adjoint(self._spread(values))),
+            dtype=float,
+        )
+        super().__init__(matrix, y / self.norm, None)
+        self.rank = round(problem.rate * self._zero.size)
+
+    def image(self, x: Array) -> Array:
+        """The image with these coefficients, in standard units."""
+        return self._zero + self.unit * self._synthesise(x)
+
+    def invert(self, values: Array, damping: float = 0.0) -> Array:
+        move = self._data.invert(self._spread(values), damping / self._gain**2)
+        return self._analyse(move) / self._gain
+
+    def project(self, x: Array, damping: float = 0.0) -> Array:
+        return x + self.invert(self.residual(x), damping)
+
+    def _synthesise(self, x: Array) -> Array:
+        planes = self._basis.synthesise(x.reshape(self._layout).transpose(2, 0, 1))
+        return np.ascontiguousarray(self._channels.to_opponent(planes))
+
+    def _analyse(self, image: Array) -> Array:
+        return self._basis.analyse(self._channels.from_opponent(image)).transpose(1, 2, 0).ravel()
+
+    def _spread(self, values: Array) -> Array:
+        spread = np.zeros(self._data.is_measured.shape)
+        spread[self._data.is_measured] = values.ravel()
+        return spread
+
+
+def in_fixed_basis(
+    problem: Problem,
+    basis: Basis,
+    vector: Callable[..., Iterations],
+    limit: int,
+    weight: float,
+    own: Mapping[str, Any],
+) -> Iterations:
+    """Run a vector solver on the image's coefficients, for at most `limit` iterations.
+
+    `own` holds the options that the user gave for this method alone.
+    """
+    system, channels = _WaveletSystem(problem, basis), problem.shape[0]
+    known, levels = parameters(vector), basis.level_factors(_LEVEL_RATIO).ravel()
+    offered: dict[str, Any] = {
+        "weights": np.maximum(levels, _LEAST_WEIGHT).repeat(
+            1 if "group_size" in known else channels
+        ),
+        "noise": weight * problem.noise / system.norm,
+        "group_size": channels,
+        "sparsity": max(int(_RECOVERABLE * system.rank), 1),
+        "a": system.unit / SPAN,
+        "iterations": limit,
+    } | {name: value for name, value in own.items() if value is not None}
+    if offered["sparsity"] > system.rows:
+        raise InputError(f"sparsity {offered['sparsity']} is above the {system.rows} measurements")
+    given = {name: value for name, value in offered.items() if name in known}
+    steps = vector(system, **resolve(vector.__name__, vector, given))
+    for done in range(1, limit + 2):
+        try:
+            x, fraction = next(steps)
+        except StopIteration as finished:
+            x, converged = finished.value
+            break
+        converged = False
+        if done <= limit:
+            yield Step(system.image(x), max(fraction, done / limit))
+    x = system.image(x)
+    return Outcome(x if converged or problem.noise else problem.data.step(x), converged)

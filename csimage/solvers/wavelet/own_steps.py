@@ -1,0 +1,142 @@
+"""The methods that take steps of their own on the coefficients."""
+
+from collections import deque
+from itertools import islice
+from typing import Annotated
+
+import numpy as np
+
+from csimage.solvers.alternation import alternate
+from csimage.solvers.loop import Iterations, geometric
+from csimage.solvers.vector import iht as vector_iht
+from csimage.solvers.vector import sl0 as vector_sl0
+from csimage.solvers.vector import subgradient as vector_subgradient
+from csimage.solvers.vector import ttcg as vector_ttcg
+from csimage.solvers.vector.smoothing import SmoothedNorms
+from csimage.solvers.vector.support import keep_largest
+from csimage.solvers.wavelet.cycle_spinning import CycleSpinning, Schedule
+from csimage.solvers.wavelet.method import wavelet_method
+from csimage.support.arrays import Array
+from csimage.support.options import Option
+
+
+class _Tuning:
+    SL0 = Schedule(first=40, last=2, ratio=0.7, momentum=0.0, noise_rise=0.3, half_trust=1.2)
+    IHT = Schedule(first=20, last=2, ratio=0.7, momentum=0.0, noise_rise=1.3, half_trust=2.0)
+    SUBGRADIENT = Schedule(first=8, last=0.22, ratio=0.4, momentum=0.8, penalty=2.0)
+    TTCG = Schedule(first=20, last=2.5, ratio=0.6, momentum=0.3, noise_rise=0.5, half_trust=2.0)
+    # The penalty on chroma beside that on luminance.
+    CHROMA = 1.2
+    # The length of SL0's gradient step. The source's 2 overshoots zero, which only adds jitter.
+    SL0_STEP = 1.2
+    # Details that `iht` keeps for each measurement, at the start and the end.
+    KEPT = 0.3, 0.95
+    # `ttcg`: conjugate steps in each basis, and the penalty's curvature at zero over the data's.
+    CONJUGATE_STEPS, CURVATURE = 2, 1.0
+
+
+def _scales(spinning: CycleSpinning, schedule: Schedule) -> Array:
+    """Each coefficient's strength beside the finest luminance's; next to none for the coarsest."""
+    scales = spinning.problem.channels.weights(_Tuning.CHROMA)[:, None] * spinning.factors(schedule)
+    return np.maximum(scales, 1e-6)
+
+
+@wavelet_method(vector_sl0.sl0)
+def sl0(spinning: CycleSpinning) -> Iterations:
+    """Gradient steps on Σ 1 − exp(−c²/2σ²), as σ falls."""
+    scales = _scales(spinning, _Tuning.SL0)
+    return spinning.run(
+        lambda c, sigma: vector_sl0.sl0_step(c, sigma * scales, _Tuning.SL0_STEP), _Tuning.SL0
+    )
+
+
+@wavelet_method(vector_subgradient.subgradient)
+def subgradient(spinning: CycleSpinning) -> Iterations:
+    """Subgradient steps on ‖c‖₁, of falling length."""
+    scales, step = _scales(spinning, _Tuning.SUBGRADIENT), vector_subgradient.subgradient_step
+    return spinning.run(lambda c, length: step(c, length * scales), _Tuning.SUBGRADIENT)
+
+
+@wavelet_method(vector_iht.iht)
+def iht(
+    spinning: CycleSpinning,
+    *,
+    sparsity: Annotated[
+        int | None,
+        Option(
+            "How many coefficients to keep in the end. By default it follows the rate.",
+            at_least=1,
+            whole_image=True,
+        ),
+    ] = None,
+) -> Iterations:
+    """Keep the k largest details, as k grows. With noise, none is kept that the noise explains."""
+    problem, scales = spinning.problem, _scales(spinning, _Tuning.IHT)
+    last = sparsity or _Tuning.KEPT[1] * problem.rate * scales.size
+    counts = geometric(last * _Tuning.KEPT[0] / _Tuning.KEPT[1], last, spinning.length)
+    approximations = int(np.sum(spinning.factors(_Tuning.IHT) == 0)) * len(scales)
+    floor = _Tuning.IHT.noise_rise * spinning.noise
+
+    def step(coefficients: Array, count: float) -> Array:
+        kept = keep_largest(coefficients / scales, round(count) + approximations)
+        return coefficients * (np.abs(kept) > floor)
+
+    prior = spinning.prior(step, counts)
+    return alternate(
+        problem.start,
+        prior,
+        problem.data.step,
+        spinning.dampings(_Tuning.IHT),
+        _Tuning.IHT.momentum,
+    )
+
+
+@wavelet_method(vector_ttcg.ttcg)
+def ttcg(
+    spinning: CycleSpinning,
+    *,
+    p: vector_ttcg.Power = 0.5,
+    ratio: vector_ttcg.Ratio = 0.0,
+    smoothing: vector_ttcg.Rounding = "phi1",
+) -> Iterations:
+    """Three-term conjugate gradients on λ₁‖c‖ₚ + λ₂‖c‖₂ + ½‖A⁺A(x − g)‖², a few in each basis.
+
+    g is the last data step's result.
+    """
+    problem, scales = spinning.problem, _scales(spinning, _Tuning.TTCG)
+    details, epsilons = spinning.factors(_Tuning.TTCG) > 0, spinning.strengths(_Tuning.TTCG)
+    # In units of `scales` the smoothing is even, and this makes the curvature even too.
+    emphasis = scales**2 * details
+
+    def prior(image: Array, index: int) -> Array:
+        start = spinning.analyse(image, index)
+        norms = SmoothedNorms(
+            start / scales,
+            p=p,
+            ratio=ratio,
+            epsilon=epsilons[index],
+            smoothing=smoothing,
+            curvature=_Tuning.CURVATURE,
+            emphasis=emphasis,
+        )
+
+        def penalty(coefficients: Array) -> tuple[float, Array]:
+            value, gradient = norms(coefficients / scales)
+            return value, gradient / scales
+
+        def hessian(direction: Array) -> Array:
+            values = problem.data.forward(spinning.synthesise(direction.copy(), index))
+            seen = problem.data.descent(values)
+            return spinning.analyse(seen, index, mirror=False)
+
+        path = vector_ttcg.descend(start, penalty, np.zeros_like(start), hessian)
+        reached = deque(islice(path, _Tuning.CONJUGATE_STEPS), maxlen=1)
+        return spinning.synthesise(reached[0][0] if reached else start, index)
+
+    return alternate(
+        problem.start,
+        prior,
+        problem.data.step,
+        spinning.dampings(_Tuning.TTCG),
+        _Tuning.TTCG.momentum,
+    )

@@ -1,0 +1,92 @@
+"""Checks and conversions for arrays that arrive from outside."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from csimage.support.errors import InputError
+
+Array = NDArray[Any]
+
+
+def describe(shape: tuple[int, ...]) -> str:
+    """A shape as people write it: `256 x 256`."""
+    return " x ".join(str(side) for side in shape) or "a single number"
+
+
+def as_numbers(data: ArrayLike, what: str) -> Array:
+    """`data` as a non-empty array of finite numbers. `what` names it in errors."""
+    try:
+        array = np.asarray(data)
+    except (ValueError, TypeError) as error:
+        raise InputError(f"{what} is not a rectangular array of numbers") from error
+    if array.dtype.kind not in "biufc":
+        raise InputError(f"{what} must be an array of numbers, not {type(data).__name__}")
+    if array.size == 0:
+        raise InputError(f"{what} is empty: its shape is {describe(array.shape)}")
+    if array.dtype.kind in "fc" and not np.isfinite(array).all():
+        bad = ~np.isfinite(array)
+        first = tuple(int(index) for index in np.unravel_index(bad.argmax(), bad.shape))
+        raise InputError(
+            f"{what} has {np.count_nonzero(bad)} NaN or infinite value(s), the first at {first}; "
+            "replace them with numbers"
+        )
+    return array
+
+
+def as_float(array: Array) -> Array:
+    """The same numbers in native single or double precision, real or complex."""
+    if array.dtype.kind == "c":
+        return array.astype(np.complex64 if array.itemsize <= 8 else np.complex128, copy=False)
+    single = array.dtype.kind == "f" and array.itemsize <= 4
+    return array.astype(np.float32 if single else np.float64, copy=False)
+
+
+def white_level(array: Array) -> int | None:
+    """The integer that stands for white; None for floats, which stay in their own units.
+
+    It is the type's largest value for booleans and 8- and 16-bit integers. Wider integers are what
+    NumPy makes of plain whole numbers, so their type says nothing of their range: they are taken
+    for the narrowest of 8 bits, 16 bits and their own width that holds them.
+    """
+    if array.dtype.kind not in "iu":
+        return 1 if array.dtype.kind == "b" else None
+    white = int(np.iinfo(array.dtype).max)
+    if array.itemsize <= 2:
+        return white
+    largest = max(int(array.max()), -int(array.min()))
+    return next((limit for limit in (255, 65535) if largest <= limit), white)
+
+
+def as_image(data: ArrayLike, what: str = "the image") -> Array:
+    """`data` as a float image of shape (H, W) or (H, W, C). Integers become [0, 1]."""
+    array = as_numbers(data, what)
+    if array.ndim not in (2, 3):
+        raise InputError(
+            f"{what} must be height x width or height x width x channels, "
+            f"not {describe(array.shape)}"
+        )
+    white = white_level(array)
+    if white is None:
+        return as_float(array)
+    return np.divide(array, white, dtype=np.float32 if white <= 65535 else np.float64)
+
+
+def inner(first: Array, second: Array) -> float:
+    """The inner product of two arrays; for complex ones, that of their real and imaginary parts."""
+    return float(np.vdot(first, second).real)
+
+
+class PrecisionCache:
+    """An array that is converted once to each precision in which it is used."""
+
+    def __init__(self, original: Array) -> None:
+        self.original = original
+        self._copies: dict[np.dtype[Any], Array] = {}
+
+    def like(self, other: Array) -> Array:
+        """The array in the precision of `other`."""
+        if other.dtype not in self._copies:
+            self._copies[other.dtype] = np.ascontiguousarray(self.original, other.dtype)
+        return self._copies[other.dtype]

@@ -1,0 +1,22 @@
+"""The largest inputs that are taken. Each is checked from a shape, before anything is allocated."""
+
+from csimage.support.errors import InputError
+
+MAX_PIXELS = 1_000_000_000
+MAX_MATRIX_ENTRIES = 2**28
+MAX_UNPACKED_BYTES = 16 * 2**30
+
+
+def can_factorise(rows: int, columns: int) -> bool:
+    """Whether a dense matrix of this shape, and its Gram matrix, are within the limit."""
+    return rows * max(rows, columns) <= MAX_MATRIX_ENTRIES
+
+
+def check_matrix_size(rows: int, columns: int) -> None:
+    """Refuse a matrix too large to hold and factorise."""
+    if not can_factorise(rows, columns):
+        raise InputError(
+            f"a dense matrix of {rows} x {columns} is past the limit of {MAX_MATRIX_ENTRIES:,} "
+            "entries; use smaller blocks, the fourier or hadamard operator on the whole image, "
+            "or Measurements.from_operator"
+        )

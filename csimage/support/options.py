@@ -1,0 +1,170 @@
+"""A method's options: declared once, in its solver's signature, and checked from there.
+
+    def solver(problem, *, iterations: Annotated[int, Option("How many.", at_least=1)] = 60): ...
+
+Solvers therefore never check their options themselves.
+"""
+
+import inspect
+import numbers
+import operator
+import sys
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from types import NoneType, UnionType
+from typing import Annotated, Any, Literal, Union, cast, get_args, get_origin, get_type_hints
+
+from csimage.support.errors import InputError
+from csimage.support.user_functions import find_function
+
+_KIND_NAMES = {
+    int: "a whole number",
+    float: "a number",
+    bool: "true or false",
+    str: "a name",
+    Sequence: "a list",
+    Callable: "a function, or its name as module:function",
+}
+_UNFIT = object()
+
+
+@dataclass(frozen=True)
+class Option:
+    """The help line of an option, and the bounds of its value or of each value in its list."""
+
+    help: str = ""
+    at_least: float | None = None
+    above: float | None = None
+    at_most: float | None = None
+    below: float | None = None
+    #: Any value but the default speaks of the image as a whole, which then is not cut into tiles.
+    whole_image: bool = False
+
+    def bounds(self) -> list[tuple[str, Callable[[float, float], bool], float]]:
+        """Each bound that is set: its words, its test and its limit."""
+        every = [
+            ("at least", operator.ge, self.at_least),
+            ("above", operator.gt, self.above),
+            ("at most", operator.le, self.at_most),
+            ("below", operator.lt, self.below),
+        ]
+        return [(words, test, limit) for words, test, limit in every if limit is not None]
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """One option of one solver."""
+
+    name: str
+    kind: Any
+    option: Option
+    default: Any = None
+    required: bool = False
+
+    @property
+    def accepts(self) -> str:
+        """The allowed values, in words."""
+        kinds = [
+            " or ".join(map(str, get_args(kind)))
+            if get_origin(kind) is Literal
+            else _KIND_NAMES[get_origin(kind) or kind]
+            for kind in _alternatives(self.kind)
+            if kind is not NoneType
+        ]
+        bounds = " and ".join(f"{words} {limit:.10g}" for words, _, limit in self.option.bounds())
+        return " or ".join(kinds) + (f", {bounds}" if bounds else "")
+
+    def check(self, value: Any) -> Any:
+        """`value` as a plain Python value of this option's type."""
+        for kind in _alternatives(self.kind):
+            converted = _convert(value, kind, self.option)
+            if converted is not _UNFIT:
+                return converted
+        raise InputError(f"{self.name} must be {self.accepts}; got {value!r:.60}")
+
+
+def checked(name: str, value: Any, kind: Any, **bounds: Any) -> Any:
+    """Check an argument that is no solver's option by the same rules."""
+    return Parameter(name, kind, Option(**bounds)).check(value)
+
+
+def checked_choice(name: str, value: Any, choices: Iterable[str]) -> str:
+    """Check an argument that must be one of `choices`."""
+    choices = list(choices)
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{name} must be one of {', '.join(choices)}; got {value!r:.60}")
+    return value
+
+
+@cache
+def parameters(solver: Callable[..., Any]) -> dict[str, Parameter]:
+    """The options that `solver` declares: its keyword-only arguments, and those it wraps."""
+    hints = get_type_hints(solver, include_extras=True)
+    found = {}
+    for name, argument in inspect.signature(solver, follow_wrapped=False).parameters.items():
+        if argument.kind is argument.KEYWORD_ONLY:
+            assert get_origin(hints[name]) is Annotated, f"{name} lacks its Option"
+            kind, option = get_args(hints[name])
+            required = argument.default is argument.empty
+            default = None if required else argument.default
+            found[name] = Parameter(name, kind, option, default, required)
+    return found | (parameters(solver.__wrapped__) if hasattr(solver, "__wrapped__") else {})
+
+
+def resolve(method: str, solver: Callable[..., Any], given: Mapping[str, Any]) -> dict[str, Any]:
+    """Every option of `solver`: the given ones checked, the others at their defaults."""
+    known = parameters(solver)
+    for name in given:
+        if name not in known:
+            offer = f"its options are {', '.join(known)}" if known else "it takes none"
+            raise InputError(f"{method} has no option {name!r}; {offer}")
+    for name, parameter in known.items():
+        if parameter.required and name not in given:
+            raise InputError(f"{method} needs the option {name}. {parameter.option.help}")
+    return {
+        name: parameter.check(given[name]) if name in given else parameter.default
+        for name, parameter in known.items()
+    }
+
+
+def from_text(text: str) -> Any:
+    """The value that a word on a command line stands for."""
+    for number in (int, float):
+        try:
+            return number(text)
+        except ValueError:
+            continue
+    words = {"true": True, "on": True, "yes": True, "false": False, "off": False, "no": False}
+    return (words | {"none": None}).get(text.lower(), text)
+
+
+def _alternatives(kind: Any) -> tuple[Any, ...]:
+    return get_args(kind) if get_origin(kind) in (Union, UnionType) else (kind,)
+
+
+def _convert(value: Any, kind: Any, option: Option) -> Any:
+    origin = get_origin(kind)
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if origin is Literal:
+        return value if value in get_args(kind) else _UNFIT
+    if origin is Callable:
+        if isinstance(value, str) and ":" in value:
+            return find_function(value)
+        return value if callable(value) else _UNFIT
+    if origin is Sequence:
+        if isinstance(value, str) or not isinstance(value, Iterable):
+            return _UNFIT
+        items = [_convert(item, get_args(kind)[0], option) for item in value]
+        return _UNFIT if any(item is _UNFIT for item in items) else items
+    if kind not in (int, float):
+        return value if isinstance(value, kind) else _UNFIT
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        return _UNFIT
+    if not -sys.float_info.max <= cast(float, value) <= sys.float_info.max or (
+        kind is int and value % 1
+    ):
+        return _UNFIT
+    within = all(test(float(value), limit) for _, test, limit in option.bounds())
+    return kind(value) if within else _UNFIT

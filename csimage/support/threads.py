@@ -1,0 +1,87 @@
+"""Who may use the cores.
+
+BLAS splits a product differently for each number of threads, which changes the rounding. So it is
+held to one thread while csimage computes, and the threads go to whole tiles instead.
+"""
+
+import os
+import sys
+import threading
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import Executor, Future
+from contextlib import ExitStack, contextmanager
+from functools import cache
+from typing import TypeVar
+
+from threadpoolctl import ThreadpoolController
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def available_cores() -> int:
+    """The cores that this process may run on."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def in_order(
+    executor: Executor, work: Callable[[Item], Result], items: Iterable[Item], ahead: int
+) -> Generator[Result, None, None]:
+    """`map` on an executor, with only `ahead` items under way, so that memory stays bounded."""
+    waiting: deque[Future[Result]] = deque()
+    try:
+        for item in items:
+            waiting.append(executor.submit(work, item))
+            if len(waiting) > ahead:
+                yield waiting.popleft().result()
+        while waiting:
+            yield waiting.popleft().result()
+    finally:
+        for future in waiting:
+            future.cancel()
+
+
+@cache
+def _controller(scipy_loaded: bool) -> ThreadpoolController:
+    """Finding the libraries is slow, so it is repeated only once SciPy has brought its own."""
+    return ThreadpoolController()
+
+
+class _SharedLimit:
+    """The limit is the whole process's, so it lasts until the last caller has left."""
+
+    def __init__(self) -> None:
+        self.reset()
+
+    def reset(self) -> None:
+        self._lock = threading.Lock()
+        self._callers = 0
+        self._limits = ExitStack()
+        self._limited: ThreadpoolController | None = None
+
+    @contextmanager
+    def hold(self) -> Iterator[None]:
+        with self._lock:
+            controller = _controller("scipy.linalg" in sys.modules)
+            if controller is not self._limited:
+                self._limits.enter_context(controller.limit(limits=1, user_api="blas"))
+                self._limited = controller
+            self._callers += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._callers = max(self._callers - 1, 0)
+                if not self._callers:
+                    self._limits.close()
+                    self._limited = None
+
+
+_limit = _SharedLimit()
+serial_blas = _limit.hold
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_limit.reset)

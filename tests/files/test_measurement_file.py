@@ -1,0 +1,117 @@
+"""The measurement file."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import csimage
+from csimage import InputError
+
+STORED = [
+    "gaussian",
+    "gaussian-colour-8-bit",
+    "gaussian-embedded",
+    "fourier-blocks",
+    "fourier-radial",
+    "fourier-cartesian-complex",
+    "hadamard-sequency",
+    "hadamard-scrambled",
+    "hadamard-variable-density",
+    "pixels",
+    "matrix",
+    "mask",
+]
+
+
+@pytest.mark.parametrize("name", STORED)
+def test_version_1_files_still_mean_the_same(root, name):
+    """Each was sampled from sin(row/5 + channel)·cos(column/7). Never write them again."""
+    measured = csimage.load(root / f"tests/stored/v1-{name}.npz")
+    row, column, *channel = np.indices(measured.shape)
+    image = (
+        np.sin(row / 5 + sum(channel)) * np.cos(column / 7) * (1 + 1j if "complex" in name else 1)
+    )
+    error = np.abs(measured.operator.forward(image) - measured.values).max()
+    assert error <= 2 * measured.noise + 1e-12
+    assert csimage.score(image, csimage.reconstruct(measured).image).relative_error < 0.25
+
+
+@given(
+    st.sampled_from(["gaussian", "fourier", "hadamard", "pixels"]),
+    st.sampled_from([(1, 1), (7, 12), (9, 5, 3), (4, 4, 1)]),
+    st.sampled_from([None, 4]),
+    st.sampled_from([None, 1, 8, 16]),
+    st.sampled_from([np.float32, np.float64]),
+    st.booleans(),
+)
+def test_saving_and_loading_change_nothing(tmp_path, operator, shape, block, bits, kind, embed):
+    image = np.random.RandomState(0).standard_normal(shape).astype(kind)
+    before = csimage.sample(
+        image, 0.5, operator=operator, block=block, bits=bits, noise=0.1, seed=7
+    )
+    before.save(tmp_path / "y.npz", embed=embed)
+    after = csimage.load(tmp_path / "y.npz")
+    assert (after.shape, after.rate, after.noise) == (before.shape, before.rate, before.noise)
+    assert np.array_equal(after.values, before.values) and after.values.dtype == kind
+    assert np.array_equal(after.operator.forward(image), before.operator.forward(image))
+
+
+def test_eight_bits_make_a_small_file_and_lose_little(root, tmp_path, psnr):
+    image = csimage.read_image(root / "images/camera.png")
+    exact, rounded = csimage.sample(image, 0.25), csimage.sample(image, 0.25, bits=8)
+    rounded.save(tmp_path / "y.npz")
+    assert (tmp_path / "y.npz").stat().st_size < 70_000
+    assert np.std(rounded.values - exact.values) == pytest.approx(rounded.noise, rel=0.05)
+    full, small = (psnr(image, csimage.reconstruct(y).image) for y in (exact, rounded))
+    assert small > full - 0.3
+
+
+@pytest.fixture
+def entries(root):
+    with np.load(root / "tests/stored/v1-gaussian.npz", allow_pickle=False) as file:
+        return dict(file)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"format_version": 99}, "newer than this csimage"),
+        ({"format_version": None}, "not a csimage measurement file"),
+        ({"values": None}, "damaged: it lacks 'values'"),
+        ({"shape": [10**6, 10**6]}, "damaged"),
+        ({"check": [1.0]}, "another pattern here"),
+    ],
+)
+def test_faults_are_told_apart(tmp_path, entries, change, message):
+    np.savez(tmp_path / "y.npz", **{k: v for k, v in (entries | change).items() if v is not None})
+    with pytest.raises(InputError, match=message):
+        csimage.load(tmp_path / "y.npz")
+
+
+def check_error_or_usable(path):
+    try:
+        measured = csimage.load(path)
+    except InputError as error:
+        assert path.name in str(error)
+    else:
+        assert np.isfinite(measured.operator.adjoint(measured.values)).all()
+
+
+@settings(max_examples=200)
+@given(st.sampled_from(STORED), st.floats(0, 1), st.binary(max_size=3), st.booleans())
+def test_damaged_bytes(root, tmp_path, name, place, patch, keep_tail):
+    content = (root / f"tests/stored/v1-{name}.npz").read_bytes()
+    at = int(place * len(content))
+    (tmp_path / "y.npz").write_bytes(content[:at] + patch + content[at + 1 :] * keep_tail)
+    check_error_or_usable(tmp_path / "y.npz")
+
+
+@pytest.mark.parametrize("name", ["gaussian-colour-8-bit", "matrix", "mask", "fourier-radial"])
+def test_nonsense_in_any_entry(root, tmp_path, name):
+    with np.load(root / f"tests/stored/v1-{name}.npz") as file:
+        entries = dict(file)
+    for key in entries:
+        for junk in (-1, 0, 3.5, np.nan, "", "{}", "[1]", [], [2, 3], [[[1.0]]], 1j):
+            np.savez(tmp_path / "y.npz", **entries | {key: junk})
+            check_error_or_usable(tmp_path / "y.npz")
