@@ -6,7 +6,17 @@ from pathlib import Path
 
 from benchmarks.protocols import Data
 
-SECTIONS = ("quality", "phantom", "colour", "lowrank", "noise", "operators", "speed", "startup", "large")
+SECTIONS = (
+    "quality",
+    "phantom",
+    "colour",
+    "lowrank",
+    "noise",
+    "operators",
+    "speed",
+    "startup",
+    "large",
+)
 
 
 def main() -> None:

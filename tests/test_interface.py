@@ -3,8 +3,11 @@
 `interface.txt` lists them. A new one adds a line there; no line is ever changed or removed.
 """
 
+import doctest
 import inspect
 import json
+import subprocess
+import sys
 from pathlib import Path
 
 import click
@@ -81,3 +84,30 @@ def test_the_interface_is_the_listed_one(command):
     listed = set(Path(__file__).with_name("interface.txt").read_text().splitlines())
     assert not listed - found, "a promise to released programs is broken"
     assert not found - listed, "list these in interface.txt, or make them private"
+
+
+def test_every_public_function_has_an_example_that_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    functions = [getattr(csimage, name) for name in csimage.__all__]
+    functions += [
+        getattr(csimage.Measurements, name)
+        for name in vars(csimage.Measurements)
+        if name.startswith("from_")
+    ]
+    for function in filter(inspect.isroutine, functions):
+        names = {"np": np, "csimage": csimage}
+        example = doctest.DocTestParser().get_doctest(
+            function.__doc__, names, function.__name__, None, 0
+        )
+        failed, tried = doctest.DocTestRunner().run(example)
+        assert tried and not failed, function.__name__
+
+
+def test_help_imports_neither_numba_nor_numpy():
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "csimage", "reconstruct", "--help"],
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    assert "click" in done.stderr and "numba" not in done.stderr and "numpy" not in done.stderr

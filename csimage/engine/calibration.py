@@ -1,14 +1,12 @@
 """The noise level to reconstruct with: the stated one checked, or an unknown one estimated."""
 
 import math
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from csimage.engine.held_back import TILE_SIDE, HeldBackTrial
+from csimage.engine.noise_search import search_noise
 from csimage.operators.table import BuiltOperator
-from csimage.solvers.wavelet.shrinkage import fp
 from csimage.support.arrays import Array
 from csimage.support.errors import warn
 
@@ -22,36 +20,40 @@ class _WeakDirections:
     PROOF = 5.0
     # A stated level is overruled if the data shows this many times as much.
     UNDERSTATED = 1.5
-
-
-class _Search:
-    # The levels to try, as shares of the highest possible one, and how long each is tried.
-    LEVELS, ITERATIONS = np.r_[0, 2.0 ** np.arange(-6, 1)], 24
-    # Fine texture predicts nothing either, and passes for noise: this share of the error variance.
-    TEXTURE = 0.07
-    # The values that were seen gain from smoothing too, so the best predictor smooths too little.
-    MARGIN = 1.1
-
-
-_MEDIAN_SQUARE = 0.455  # of a standard normal number
+    # Directions with eigenvalues between these shares amplify the noise if they are fitted.
+    AMPLIFYING = 1e-12, 1e-2
+    # A level below this share of the largest value is the rounding of single precision.
+    ROUNDING = 1e-6
 
 
 class NoiseBound(NamedTuple):
-    """The most noise that the values can hold, and whether they surely hold that much."""
+    """The most noise that the values can hold.
 
-    level: float
-    is_reached: bool
+    Attributes:
+        is_reached: Whether they surely hold that much.
+        is_amplified: Whether the operator would amplify it, if the values were fitted exactly.
+    """
+
+    level: float = math.inf
+    is_reached: bool = False
+    is_amplified: bool = False
 
 
 def noise_level(operator: BuiltOperator, values: Array, stated: float | None) -> float:
     """The level to use. `stated` is None where it is unknown."""
     bound = _bound_from_weak_directions(operator, values)
+    if bound.level <= _WeakDirections.ROUNDING * np.abs(values).max():
+        return max(stated or 0.0, bound.level * bound.is_amplified)
     if stated is None:
-        return bound.level if bound.is_reached else _best_predicting(operator, values, bound.level)
-    if bound.is_reached and bound.level > _WeakDirections.UNDERSTATED * stated:
+        return bound.level if bound.is_reached else search_noise(operator, values, bound.level)
+    if (
+        bound.is_reached
+        and bound.is_amplified
+        and bound.level > _WeakDirections.UNDERSTATED * stated
+    ):
         warn(
-            f"the values hold noise of about {bound.level:.3g}, but {stated:.3g} was stated, and "
-            f"fitting that would amplify the rest; using {bound.level:.3g}. For less smoothing, "
+            f"the values hold noise of about {bound.level:.3g}, which this operator would amplify "
+            f"at the stated level of {stated:.3g}; using {bound.level:.3g}. For less smoothing, "
             "lower the option weight"
         )
         return bound.level
@@ -63,40 +65,20 @@ def _bound_from_weak_directions(operator: BuiltOperator, values: Array) -> Noise
     unit = float(np.abs(values).max()) or 1.0
     spectra = operator.sensing.spectrum_of(values / np.float64(unit))
     if spectra is None:
-        return NoiseBound(math.inf, False)
+        return NoiseBound()
     directions, energies = spectra
     limit = _WeakDirections.SHARE * directions.strong
     weak = directions.amounts * np.exp(-directions.eigenvalues / limit)
     if weak.sum() < _WeakDirections.FEWEST:
-        return NoiseBound(math.inf, False)
+        return NoiseBound()
     variance = energies.amounts @ np.exp(-energies.eigenvalues / limit) / weak.sum()
     # The picture's mean square along a direction, from a well-damped inverse.
     inverse = energies.eigenvalues / (energies.eigenvalues + 10 * limit) ** 2
     contrast = energies.amounts @ inverse / directions.amounts.sum()
     from_picture = contrast * (weak @ directions.eigenvalues) / weak.sum()
     is_noise = variance > _WeakDirections.PROOF * from_picture
-    return NoiseBound(unit * math.sqrt(variance), bool(is_noise))
-
-
-def _best_predicting(operator: BuiltOperator, values: Array, highest: float) -> float:
-    """The level with which `fp` predicts held-back values best; 0 if the data looks clean."""
-    trial = HeldBackTrial(
-        operator, values, side=TILE_SIDE, most_tiles=4, share=0.08, enough=2500, essential=8
+    more, fewer = (
+        directions.above(share * directions.strong).amounts.sum()
+        for share in _WeakDirections.AMPLIFYING
     )
-    if not trial.rounds:
-        return 0.0
-    highest = min(highest, max(form.contrast for form in trial.forms))
-    solver = partial(fp, iterations=_Search.ITERATIONS)
-    errors = np.array([trial.errors(solver, share * highest) for share in _Search.LEVELS])
-    # Each value's vote is bounded, or a few hard ones would decide.
-    squares = (errors / (np.abs(errors).max() or 1)) ** 2
-    scores = (squares / (squares[:-1].mean(axis=0) + 2 * np.median(squares) + 1e-30)).mean(axis=1)
-    best = int(scores.argmin())
-    share = _Search.LEVELS[best]
-    if 0 < best < len(scores) - 1:
-        near = slice(best - 1, best + 2)
-        curvature, slope, _ = np.polyfit(_Search.LEVELS[near], scores[near], 2)
-        share = -slope / (2 * curvature)
-    spread = np.median(np.abs(errors[best])) / (trial.noise_gain * highest)
-    variance = max(share**2 - _Search.TEXTURE * spread**2 / _MEDIAN_SQUARE, 0)
-    return float(_Search.MARGIN * highest * math.sqrt(variance))
+    return NoiseBound(unit * math.sqrt(variance), bool(is_noise), bool(more - fewer >= 1))

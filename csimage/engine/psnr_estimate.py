@@ -50,14 +50,14 @@ def estimate_psnr(
     """
     side = TILE_SIDE if is_tiled else None
     trial = HeldBackTrial(operator, values, side=side, most_tiles=16, share=0.03, enough=1000)
-    if trial.forms and not trial.rounds:
+    if trial.terms and not trial.rounds:
         raise InputError("there are too few values to estimate the PSNR from")
-    if not trial.forms or not levels.largest:
+    if not trial.terms or not levels.largest:
         return Estimate(math.inf, math.inf)
     variance = (noise * trial.noise_gain / levels.largest) ** 2
     unseen = float(np.mean((trial.errors(solver, noise) / levels.largest) ** 2))
     unseen = max(unseen - variance, 0.1 * unseen, 1e-30)
-    rate = float(np.mean([form.problem.rate for form in trial.forms]))
+    rate = float(np.mean([term.rate for term in trial.terms]))
     error = (1 - rate) * unseen + rate * variance * unseen / (variance + unseen) + 1e-30
     total = math.prod(operator.recipe.planes) * error
     return Estimate(

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from csimage.operators.base import Rows
-from csimage.operators.data_term import data_term
+from csimage.operators.data_term import DataTerm, data_term
 from csimage.solvers.problem import SPAN, Problem, Units, start_damping
 from csimage.support.arrays import Array
 from csimage.transforms import differences
@@ -43,7 +43,7 @@ class StandardForm:
     Args:
         rows: The operator.
         values: The measurements, before whitening.
-        noise: Their noise level.
+        noise: The noise level that the smooth estimate allows for.
         whole: The statistics of the whole image, if these are the measurements of one tile.
 
     Attributes:
@@ -59,7 +59,7 @@ class StandardForm:
         channels: Channels,
         whole: ImageStatistics | None = None,
     ) -> None:
-        self._rows, self._noise, self._whole = rows, noise, whole
+        self._rows, self._whole = rows, whole
 
         # Dividing by the largest value first keeps squares in range, whatever the user's units.
         unit = float(np.abs(values).max()) or 1.0
@@ -82,11 +82,13 @@ class StandardForm:
         self.whitened = varying * (unit / scale)
         self._smooth = channels.to_opponent(smooth * (unit / scale))
 
-    @cached_property
-    def problem(self) -> Problem:
+    def data_term(self, noise: float) -> DataTerm:
+        """The measurements in standard units, for this noise level in the user's."""
+        return data_term(self._rows, self.whitened, noise / self.units.scale, self.units.channels)
+
+    def problem(self, noise: float) -> Problem:
         """What the solver gets. Its start is the smooth estimate after one data step."""
-        noise, channels = self._noise / self.units.scale, self.units.channels
-        data = data_term(self._rows, self.whitened, noise, channels)
+        data = self.data_term(noise)
         start = data.step(self._smooth.copy(), start_damping(data.noise))
         if self._whole is None:
             return Problem(start, data, self.units, lambda shares: shares)
@@ -96,11 +98,6 @@ class StandardForm:
             return np.interp(np.interp(shares, _QUANTILES, everywhere), here, _QUANTILES)
 
         return Problem(start, data, self.units, local_shares)
-
-    @property
-    def contrast(self) -> float:
-        """The noise level, in the user's units, that would explain all the data's variation."""
-        return self.units.scale * self.problem.data.size_of(self.whitened / self._rows.noise_gain)
 
     @cached_property
     def statistics(self) -> ImageStatistics:

@@ -55,7 +55,7 @@ class Job:
         """The part of the tile that is kept."""
         with serial_blas():
             form = tile.standard_form(self.noise, self.whole)
-            problem = form.problem
+            problem = form.problem(self.noise)
             if form.is_flat:
                 outcome, iterations = Outcome(problem.start, converged=True), 0
             else:

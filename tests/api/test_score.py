@@ -39,3 +39,26 @@ def test_identical_images_are_infinite_in_strict_json(grey):
 def test_different_shapes_are_named(grey, colour):
     with pytest.raises(csimage.InputError, match="96 x 96 and the estimate is 64 x 96 x 3"):
         csimage.score(grey, colour)
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "peak", "is_unit_picture"),
+    [
+        (0, 1, 1, True),
+        (0.3, 0.6, 1, True),
+        (0, 0.02, 1, True),
+        (-0.7, 0.7, 1, False),
+        (0, 1e-6, 1e-6, False),
+        (3, 200, 255, False),
+        (3, 200.5, 200.5, False),
+        (-300, 5, 300, False),
+    ],
+)
+def test_scores_and_reports_have_one_rule_for_the_peak(low, high, peak, is_unit_picture):
+    image = low + np.tri(8) * (high - low)
+    estimate = image - 2 * abs(high)
+    expected = 20 * np.log10(peak / (2 * abs(high)))
+    assert csimage.score(image, estimate).psnr_standard == pytest.approx(expected)
+    row = csimage.compare(image, lambda measured: estimate, 0.5).rows[0]
+    scored = estimate.clip(0, 1) if is_unit_picture else estimate
+    assert row["psnr_standard"] == pytest.approx(csimage.score(image, scored).psnr_standard)

@@ -9,25 +9,28 @@ import csimage
 from csimage import InputError
 
 STORED = [
-    "gaussian",
-    "gaussian-colour-8-bit",
-    "gaussian-embedded",
-    "fourier-blocks",
-    "fourier-radial",
-    "fourier-cartesian-complex",
-    "hadamard-sequency",
-    "hadamard-scrambled",
-    "hadamard-variable-density",
-    "pixels",
-    "matrix",
-    "mask",
+    "v1-gaussian",
+    "v1-gaussian-colour-8-bit",
+    "v1-gaussian-embedded",
+    "v1-fourier-blocks",
+    "v1-fourier-radial",
+    "v1-fourier-cartesian-complex",
+    "v1-hadamard-sequency",
+    "v1-hadamard-scrambled",
+    "v1-hadamard-variable-density",
+    "v1-pixels",
+    "v1-matrix",
+    "v1-mask",
+    "v2-sparse",
+    "v2-complex",
+    "v2-complex-blocks",
 ]
 
 
 @pytest.mark.parametrize("name", STORED)
-def test_version_1_files_still_mean_the_same(root, name):
+def test_stored_files_still_mean_the_same(root, name):
     """Each was sampled from sin(row/5 + channel)·cos(column/7). Never write them again."""
-    measured = csimage.load(root / f"tests/stored/v1-{name}.npz")
+    measured = csimage.load(root / f"tests/stored/{name}.npz")
     row, column, *channel = np.indices(measured.shape)
     image = (
         np.sin(row / 5 + sum(channel)) * np.cos(column / 7) * (1 + 1j if "complex" in name else 1)
@@ -101,15 +104,25 @@ def check_error_or_usable(path):
 @settings(max_examples=200)
 @given(st.sampled_from(STORED), st.floats(0, 1), st.binary(max_size=3), st.booleans())
 def test_damaged_bytes(root, tmp_path, name, place, patch, keep_tail):
-    content = (root / f"tests/stored/v1-{name}.npz").read_bytes()
+    content = (root / f"tests/stored/{name}.npz").read_bytes()
     at = int(place * len(content))
     (tmp_path / "y.npz").write_bytes(content[:at] + patch + content[at + 1 :] * keep_tail)
     check_error_or_usable(tmp_path / "y.npz")
 
 
-@pytest.mark.parametrize("name", ["gaussian-colour-8-bit", "matrix", "mask", "fourier-radial"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "v1-gaussian-colour-8-bit",
+        "v1-matrix",
+        "v1-mask",
+        "v1-fourier-radial",
+        "v2-sparse",
+        "v2-complex",
+    ],
+)
 def test_nonsense_in_any_entry(root, tmp_path, name):
-    with np.load(root / f"tests/stored/v1-{name}.npz") as file:
+    with np.load(root / f"tests/stored/{name}.npz") as file:
         entries = dict(file)
     for key in entries:
         for junk in (-1, 0, 3.5, np.nan, "", "{}", "[1]", [], [2, 3], [[[1.0]]], 1j):

@@ -48,6 +48,32 @@ def test_noise_is_not_fitted(method):
 
 
 @pytest.mark.parametrize("method", NAMES)
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array, aslinearoperator])
+@pytest.mark.parametrize("imaginary", [0, 1j])
+def test_complex_systems(monkeypatch, method, form, imaginary):
+    monkeypatch.setattr(vector_problem, "DENSE_ENTRIES", 0)
+    A = EASY.A + imaginary * EASY.A[::-1, ::-1] if imaginary else EASY.A
+    x = EASY.x * np.exp(1j * np.arange(80))
+    options = {"iterations": 600} if method == "subgradient" else {}
+    np.testing.assert_allclose(solve(form(A), A @ x, method, **options).x, x, atol=2e-3)
+
+
+@pytest.mark.parametrize("method", NAMES)
+def test_complex_noise_is_not_fitted(method):
+    A, x = EASY.A + 1j * EASY.A[::-1, ::-1], EASY.x * np.exp(1j * np.arange(80))
+    y = A @ x + np.random.RandomState(0).standard_normal((40, 2)) @ [0.02, 0.02j]
+    found = solve(A, y, method, noise=0.02).x
+    assert np.linalg.norm(found - x) < 0.3 and np.linalg.norm(A @ found - y) > 0.05
+
+
+def test_l0_and_the_kruskal_rank_of_fourier_rows():
+    A, x = np.fft.fft(np.eye(11))[:4], np.zeros(11, complex)
+    x[[2, 7]] = 1j, 2 - 1j
+    assert csimage.kruskal_rank(A) == 4
+    np.testing.assert_allclose(csimage.solve(A, A @ x, "l0").x, x, atol=1e-10)
+
+
+@pytest.mark.parametrize("method", NAMES)
 def test_zero_gives_zero(method):
     assert not solve(EASY.A, np.zeros(40), method).x.any()
 

@@ -63,7 +63,8 @@ def from_operator(
     if isinstance(linear_map, MatrixMap) and _has_closed_form(linear_map, size, is_complex):
         matrix = linear_map.matrix
         if linear_map.is_complex:  # for a real image, its two parts are two real matrices
-            matrix, data = np.vstack([matrix.real, matrix.imag]), np.dstack([data.real, data.imag])
+            matrix = np.vstack([matrix.real, matrix.imag])
+            data = np.concatenate([data.real, data.imag], axis=-1)
         return with_dense_matrix(data, as_matrix(matrix), size, (size[0], size[1]))
     if is_complex or linear_map.is_complex:
         data = np.stack([data.real, data.imag])

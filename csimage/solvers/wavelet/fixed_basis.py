@@ -50,6 +50,7 @@ class _WaveletSystem(System):
             dtype=float,
         )
         super().__init__(matrix, y / self.norm, None)
+        self._move = np.zeros(shape[1])
         self.rank = round(problem.rate * self._zero.size)
 
     def image(self, x: Array) -> Array:
@@ -61,7 +62,11 @@ class _WaveletSystem(System):
         return self._analyse(move) / self._gain
 
     def project(self, x: Array, damping: float = 0.0) -> Array:
-        return x + self.invert(self.residual(x), damping)
+        if self._data.noise:
+            return x + self.invert(self.residual(x), damping)
+        # Solving only for the change from the last move lets an inexact step's error die out.
+        self._move = self._move + self.invert(self.residual(x + self._move))
+        return x + self._move
 
     def _synthesise(self, x: Array) -> Array:
         planes = self._basis.synthesise(x.reshape(self._layout).transpose(2, 0, 1))

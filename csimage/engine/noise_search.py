@@ -1,0 +1,100 @@
+"""An unknown noise level, found as the one with which held-back values are predicted best."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from csimage.engine.held_back import TILE_SIDE, HeldBackTrial
+from csimage.operators.table import BuiltOperator
+from csimage.solvers.analysis.caiht import caiht
+from csimage.solvers.loop import Iterations
+from csimage.solvers.problem import Problem
+from csimage.solvers.wavelet.shrinkage import fp
+from csimage.support.arrays import Array
+
+
+class _Tuning:
+    # The levels that are tried after 0, as shares of the errors that are left with no smoothing.
+    # Those errors hold the noise, so it cannot be larger.
+    SHARES = 0.4, 0.8
+    # Iterations for each try. More judge the levels more exactly.
+    ITERATIONS = 20
+    # The number of errors to judge by; and the same where each data step takes many products.
+    ERRORS, COSTLY_ERRORS = 2500, 400
+    # A level must predict better than 0 by this many standard errors, for `fp` and for `caiht`.
+    SIGNIFICANCE, CAIHT_SIGNIFICANCE = 1.5, 2.0
+    # `caiht` is the judge where its errors are below this share of those of `fp`.
+    # Such a picture may come back exactly, given this many iterations.
+    CLEARLY_BETTER, PATIENT_ITERATIONS = 0.75, 80
+    # The data counts as clean if smoothing raises the score of `caiht` by more than this.
+    CLEAR_HARM = 0.025
+    # Fine texture predicts nothing either, and passes for noise: this share of the error variance.
+    TEXTURE = 0.04
+    # The values that were seen gain from smoothing too, so the best predictor smooths too little.
+    MARGIN = 1.03
+
+
+_MEDIAN_SIZE = 0.6745  # of a standard normal number
+
+
+class _Judge:
+    """One method's errors on the held-back values, for a noise level of 0 and for higher ones.
+
+    Attributes:
+        spread: The deviation of the errors at level 0, in the units of the values.
+    """
+
+    def __init__(
+        self, trial: HeldBackTrial, solver: Callable[[Problem], Iterations], highest: float
+    ) -> None:
+        self._errors_at = partial(trial.errors, solver)
+        self._errors = [self._errors_at(0.0)]
+        self.spread = float(np.median(np.abs(self._errors[0]))) / _MEDIAN_SIZE / trial.noise_gain
+        self._highest = min(highest, self.spread)
+
+    def scores(self, count: int) -> Array:
+        """A row for level 0 and for each of the first `count` shares. Lower is better.
+
+        Each value's score is bounded, or a few hard values would decide.
+        """
+        for share in _Tuning.SHARES[len(self._errors) - 1 : count]:
+            self._errors.append(self._errors_at(share * self._highest))
+        errors = np.array(self._errors[: count + 1])
+        squares = (errors / (np.abs(errors).max() or 1)) ** 2
+        return squares / (squares.mean(axis=0) + 2 * np.median(squares) + 1e-30)
+
+    def best_level(self, significance: float) -> float:
+        """The level at the lowest point of a parabola through the mean scores."""
+        scores = self.scores(len(_Tuning.SHARES))
+        gains = scores[0] - scores[1:]
+        if (gains.mean(axis=1) <= significance * gains.std(axis=1) / gains.shape[1] ** 0.5).all():
+            return 0.0
+        shares = np.linspace(0, 1, 101)
+        curve = np.polyval(np.polyfit([0, *_Tuning.SHARES], scores.mean(axis=1), 2), shares)
+        variance = shares[curve.argmin()] ** 2 - _Tuning.TEXTURE
+        return _Tuning.MARGIN * self._highest * math.sqrt(max(variance, 0))
+
+
+def search_noise(operator: BuiltOperator, values: Array, highest: float) -> float:
+    """The level, up to `highest`, that predicts best; 0 if the data looks clean.
+
+    `fp` tells the level best on photographs. On points, stripes and drawings it converges slowly,
+    and smoothing speeds it up, which looks like noise. `caiht` does not, so it has a veto.
+    """
+    enough = _Tuning.ERRORS if operator.recipe.linear_map is None else _Tuning.COSTLY_ERRORS
+    trial = HeldBackTrial(
+        operator, values, side=TILE_SIDE, most_tiles=4, share=0.1, enough=enough, essential=8
+    )
+    if not trial.rounds:
+        return 0.0
+    by_caiht = _Judge(trial, partial(caiht, iterations=_Tuning.ITERATIONS), highest)
+    without, smoothed = by_caiht.scores(1).mean(axis=1)
+    if smoothed > without + _Tuning.CLEAR_HARM:
+        return 0.0
+    by_fp = _Judge(trial, partial(fp, iterations=_Tuning.ITERATIONS), highest)
+    if by_caiht.spread < _Tuning.CLEARLY_BETTER * by_fp.spread:
+        patient = _Judge(trial, partial(caiht, iterations=_Tuning.PATIENT_ITERATIONS), highest)
+        return patient.best_level(_Tuning.CAIHT_SIGNIFICANCE)
+    return by_fp.best_level(_Tuning.SIGNIFICANCE)
