@@ -76,6 +76,24 @@ def best_wiener(picture: np.ndarray, blurred: np.ndarray) -> np.ndarray:
     return min(tries, key=lambda image: np.linalg.norm(image.clip(0, 1) - picture))
 
 
+def scanned_phantom() -> tuple[np.ndarray, csimage.Measurements, np.ndarray]:
+    """The phantom, its 30 views, and what ten passes of SART make of them."""
+    phantom = resize(bundled.shepp_logan_phantom(), (128, 128))
+    degrees = np.linspace(0, 180, 30, endpoint=False)
+    sinogram, sart = radon(phantom, degrees), None
+    for _ in range(10):
+        sart = iradon_sart(sinogram, degrees, image=sart, clip=(0, 1))
+    matrix = projections(128, degrees)
+    return phantom, csimage.Measurements.from_operator(sinogram, matrix, phantom.shape), sart
+
+
+def blurred_photograph() -> tuple[np.ndarray, csimage.Measurements]:
+    """A photograph, and the same blurred and with noise."""
+    picture = bundled.camera()[64:320, 128:384] / 255
+    blurred = blur(picture) + BLUR_NOISE * np.random.RandomState(0).standard_normal(picture.shape)
+    return picture, csimage.Measurements.from_operator(blurred, (blur, blur), picture.shape)
+
+
 def _set11(data: Data, methods: list[str]) -> None:
     matrix = data.matrix(25)
     columns = {"built in": sampled(data.set11, matrix=matrix)}
@@ -102,13 +120,8 @@ def _set11(data: Data, methods: list[str]) -> None:
 
 
 def _tomography(methods: list[str]) -> None:
-    phantom = resize(bundled.shepp_logan_phantom(), (128, 128))
-    degrees = np.linspace(0, 180, 30, endpoint=False)
-    sinogram, sart = radon(phantom, degrees), None
-    for _ in range(10):
-        sart = iradon_sart(sinogram, degrees, image=sart, clip=(0, 1))
-    matrix = projections(128, degrees)
-    cases = [(phantom, csimage.Measurements.from_operator(sinogram, matrix, phantom.shape))]
+    phantom, measured, sart = scanned_phantom()
+    cases = [(phantom, measured)]
     print_header("128² phantom, 30 views", "PSNR, dB")
     print_row("`iradon_sart`, 10 passes, clipped to [0, 1]", both(psnrs(cases, [sart])))
     for method in methods:
@@ -117,12 +130,11 @@ def _tomography(methods: list[str]) -> None:
 
 
 def _deblurring(methods: list[str]) -> None:
-    picture = bundled.camera()[64:320, 128:384] / 255
-    blurred = blur(picture) + BLUR_NOISE * np.random.RandomState(0).standard_normal(picture.shape)
-    cases = [(picture, csimage.Measurements.from_operator(blurred, (blur, blur), picture.shape))]
+    picture, measured = blurred_photograph()
+    cases = [(picture, measured)]
     levels = {"noise estimated": None, "told": 1, "told a third": 1 / 3, "told three times": 3}
     print_header("256² of `camera`, blurred", *levels)
-    best = both(psnrs(cases, [best_wiener(picture, blurred)]))
+    best = both(psnrs(cases, [best_wiener(picture, measured.values)]))
     print_row("`wiener` at its best weight", best, "", "", "")
     for method in methods:
         stated = (share and share * BLUR_NOISE for share in levels.values())
