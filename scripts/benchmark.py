@@ -13,6 +13,8 @@ SECTIONS = (
     "lowrank",
     "noise",
     "operators",
+    "instruments",
+    "calibration",
     "speed",
     "startup",
     "large",

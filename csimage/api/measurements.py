@@ -2,22 +2,25 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from csimage.api.inputs.blocks import from_blocks
 from csimage.api.inputs.kspace import from_kspace
 from csimage.api.inputs.own_operator import from_operator
+from csimage.api.inputs.patterns import from_patterns
+from csimage.api.inputs.pixels import from_pixels
 from csimage.api.operator import Operator, as_values, built_operator
 from csimage.files import measurement_file
 from csimage.files.measurement_file import Record, Source
 from csimage.files.quantising import Grid
 from csimage.operators.recipe import Recipe
 from csimage.operators.table import BuiltOperator
-from csimage.support.arrays import Array, describe
+from csimage.support.arrays import Array, describe, integer_depth
 from csimage.support.options import checked
 
 
@@ -27,7 +30,8 @@ class Measurements:
 
     Attributes:
         values: Real numbers, read-only: ([channels,] [blocks,] values for each block). Complex
-            values are their real and their imaginary parts, along a first axis of 2.
+            values are their real and their imaginary parts, along a first axis of 2. A reading
+            that was lost is NaN.
         operator: The map from the image to the values.
         noise: The standard deviation of the noise in the values; None where it is unknown.
     """
@@ -40,7 +44,9 @@ class Measurements:
 
     def __post_init__(self) -> None:
         built = built_operator(self.operator)
-        values = as_values(self.values, built).reshape(built.values_shape).copy()
+        values = (
+            as_values(self.values, built, may_have_gaps=True).reshape(built.values_shape).copy()
+        )
         values.flags.writeable = False
         object.__setattr__(self, "values", values)
 
@@ -57,7 +63,8 @@ class Measurements:
         """Measurements of a block camera, or of a single-pixel camera, which has one block.
 
         Args:
-            values: A row for each block, in raster order: ([channels,] blocks, m).
+            values: A row for each block, in raster order: ([channels,] blocks, m). NaN marks
+                a reading that was lost.
             matrix: m x the pixels of a square block, or of the whole image. If it or the values are
                 complex, so is the image.
             shape: The image's (height, width[, channels]).
@@ -73,6 +80,58 @@ class Measurements:
             <Measurements of 16 x 24 at rate 0.25: <matrix operator on blocks of 8 x 8>>
         """
         return cls._imported(*from_blocks(values, matrix, shape, order), noise)
+
+    @classmethod
+    def from_patterns(
+        cls, values: ArrayLike, patterns: ArrayLike, *, noise: float | None = None
+    ) -> "Measurements":
+        """Measurements of a single-pixel camera, with its patterns as pictures.
+
+        Args:
+            values: A reading for each of the M patterns, or M x channels for several detectors.
+                NaN marks a reading that was lost.
+            patterns: M x H x W or H x W x M. The image is H x W.
+            noise: The noise's standard deviation. By default `reconstruct` estimates it.
+
+        Raises:
+            InputError: Neither end of the patterns' shape is the number of values.
+
+        Example:
+            >>> patterns = np.random.default_rng(0).integers(2, size=(40, 8, 12))
+            >>> csimage.Measurements.from_patterns(np.ones(40), patterns).shape
+            (8, 12)
+        """
+        return cls._imported(*from_patterns(values, patterns), noise)
+
+    @classmethod
+    def from_pixels(
+        cls,
+        image: ArrayLike,
+        *,
+        known: ArrayLike | None = None,
+        missing: ArrayLike | None = None,
+        noise: float | None = None,
+    ) -> "Measurements":
+        """The pixels of a picture with holes, which `reconstruct` fills.
+
+        Args:
+            image: (H, W) or (H, W, C). Its NaN or masked entries are holes.
+            known: A mask that is not zero where the pixels are known.
+            missing: A mask that is not zero in the holes. Give one mask at most.
+            noise: The noise's standard deviation; 0 keeps the known pixels as they are. By default
+                `reconstruct` estimates it.
+
+        Raises:
+            InputError: Nothing marks any holes, or the mask does not fit the image.
+
+        Example:
+            >>> image = np.tri(8)
+            >>> image[2:4] = np.nan
+            >>> csimage.Measurements.from_pixels(image).rate
+            0.75
+        """
+        measured = cls._imported(*from_pixels(image, known, missing), noise)
+        return replace(measured, _source=Source(depth=integer_depth(np.asarray(image).dtype)))
 
     @classmethod
     def from_kspace(
@@ -190,6 +249,12 @@ def to_record(measured: Measurements) -> Record:
     """All that the measurements hold. As a function, it is no part of the public class."""
     source, grid = measured._source, measured._grid  # noqa: SLF001
     return Record(built_operator(measured.operator), measured.values, measured.noise, source, grid)
+
+
+def with_depth(measured: Measurements, depth: int | None) -> Measurements:
+    """The same measurements, of a picture whose file had this many bits for each sample."""
+    record = to_record(measured)
+    return from_record(replace(record, source=replace(record.source, depth=depth)))
 
 
 def from_record(record: Record) -> Measurements:

@@ -76,7 +76,7 @@ class Operator:
         channel = checked("channel", channel, int, at_least=0, below=self._sensing.shape[0])
         if isinstance(self._sensing, BlockSensing):
             matrix = self._sensing.matrices[channel % len(self._sensing.matrices)]
-            return matrix[start:stop].reshape(-1, *self._sensing.block).copy()
+            return matrix[start:stop].reshape(-1, *self._sensing.block).astype(np.float64)
         if isinstance(self._sensing, ComplexFourier):
             raise InputError("k-space has a mask and no patterns; save it with embed=True")
         if self._recipe.linear_map is not None and self._recipe.linear_map.is_complex:
@@ -118,9 +118,9 @@ def built_operator(operator: Operator) -> BuiltOperator:
     return operator._built  # noqa: SLF001
 
 
-def as_values(values: ArrayLike, operator: BuiltOperator) -> Array:
+def as_values(values: ArrayLike, operator: BuiltOperator, *, may_have_gaps: bool = False) -> Array:
     """Values in the shape that users see, checked, in the shape that is used inside."""
-    array = as_float(as_numbers(values, "the array of values"))
+    array = as_float(as_numbers(values, "the array of values", may_have_gaps=may_have_gaps))
     if array.shape != operator.values_shape or np.iscomplexobj(array):
         raise InputError(
             f"the operator's values are {describe(operator.values_shape)} real numbers, "

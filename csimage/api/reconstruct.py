@@ -1,18 +1,22 @@
 """From measurements back to an image."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, Literal
 
+import numpy as np
+
 from csimage.api.measurements import Measurements, to_record
+from csimage.engine.calibration.detector import Settings, can_find_faults
 from csimage.engine.pipeline import Request, recover
 from csimage.engine.psnr_estimate import Estimate, check_is_random, estimate_psnr
+from csimage.files.measurement_file import Record
 from csimage.solvers import table
 from csimage.support.arrays import Array
-from csimage.support.errors import InputError
+from csimage.support.errors import InputError, warn
 from csimage.support.levels import Levels
 from csimage.support.options import checked, parameters, resolve
 from csimage.support.threads import available_cores, serial_blas
@@ -29,9 +33,13 @@ class Reconstruction:
         iterations: How many were run; for a tiled image, the most in any tile.
         seconds: The time that the call took.
         converged: False if the method ran out of iterations before its stopping rule was met, or
-            if the image fits the data worse than both the start and the noise allow.
+            if the image fits the data worse than both the start and the noise allow, or if the
+            values do not seem to belong to the operator.
         noise: The noise level that was used, in the units of the values.
         estimate: With `estimate=True`, its probable `psnr_cosparse` and `psnr_standard`.
+        offset: The constant that was taken off the values; a tuple, if the channels' differ.
+        rejected: The flat indices of the values that were left out as lost or faulty.
+        residual: ‖y − Ax‖ / ‖y‖, for the other values without their offset.
     """
 
     image: Array = field(repr=False)
@@ -41,7 +49,10 @@ class Reconstruction:
     seconds: float
     converged: bool
     noise: float
-    estimate: Estimate | None = None
+    estimate: Estimate | None
+    offset: float | tuple[float, ...]
+    rejected: Array
+    residual: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +76,8 @@ def reconstruct(
     threads: int | None = None,
     callback: Callable[[Progress], object] | None = None,
     noise: float | Literal["auto"] | None = None,
+    offset: float | Sequence[float] | Literal["auto"] | None = None,
+    outliers: bool | Literal["auto"] | None = None,
     estimate: bool = False,
     tile: int | None = 512,
     executor: Executor | None = None,
@@ -80,6 +93,10 @@ def reconstruct(
         callback: Called with a `Progress`. An exception from it stops the work.
         noise: The noise's standard deviation, in place of `measured.noise`. `"auto"` estimates
             it, which is the default where the level is unknown.
+        offset: A constant that the detector adds to each value, or one for each channel. `"auto"`
+            estimates it, which is the default for imported patterns; 0 switches that off.
+        outliers: `"auto"` finds faulty readings and leaves them out, which is the default for
+            imported patterns. False keeps all but those that are NaN.
         estimate: Also estimate the PSNR, from a second reconstruction with some values held back.
         tile: The side in pixels of the tiles that a large block-sampled image is solved in.
             None solves it whole.
@@ -112,7 +129,7 @@ def reconstruct(
     options = resolve(method, solver, options)
     threads = checked("threads", threads, int | None, at_least=1) or available_cores()
     callback = checked("callback", callback, Callable[..., Any] | None)
-    noise = checked("noise", noise, float | Literal["auto"] | None, at_least=0)
+    detector = _detector_settings(record, noise, offset, outliers)
     tile = checked("tile", tile, int | None, at_least=64)
     for name, parameter in parameters(solver).items():
         if parameter.option.whole_image and options[name] != parameter.default:
@@ -120,15 +137,13 @@ def reconstruct(
     if checked("estimate", estimate, bool):
         check_is_random(operator.recipe)
 
-    stated = measured.noise if noise is None else None if noise == "auto" else noise
-
     def report(iteration: int, fraction: float, image: Callable[[], Array]) -> None:
         if callback is not None:
             callback(Progress(iteration, fraction, image))
 
     values = record.values.reshape(operator.sensing.values_shape)
     found = recover(
-        operator, values, Request(solver, options, stated, tile, threads, executor, report)
+        operator, values, Request(solver, options, detector, tile, threads, executor, report)
     )
     psnrs = None
     if estimate:
@@ -137,13 +152,47 @@ def reconstruct(
         with serial_blas():
             psnrs = estimate_psnr(
                 operator,
-                values,
+                found.calibration.values,
                 partial(solver, **options),
-                found.noise,
+                found.calibration.noise,
                 levels,
                 is_tiled=found.is_tiled,
             )
     seconds = time.perf_counter() - began
+    offsets = found.calibration.offsets.tolist()
     return Reconstruction(
-        found.image, method, options, found.iterations, seconds, found.converged, found.noise, psnrs
+        image=found.image,
+        method=method,
+        options=options,
+        iterations=found.iterations,
+        seconds=seconds,
+        converged=found.converged,
+        noise=found.calibration.noise,
+        estimate=psnrs,
+        offset=offsets[0] if len(set(offsets)) == 1 else tuple(offsets),
+        rejected=np.flatnonzero(np.isnan(found.calibration.values)),
+        residual=found.residual,
+    )
+
+
+def _detector_settings(record: Record, noise: Any, offset: Any, outliers: Any) -> Settings:
+    """The checked arguments, with the defaults for imported or for simulated measurements."""
+    noise = checked("noise", noise, float | Literal["auto"] | None, at_least=0)
+    offset = 0.0 if offset is False else offset
+    offset = checked("offset", offset, float | Sequence[float] | Literal["auto"] | None)
+    outliers = checked("outliers", outliers, bool | Literal["auto"] | None)
+    is_imported, can_find = record.source.value_range is None, can_find_faults(record.operator)
+    for name, is_asked in (("offset", offset == "auto"), ("outliers", bool(outliers))):
+        if is_asked and not can_find:
+            warn(f'{name}="auto" has no effect: it needs the patterns as a dense real matrix')
+    if offset is None:
+        offset = "auto" if is_imported else 0.0
+    channels = record.operator.sensing.values_shape[0]
+    if isinstance(offset, list) and len(offset) != channels:
+        raise InputError(f"offset needs one number, or {channels}, one for each channel")
+    return Settings(
+        noise=record.noise if noise is None else None if noise == "auto" else noise,
+        offset=[offset] * channels if isinstance(offset, float) else offset,
+        find_faults=is_imported if outliers is None else bool(outliers),
+        check=is_imported,
     )

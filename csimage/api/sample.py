@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from csimage.api.inputs.matrix_and_mask import as_mask, as_matrix, block_of, uncentred
+from csimage.api.inputs.pixels import warn_if_inverted, warn_if_like_holes
 from csimage.api.measurements import Measurements
 from csimage.api.operator import Operator
 from csimage.files.measurement_file import Source
@@ -14,7 +15,7 @@ from csimage.files.quantising import Grid
 from csimage.operators.frequencies import radial_lines
 from csimage.operators.recipe import Recipe, stream
 from csimage.operators.table import KINDS, BuiltOperator
-from csimage.support.arrays import Array, as_image
+from csimage.support.arrays import Array, as_image, integer_depth
 from csimage.support.errors import InputError
 from csimage.support.options import checked, checked_choice
 
@@ -82,7 +83,7 @@ def sample(
         side = block_of(given, pixels.shape[:2])
         recipe = replace(recipe, name="matrix", block=side, given=given[None])
     elif mask is not None:
-        recipe = _with_mask(recipe, as_mask(mask, pixels.shape[:2]), centred)
+        recipe = _with_mask(recipe, pixels, as_mask(mask, pixels.shape[:2]), centred)
     else:
         recipe = _with_pattern(recipe, rate, block, pattern, lines)
 
@@ -98,15 +99,17 @@ def sample(
 
 def _source(dtype: np.dtype[np.generic], pixels: Array) -> Source:
     levels = np.abs(pixels) if np.iscomplexobj(pixels) else pixels
-    depth = {"b1": 8, "u1": 8, "u2": 16}.get(dtype.str[1:])
-    return Source((float(levels.min()), float(levels.max())), depth)
+    return Source((float(levels.min()), float(levels.max())), integer_depth(dtype))
 
 
-def _with_mask(recipe: Recipe, mask: Array, centred: bool | None) -> Recipe:
+def _with_mask(recipe: Recipe, image: Array, mask: Array, centred: bool | None) -> Recipe:
     if recipe.name == "pixels":
+        warn_if_inverted(image, mask, "invert it: 1 marks the pixels that are measured")
         return replace(recipe, given=mask[None])
     if recipe.name == "hadamard":
         raise InputError("a mask goes with the fourier or the pixels operator, not with hadamard")
+    if recipe.name != "fourier":
+        warn_if_like_holes(mask)
     return replace(recipe, name="fourier", given=uncentred(mask, centred)[None])
 
 

@@ -20,8 +20,8 @@ from csimage.cli.patterns import patterns
 from csimage.cli.reconstruct import reconstruct
 from csimage.cli.sample import sample
 from csimage.cli.score import score
-from csimage.cli.terminal import tell
-from csimage.support.errors import InputError, InputWarning
+from csimage.cli.terminal import USER_ERRORS, explain, tell
+from csimage.support.errors import InputWarning
 from csimage.support.version import __version__
 
 _OBJECTS_BETWEEN_COLLECTIONS = 20_000
@@ -58,12 +58,8 @@ def main(arguments: list[str] | None = None) -> NoReturn:
     except click.UsageError as error:
         command = error.ctx.command_path if error.ctx else "csimage"
         _fail(f"{error.format_message()}\nSee `{command} --help`.", error.exit_code)
-    except InputError as error:
-        _fail(str(error))
-    except OSError as error:
-        _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
-    except MemoryError:
-        _fail("there is not enough memory; use a smaller image, smaller blocks or fewer threads")
+    except USER_ERRORS as error:
+        _fail(explain(error))
     except (click.Abort, KeyboardInterrupt):
         tell("Interrupted.")
         sys.exit(130)

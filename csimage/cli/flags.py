@@ -48,11 +48,13 @@ def output(metavar: str, text: str) -> Callable[[Command], Command]:
 
 def read_matrix(spec: str | None) -> "Array | None":
     """The array that --matrix names."""
-    from csimage.files.arrays import read_array
+    from csimage.files.arrays import pick_variable
+    from csimage.files.formats import within_memory
 
     if spec is None:
         return None
-    return read_array(spec, what="matrix", fits=lambda a: a.ndim == 2 and min(a.shape) > 1)
+    with within_memory(spec):  # in its own type, which may be far smaller than floats
+        return pick_variable(spec, "matrix", lambda a: a.ndim == 2 and min(a.shape) > 1)
 
 
 def read_mask(spec: str | None) -> "Array | None":

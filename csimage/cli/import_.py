@@ -1,16 +1,33 @@
 """`csimage import`."""
 
 import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from csimage.cli import flags
-from csimage.cli.info import show_summary
+from csimage.cli.info import show_summary, summary
+from csimage.support.errors import InputError
+
+if TYPE_CHECKING:
+    from csimage.api.measurements import Measurements
+
+#: The flag that says what VALUES is, and the further flags that go with it.
+_KINDS = {
+    "patterns": ("column",),
+    "matrix": ("shape", "order", "column"),
+    "pixels": ("known", "missing"),
+    "kspace": ("mask", "centred", "real", "origin"),
+}
 
 
 @click.command("import")
 @click.argument("values", metavar="VALUES[:VAR]")
 @flags.output("FILE.npz", "The measurement file to write.")
+@click.option(
+    "--patterns", metavar="FILE[:VAR]|FOLDER", help="A stack of patterns, or a picture of each."
+)
 @flags.matrix
 @click.option("--shape", metavar="HxW", help="The image's height and width, with --matrix.")
 @click.option(
@@ -18,6 +35,16 @@ from csimage.cli.info import show_summary
     type=click.Choice(["row", "column"]),
     help="How a block's pixels were flattened; MATLAB goes by column.  [default: row]",
 )
+@click.option(
+    "--column",
+    metavar="NAME|N",
+    help="The readings' column in a log, from 0.  [default: the one that is no clock]",
+)
+@click.option(
+    "--pixels", is_flag=True, help="VALUES is a picture with holes: NaN, or as a mask says."
+)
+@click.option("--known", metavar="MASK", help="A mask that is not zero where the pixels are known.")
+@click.option("--missing", metavar="MASK", help="A mask that is not zero in the holes.")
 @click.option("--kspace", is_flag=True, help="VALUES is the k-space of one coil.")
 @flags.mask
 @flags.centred
@@ -29,57 +56,107 @@ from csimage.cli.info import show_summary
 )
 @click.option("--noise", type=float, metavar="S", help="[default: estimated by reconstruct]")
 @flags.as_json
-def import_(
-    values: str,
-    output: str,
-    matrix: str | None,
-    shape: str | None,
-    order: str | None,
-    kspace: bool,
-    mask: str | None,
-    centred: bool | None,
-    real: bool,
-    origin: str | None,
-    noise: float | None,
-    as_json: bool,
-) -> None:
+def import_(values: str, output: str, noise: float | None, as_json: bool, **given: Any) -> None:
     """Make a measurement file from your own instrument's data.
 
     Arrays may be in .npy, .npz, .mat or text files. FILE:VAR names one of several variables.
 
     \b
+    csimage import log.csv --patterns patterns/ -o scene.npz
     csimage import y.csv --matrix patterns.mat --shape 64x64 -o scene.npz
+    csimage import photo.png --pixels --missing scratches.png -o photo.npz
     csimage import scan.mat --kspace -o scan.npz
     """
-    from csimage.api.measurements import Measurements
-    from csimage.files.arrays import read_array
     from csimage.files.atomic import check_destination, refuse_overwrite
 
-    if kspace and (matrix or shape or order):
-        raise click.UsageError("--kspace takes no --matrix, --shape or --order.")
-    if not kspace and (mask or real or origin or centred is not None):
-        raise click.UsageError("--mask, --centred, --real and --origin go with --kspace.")
+    # --uncentred is False, and the flags that are merely absent are False too.
+    used = [
+        name for name, value in given.items() if value or (name == "centred" and value is False)
+    ]
+    kinds = [name for name in _KINDS if name in used]
+    for name in used:
+        owners = [kind for kind in _KINDS if name in _KINDS[kind]]
+        if owners and not set(owners) & set(kinds):
+            raise click.UsageError(f"--{name} goes with --{' or --'.join(owners)}.")
+    if len(kinds) != 1 or (kinds == ["matrix"] and not given["shape"]):
+        raise click.UsageError(
+            "Give one of --patterns, --matrix and --shape, --pixels, or --kspace."
+        )
     check_destination(output)
-    refuse_overwrite(output, [values, matrix, mask])
-    if kspace:
-        spectrum = read_array(values, what="k-space", fits=lambda a: a.dtype.kind == "c")
-        measured = Measurements.from_kspace(
-            spectrum, flags.read_mask(mask), centred=centred, real=real, origin=origin, noise=noise
-        )
-    else:
-        size, patterns = _parse_shape(shape), flags.read_matrix(matrix)
-        if size is None or patterns is None:
-            raise click.UsageError("Give --matrix and --shape, or --kspace.")
-        count, whole = len(patterns), patterns.shape
-        data = read_array(
-            values, what="values", fits=lambda a: count in a.shape and a.shape != whole
-        )
-        measured = Measurements.from_blocks(data, patterns, size, order=order or "row", noise=noise)
+    inputs = (given[name] for name in ("patterns", "matrix", "mask", "known", "missing"))
+    refuse_overwrite(output, [values, *inputs])
+
+    read = {
+        "patterns": _from_patterns,
+        "matrix": _from_matrix,
+        "pixels": _from_pixels,
+        "kspace": _from_kspace,
+    }
+    measured = read[kinds[0]](values, given, noise)
     measured.save(output)
-    show_summary(measured, output, as_json=as_json)
+    show_summary(summary(measured, output), as_json=as_json)
 
 
-def _parse_shape(text: str | None) -> list[int] | None:
-    if text is not None and not re.fullmatch(r"[0-9]+( *[xX×,] *[0-9]+){1,2}", text):
+def _from_patterns(values: str, given: dict[str, Any], noise: float | None) -> "Measurements":
+    from csimage.api.measurements import Measurements
+    from csimage.files.pattern_stacks import read_patterns
+    from csimage.files.readings import read_readings
+
+    patterns = read_patterns(given["patterns"], [Path(values)])
+    counts = [patterns.shape[0]] + (
+        [] if Path(given["patterns"]).is_dir() else [patterns.shape[-1]]
+    )
+    readings = read_readings(
+        values, counts, given["column"], lambda array: array.ndim < 3 and max(array.shape) in counts
+    )
+    # Several columns are a colour picture's only if there are three.
+    if readings.ndim == 2 and min(readings.shape) not in (1, 3):
+        raise InputError(
+            f"{values} has {min(readings.shape)} columns; choose the readings with --column"
+        )
+    return Measurements.from_patterns(readings, patterns, noise=noise)
+
+
+def _from_matrix(values: str, given: dict[str, Any], noise: float | None) -> "Measurements":
+    from csimage.api.measurements import Measurements
+    from csimage.files.readings import read_readings
+
+    shape, matrix = _parse_shape(given["shape"]), flags.read_matrix(given["matrix"])
+    assert matrix is not None
+    count, whole = len(matrix), matrix.shape
+    readings = read_readings(
+        values,
+        [count],
+        given["column"],
+        lambda array: count in array.shape and array.shape != whole,
+    )
+    return Measurements.from_blocks(
+        readings, matrix, shape, order=given["order"] or "row", noise=noise
+    )
+
+
+def _from_pixels(values: str, given: dict[str, Any], noise: float | None) -> "Measurements":
+    from csimage.api.measurements import Measurements, with_depth
+    from csimage.files.images import read_picture
+
+    picture = read_picture(values, may_have_gaps=True)
+    known, missing = flags.read_mask(given["known"]), flags.read_mask(given["missing"])
+    measured = Measurements.from_pixels(picture.image, known=known, missing=missing, noise=noise)
+    return with_depth(measured, picture.depth)
+
+
+def _from_kspace(values: str, given: dict[str, Any], noise: float | None) -> "Measurements":
+    from csimage.api.measurements import Measurements
+    from csimage.files.arrays import read_array
+
+    kspace = read_array(
+        values, what="k-space", fits=lambda a: a.dtype.kind == "c", may_have_gaps=True
+    )
+    layout = {name: given[name] for name in ("centred", "real", "origin")}
+    return Measurements.from_kspace(kspace, flags.read_mask(given["mask"]), noise=noise, **layout)
+
+
+def _parse_shape(text: str) -> list[int]:
+    if not re.fullmatch(r"[0-9]+( *[xX×,] *[0-9]+){1,2}", text):
         raise click.UsageError(f"Write --shape as HxW, such as 256x256, not {text!r}.")
-    return None if text is None else [int(side) for side in re.findall(r"[0-9]+", text)]
+    return [int(side) for side in re.findall(r"[0-9]+", text)]

@@ -19,17 +19,16 @@ def info(file: str, as_json: bool) -> None:
     """Describe a measurement file."""
     from csimage.api.measurements import load
 
-    show_summary(load(file), file, as_json=as_json)
+    show_summary(summary(load(file), file), as_json=as_json)
 
 
-def show_summary(measured: "Measurements", file: str, *, as_json: bool) -> None:
-    """Print what a measurement file holds."""
+def summary(measured: "Measurements", file: str) -> dict[str, Any]:
+    """What a measurement file holds."""
     from csimage.api.measurements import to_record
-    from csimage.support.arrays import describe
 
     record = to_record(measured)
     recipe, limits = record.operator.recipe, record.source.value_range
-    fields: dict[str, Any] = {
+    return {
         "file": file,
         "shape": measured.shape,
         "complex": recipe.is_complex,
@@ -44,14 +43,21 @@ def show_summary(measured: "Measurements", file: str, *, as_json: bool) -> None:
         "bits": record.grid and record.grid.bits,
         "bytes": Path(file).stat().st_size,
     }
+
+
+def show_summary(fields: dict[str, Any], *, as_json: bool) -> None:
+    """Print a `summary`."""
+    from csimage.support.arrays import describe
+
     if as_json:
         show_json(fields)
         return
+    limits = fields["value_range"]
     in_words = {
-        "shape": describe(measured.shape),
-        "complex": recipe.is_complex or None,
+        "shape": describe(fields["shape"]),
+        "complex": fields["complex"] or None,
         "value_range": limits and f"{limits[0]:.4g} to {limits[1]:.4g}",
-        "block": describe(recipe.block) if recipe.block else "the whole image",
-        "noise": "unknown" if measured.noise is None else measured.noise,
+        "block": describe(fields["block"]) if fields["block"] else "the whole image",
+        "noise": "unknown" if fields["noise"] is None else fields["noise"],
     }
     show_fields(fields | in_words)

@@ -19,25 +19,17 @@ def patterns(file: str, output: str, start: int, stop: int | None, channel: int)
 
     Each row is one pattern, flattened row by row: the matrix that `csimage import` takes.
     """
-    import numpy as np
-
     from csimage.api.measurements import load
+    from csimage.files.arrays import ARRAY_EXTENSIONS, encode_array
     from csimage.files.atomic import refuse_overwrite, write_atomically
     from csimage.support.arrays import describe
 
     extension = Path(output).suffix.lower()
-    if extension not in (".npy", ".mat", ".csv"):
+    if extension not in ARRAY_EXTENSIONS:
         raise InputError(f"cannot write {output}: end its name with .npy, .mat or .csv")
     refuse_overwrite(output, [file])
     pictures = load(file).operator.patterns(start, stop, channel=channel)
     matrix = pictures.reshape(len(pictures), -1)
     with write_atomically(output) as target:
-        if extension == ".mat":
-            from scipy.io import savemat
-
-            savemat(target, {"patterns": matrix}, do_compression=True)
-        elif extension == ".csv":
-            np.savetxt(target, matrix, "%.17g", ",")
-        else:
-            np.save(target, matrix)
+        encode_array(target, matrix, extension, "patterns")
     click.echo(f"Wrote {len(matrix)} patterns of {describe(pictures.shape[1:])} to {output}")

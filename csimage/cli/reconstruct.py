@@ -1,22 +1,45 @@
 """`csimage reconstruct`."""
 
+from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
 import click
 
-from csimage.cli import flags
-from csimage.cli.terminal import compile_notice, progress_bar, show_fields, show_json, tell
+from csimage.cli import batch, flags
+from csimage.cli.terminal import compile_notice, progress_bar, show_fields, show_json
+from csimage.support.errors import InputError, warn
 from csimage.support.options import from_text
 
 
 @click.command(context_settings={"ignore_unknown_options": True})
-@click.argument("words", nargs=-1, type=click.UNPROCESSED, metavar="FILE.npz [--OPTION VALUE]...")
-@flags.output("IMAGE", "The picture to write; .npy and .tif keep every value.")
+@click.argument(
+    "words", nargs=-1, type=click.UNPROCESSED, metavar="FILE.npz|FOLDER... [--OPTION VALUE]..."
+)
+@flags.output(
+    "IMAGE", "The picture to write, or a folder. .npy, .mat, .csv and .tif keep every value."
+)
+@click.option(
+    "--format", "extension", metavar="EXT", help="The format for a folder.  [default: png]"
+)
 @click.option("--method", metavar="NAME", help="[default: caiht for grey, fpb for colour]")
-@click.option("--reference", metavar="IMAGE", help="Score the result against this picture.")
+@click.option(
+    "--reference",
+    metavar="IMAGE",
+    help="Score the result against this picture, or its namesake in a folder.",
+)
 @flags.frame
 @click.option("--noise", metavar="S", help="The noise's deviation, or `auto`, over the file's.")
+@click.option(
+    "--offset",
+    metavar="auto|B",
+    help="A constant that the detector adds.  [default: auto if imported]",
+)
+@click.option(
+    "--outliers/--no-outliers",
+    default=None,
+    help="Leave out faulty readings.  [default: yes if imported]",
+)
 @click.option("--estimate", is_flag=True, help="Estimate the PSNR, with no reference picture.")
 @click.option("--threads", type=int, metavar="N", help="[default: one for each core]")
 @click.option("--tile", default="512", metavar="N", help="Solve in tiles of this side, or `none`.")
@@ -25,35 +48,77 @@ from csimage.support.options import from_text
 def reconstruct(
     words: tuple[str, ...],
     output: str,
+    extension: str | None,
     method: str | None,
     reference: str | None,
     frame: int | None,
-    noise: str | None,
-    estimate: bool,
-    threads: int | None,
-    tile: str,
     scheduler: str | None,
     as_json: bool,
-) -> None:
+    **settings: Any,
+) -> int:
     """Recover the image from a measurement file.
 
     Any option of the method is a flag too, as in `--iterations 60`. `csimage methods NAME` lists
-    them.
+    them. With several files or a folder, each gets a picture of its own name. One that fails does
+    not stop the rest, and makes the exit status 1.
     """
-    from dataclasses import asdict
-
-    from csimage.api import reconstruct as api
-    from csimage.api.measurements import load, to_record
-    from csimage.api.score import check_shapes, score_pictures
     from csimage.cli.cluster import connect
-    from csimage.files.atomic import refuse_overwrite
-    from csimage.files.images import check_writable, read_picture, write_image
+    from csimage.files.images import check_format
     from csimage.solvers.table import parse
 
-    file, options = _split(words)
+    files, options = _split(words)
     if method is not None:
         method, inline = parse(method)
         options = inline | options
+    for name in ("noise", "offset", "tile"):
+        settings[name] = settings[name] and from_text(settings[name])
+
+    with connect(scheduler) as executor, compile_notice():
+        arguments = settings | {"method": method, "executor": executor} | options
+
+        def recover(file: str, picture: str) -> dict[str, Any]:
+            return _recover(file, picture, _namesake(reference, file), frame, arguments)
+
+        if batch.is_batch(files, output):
+            extension = f".{(extension or 'png').lstrip('.')}"
+            check_format(f"pictures{extension}")
+            outputs = batch.plan(files, _measurement_files, output, extension)
+            return batch.run(outputs, recover, _in_one_line, as_json=as_json)
+        if extension is not None:
+            warn("--format has no effect on a single file, whose name gives its format")
+        _show(recover(files[0], output), as_json=as_json)
+    return 0
+
+
+def _measurement_files(folder: str) -> list[Path]:
+    from csimage.files.images import natural_order
+
+    files = (file for file in Path(folder).iterdir() if file.suffix.lower() == ".npz")
+    return sorted((file for file in files if not file.name.startswith(".")), key=natural_order)
+
+
+def _namesake(reference: str | None, file: str) -> str | None:
+    """The reference picture; if that is a folder, the one in it that has the file's name."""
+    from csimage.files.images import find_images
+
+    if reference is None or not Path(reference).is_dir():
+        return reference
+    found = [picture for picture in find_images(reference) if picture.stem == Path(file).stem]
+    if len(found) != 1:
+        raise InputError(f"{reference} has {len(found)} pictures called {Path(file).stem}, not one")
+    return str(found[0])
+
+
+def _recover(
+    file: str, output: str, reference: str | None, frame: int | None, arguments: dict[str, Any]
+) -> dict[str, Any]:
+    """Write one picture, and return its figures."""
+    from csimage.api import reconstruct as api
+    from csimage.api.measurements import load, to_record
+    from csimage.api.score import check_shapes, score_pictures
+    from csimage.files.atomic import refuse_overwrite
+    from csimage.files.images import LOSSLESS, check_writable, read_picture, write_image
+
     measured = load(file)
     channels = (*measured.shape, 1)[2]
     check_writable(output, channels)
@@ -62,46 +127,51 @@ def reconstruct(
         truth = read_picture(reference, grey=channels == 1, frame=frame)
         check_shapes(truth.image.shape, measured.shape)
 
-    with (
-        connect(scheduler) as executor,
-        compile_notice(),
-        progress_bar("Reconstructing") as advance,
-    ):
+    with progress_bar("Reconstructing") as advance:
         result = api.reconstruct(
-            measured,
-            method,
-            threads=threads,
-            callback=lambda progress: advance(progress.fraction),
-            noise=None if noise is None else from_text(noise),
-            estimate=estimate,
-            tile=from_text(tile),
-            executor=executor,
-            **options,
+            measured, callback=lambda done: advance(done.fraction), **arguments
         )
-    lossless = Path(output).suffix.lower() in (".npy", ".tif", ".tiff")
-    depth = None if lossless else to_record(measured).source.depth
+    depth = None if Path(output).suffix.lower() in LOSSLESS else to_record(measured).source.depth
     write_image(output, result.image, depth=depth)
     if not result.converged:
-        tell(f"Warning: {result.method} stopped without converging")
+        warn(f"{result.method} stopped without converging")
 
-    score = None
+    figures: dict[str, Any] = {}
     if reference is not None:  # of the picture as it was written, as `csimage score` would see it
         written = read_picture(output) if depth else (result.image, None)
-        score = score_pictures(truth, written, None)
-    guessed = asdict(result.estimate) if result.estimate else {}
-    fields: dict[str, Any] = {f"estimated_{name}": value for name, value in guessed.items()}
-    fields |= {name: getattr(result, name) for name in ("method", "iterations", "seconds")}
-    fields |= {"converged": result.converged, "noise": result.noise, "output": output}
+        figures |= asdict(score_pictures(truth, written, None))
+    if result.estimate is not None:
+        figures |= {f"estimated_{name}": value for name, value in asdict(result.estimate).items()}
+    for name in ("method", "iterations", "seconds", "converged", "noise", "offset"):
+        figures[name] = getattr(result, name)
+    figures |= {"rejected": result.rejected.tolist(), "residual": result.residual}
+    return figures | {"output": output, "options": result.options}
+
+
+def _show(figures: dict[str, Any], *, as_json: bool) -> None:
+    from csimage.api.score import Score
+
     if as_json:
-        show_json((asdict(score) if score else {}) | fields | {"options": result.options})
+        show_json(figures)
         return
-    if score is not None:
-        click.echo(f"{score}\n")
-    show_fields(fields)
+    if "psnr_cosparse" in figures:
+        click.echo(f"{Score(*(figures.pop(field.name) for field in fields(Score)))}\n")
+    if isinstance(figures["offset"], tuple):
+        figures["offset"] = ", ".join(f"{offset:.4g}" for offset in figures["offset"])
+    show_fields(figures | {"rejected": len(figures["rejected"]), "options": None})
 
 
-def _split(words: tuple[str, ...]) -> tuple[str, dict[str, Any]]:
-    """The file's name and the method's options, from the words that are no flags of the command."""
+def _in_one_line(figures: dict[str, Any]) -> str:
+    parts = [f"{name} {value:.2f} dB" for name, value in figures.items() if "psnr" in name]
+    offsets = figures["offset"] if isinstance(figures["offset"], tuple) else [figures["offset"]]
+    parts += [figures["method"], f"noise {figures['noise']:.3g}"]
+    parts += ["offset " + " ".join(f"{offset:.4g}" for offset in offsets)]
+    parts += [f"rejected {len(figures['rejected'])}", f"residual {figures['residual']:.2g}"]
+    return ", ".join(parts)
+
+
+def _split(words: tuple[str, ...]) -> tuple[list[str], dict[str, Any]]:
+    """The files and the method's options, from the words that are no flags of the command."""
     files, options, rest = [], {}, iter(words)
     for word in rest:
         if not word.startswith("--"):
@@ -112,8 +182,10 @@ def _split(words: tuple[str, ...]) -> tuple[str, dict[str, Any]]:
         if text.startswith("--"):
             raise click.UsageError(f"--{name} is no flag of this command, or it lacks its value.")
         options[name.replace("-", "_")] = from_text(text)
-    if len(files) != 1:
-        raise click.UsageError(f"Name one measurement file, not {len(files)}: {' '.join(files)}")
+    if not files:
+        raise click.UsageError("Name a measurement file, or a folder of them.")
+    if stray := [name for name in files if name.startswith("-") and not Path(name).exists()]:
+        raise click.UsageError(f"No such option: {stray[0]}")
     if reserved := options.keys() & {"measured", "callback", "executor"}:
         raise click.UsageError(f"No such option: --{reserved.pop()}")
-    return files[0], options
+    return files, options

@@ -4,13 +4,13 @@ from typing import Any
 
 import click
 
-from csimage.cli import flags
-from csimage.cli.info import show_summary
+from csimage.cli import batch, flags
+from csimage.cli.info import show_summary, summary
 
 
 @click.command()
-@click.argument("image")
-@flags.output("FILE.npz", "The measurement file to write.")
+@click.argument("images", nargs=-1, required=True, metavar="IMAGE|FOLDER...")
+@flags.output("FILE.npz", "The measurement file to write; a folder, for several pictures.")
 @click.option("--rate", type=float, metavar="R", help="Values for each pixel.  [default: 0.25]")
 @click.option(
     "--operator", default="gaussian", metavar="NAME", help="gaussian, fourier, hadamard or pixels."
@@ -29,7 +29,7 @@ from csimage.cli.info import show_summary
 @click.option("--embed", is_flag=True, help="Store the generated matrix or mask too.")
 @flags.as_json
 def sample(
-    image: str,
+    images: tuple[str, ...],
     output: str,
     rate: float | None,
     matrix: str | None,
@@ -39,22 +39,31 @@ def sample(
     embed: bool,
     as_json: bool,
     **settings: Any,
-) -> None:
-    """Measure IMAGE compressively."""
-    from dataclasses import replace
+) -> int:
+    """Measure pictures compressively.
 
+    With several pictures or a folder, each gets a file of its own name. One that fails does not
+    stop the rest, and makes the exit status 1.
+    """
     from csimage.api import sample as api
-    from csimage.api.measurements import from_record, to_record
+    from csimage.api.measurements import with_depth
     from csimage.files.atomic import check_destination, refuse_overwrite
-    from csimage.files.images import read_picture
+    from csimage.files.images import find_images, read_picture
 
-    check_destination(output)
-    refuse_overwrite(output, [image, matrix, mask])
-    picture = read_picture(image, grey=grey, frame=frame)
     if rate is None and settings["lines"] is None:
         rate = 0.25
     settings |= {"matrix": flags.read_matrix(matrix), "mask": flags.read_mask(mask)}
-    record = to_record(api.sample(picture.image, rate, **settings))
-    measured = from_record(replace(record, source=replace(record.source, depth=picture.depth)))
-    measured.save(output, embed=embed)
-    show_summary(measured, output, as_json=as_json)
+
+    def measure(image: str, file: str) -> dict[str, Any]:
+        check_destination(file)
+        refuse_overwrite(file, [image, matrix, mask])
+        picture = read_picture(image, grey=grey, frame=frame)
+        measured = with_depth(api.sample(picture.image, rate, **settings), picture.depth)
+        measured.save(file, embed=embed)
+        return summary(measured, file)
+
+    if batch.is_batch(images, output):
+        outputs = batch.plan(images, find_images, output, ".npz")
+        return batch.run(outputs, measure, lambda each: f"rate {each['rate']:.4g}", as_json=as_json)
+    show_summary(measure(images[0], output), as_json=as_json)
+    return 0

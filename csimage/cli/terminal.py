@@ -7,10 +7,24 @@ from typing import Any
 
 import click
 
+from csimage.support.errors import InputError
+
+#: What a user's mistake, or the machine's limits, can raise. These get no traceback.
+USER_ERRORS = (InputError, OSError, MemoryError)
+
 
 def tell(message: str) -> None:
     """Print a message."""
     print(message, file=sys.stderr, flush=True)
+
+
+def explain(error: Exception) -> str:
+    """The message for one of `USER_ERRORS`."""
+    if isinstance(error, MemoryError):
+        return "there is not enough memory; use a smaller image, smaller blocks or fewer threads"
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}"
+    return str(error)
 
 
 def show_json(data: Any) -> None:
@@ -32,16 +46,26 @@ def show_fields(fields: Mapping[str, Any]) -> None:
 
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
-    """A function that shows the share of work done and the time left, on a terminal only."""
+    """A function that shows the share of work done and the time left, on a terminal only.
+
+    While a long step runs that has no share to show, the bar has that step's name.
+    """
     if not sys.stderr.isatty():
         yield lambda fraction: None
         return
     from rich.console import Console
-    from rich.progress import Progress
+    from rich.progress import Progress, SpinnerColumn, TimeElapsedColumn
 
-    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task(label, total=1.0)
-        yield lambda fraction: bar.update(task, completed=fraction)
+    from csimage.support.long_steps import listening
+
+    columns = SpinnerColumn("line"), *Progress.get_default_columns(), TimeElapsedColumn()
+    console = Console(stderr=True)
+    with Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(label, total=None)
+        with listening(lambda step: bar.update(task, description=step)):
+            yield lambda fraction: bar.update(
+                task, description=label, total=1.0, completed=fraction
+            )
 
 
 @contextmanager

@@ -77,7 +77,9 @@ def conditions(
         rates = _each("rates", DEFAULT_RATES if rates is None else rates)
         rates = [checked("rate", rate, float, above=0, at_most=1) for rate in rates]
     elif shared["mask"] is None:
-        shared["matrix"], operators, rates = as_matrix(shared["matrix"]), ["matrix"], [None]
+        # In double precision, so that its checksum does not depend on the type that it came in.
+        shared["matrix"] = as_matrix(shared["matrix"]).astype(np.float64, copy=False)
+        operators, rates = ["matrix"], [None]
     elif shared["matrix"] is None:
         shared["mask"], rates = as_numbers(shared["mask"], "the mask"), [None]
         operators = ["fourier" if name == "gaussian" else name for name in operators]

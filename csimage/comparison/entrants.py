@@ -19,7 +19,7 @@ from csimage.support.user_functions import (
 
 DEFAULT_METHODS = ("caiht", "tv", "fp", "fpb", "lowrank", "linear")
 # Arguments of `reconstruct` that a method's text may carry beside its own options.
-_GENERAL = ("noise", "tile")
+_GENERAL = ("noise", "offset", "outliers", "tile")
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from csimage.engine.calibration import noise_level
+from csimage.engine.calibration.detector import Calibration, Settings, calibrate
 from csimage.engine.tiles import cut
 from csimage.engine.workers import Job, solve_tiles
 from csimage.operators.table import BuiltOperator
@@ -24,7 +24,6 @@ class Request:
     """How to reconstruct.
 
     Attributes:
-        noise: The stated noise level; None to estimate it.
         tile: The side of a tile; None to solve the image whole.
         report: Gets the count of iterations or tiles, the share of the work done, and a function
             that gives the image so far.
@@ -32,7 +31,7 @@ class Request:
 
     solver: Solver
     options: Mapping[str, Any]
-    noise: float | None
+    detector: Settings
     tile: int | None
     threads: int
     executor: Executor | None
@@ -45,7 +44,8 @@ class Recovered(NamedTuple):
     image: Array
     iterations: int
     converged: bool
-    noise: float
+    calibration: Calibration
+    residual: float
     is_tiled: bool
 
 
@@ -53,9 +53,10 @@ def recover(operator: BuiltOperator, values: Array, request: Request) -> Recover
     """Calibrate, cut into tiles, solve each, and assemble the image."""
     to_image = operator.recipe.to_image
     with serial_blas():
-        noise = noise_level(operator, values, request.noise)
-    tiles = cut(operator, values, request.tile)
-    job = Job(request.solver, request.options, noise)
+        operator.sensing.prepare(request.threads)
+        calibration = calibrate(operator, values, request.detector)
+    tiles = cut(operator, calibration.values, request.tile)
+    job = Job(request.solver, request.options, calibration.noise)
 
     def after_iteration(problem: Problem, iteration: int, step: Step) -> None:
         request.report(iteration, step.fraction, lambda: to_image(problem.units.to_user(step.x)))
@@ -68,4 +69,20 @@ def recover(operator: BuiltOperator, values: Array, request: Request) -> Recover
     else:
         solved = solve_tiles(tiles, job, request.threads, request.executor, after_tile)
     image = np.ascontiguousarray(to_image(solved.planes))
-    return Recovered(image, solved.iterations, solved.converged, noise, len(tiles) > 1)
+    converged = solved.converged and calibration.is_explained
+    residual = _relative_misfit(operator, solved.planes, calibration.values)
+    return Recovered(image, solved.iterations, converged, calibration, residual, len(tiles) > 1)
+
+
+def _relative_misfit(operator: BuiltOperator, planes: Array, values: Array) -> float:
+    """‖y − Ax‖ / ‖y‖, over the values that were used."""
+    with serial_blas():
+        predictions = operator.sensing.forward(planes)
+    unit = float(np.nanmax(np.abs(values))) or 1.0
+    sizes = np.zeros(2)
+    for predicted, given in zip(predictions, values, strict=True):
+        is_used = ~np.isnan(given)
+        sizes += [
+            np.sum(np.square(part / unit), where=is_used) for part in (predicted - given, given)
+        ]
+    return float(sizes[0] / (sizes[1] or 1)) ** 0.5

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from itertools import pairwise, product
 from typing import NamedTuple
 
+import numpy as np
+
 from csimage.engine.standard_form import ImageStatistics, StandardForm
 from csimage.operators.base import Rows
 from csimage.operators.blocks import BlockSensing
@@ -21,7 +23,10 @@ _MARGIN = 32
 
 @dataclass(frozen=True, eq=False)
 class Tile:
-    """The measurements of a window of the image. It pickles small, for other machines."""
+    """The measurements of a window of the image. A lost one is NaN.
+
+    It pickles small, for other machines.
+    """
 
     operator: BuiltOperator
     values: Array
@@ -42,9 +47,12 @@ class Tile:
     ) -> StandardForm:
         """The window as a problem of its own, without the whitened values that are held back."""
         rows, recipe = self.rows(), self.operator.recipe
+        is_lost = np.isnan(self.values)
+        values = np.where(is_lost, 0, self.values) if is_lost.any() else self.values
+        rows = rows.without(is_lost) if is_lost.any() else rows
         rows = rows if held_back is None else rows.holding_back(held_back)
         channels = Channels(recipe.planes[0], is_complex=recipe.is_complex)
-        return StandardForm(rows, self.values, noise, channels, whole)
+        return StandardForm(rows, values, noise, channels, whole)
 
 
 def cut(operator: BuiltOperator, values: Array, side: int | None) -> list[Tile]:

@@ -1,8 +1,9 @@
-"""Reading an array from any file that can hold one, and choosing among a file's variables."""
+"""Arrays in files: reading one from any format, choosing among variables, and writing one."""
 
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 
@@ -13,21 +14,28 @@ from csimage.support.errors import InputError
 
 Fits = Callable[[Array], bool]
 
+ARRAY_EXTENSIONS = (".npy", ".mat", ".csv")
 _NAMED_FORMATS = (".npz", "MATLAB 5", "MATLAB 7.3")
 # Enough names to choose from, and few enough for a message of two lines.
 _MOST_LISTED = 12
 
 
-def read_array(spec: PathLike, *, what: str = "array", fits: Fits | None = None) -> Array:
+def read_array(
+    spec: PathLike, *, what: str = "array", fits: Fits | None = None, may_have_gaps: bool = False
+) -> Array:
     """The finite numbers in FILE or FILE:VAR, dense and as floats, with their values unchanged.
 
     Of several variables, the only one for which `fits` is true is taken. A variable that is named,
     or is the file's only one, is returned unasked, so that the caller can say what is wrong with
-    it. `what` names the array in errors.
+    it. `what` names the array in errors. With `may_have_gaps`, NaN is let through.
     """
     with within_memory(str(spec)):
         array = pick_variable(spec, what, fits)
-        return as_float(as_numbers(array, f"the {what.removeprefix('the ')} in {spec}"))
+        return as_float(
+            as_numbers(
+                array, f"the {what.removeprefix('the ')} in {spec}", may_have_gaps=may_have_gaps
+            )
+        )
 
 
 def pick_variable(spec: PathLike, what: str, fits: Fits | None) -> Array:
@@ -101,7 +109,7 @@ def read_variables(path: Path, only: str | None = None) -> dict[str, Array]:
     else:
         from csimage.files.text import read_text
 
-        variables = {path.stem: read_text(path)}
+        variables = {path.stem: read_text(path).numbers}
     return {name: array for name, array in variables.items() if array.dtype.kind in "biufc"}
 
 
@@ -119,3 +127,18 @@ def _picture_levels(path: Path, found: str) -> Array:
     if raster.white is None:
         return image
     return np.rint(image * raster.white).astype(raster.samples.dtype)
+
+
+def encode_array(file: BinaryIO, array: Array, extension: str, name: str) -> None:
+    """Write every value, in one of `ARRAY_EXTENSIONS`. `name` is that of a MATLAB variable."""
+    if extension == ".mat":
+        from scipy.io import savemat
+
+        savemat(file, {name: array}, do_compression=True)
+    elif extension == ".csv":
+        rows = array.reshape(len(array), -1)
+        digits = 9 if rows.real.dtype == np.float32 else 17
+        cell = f"%.{digits}g%+.{digits}gi" if np.iscomplexobj(rows) else f"%.{digits}g"
+        np.savetxt(file, rows, ",".join([cell] * rows.shape[1]))
+    else:
+        np.save(file, array, allow_pickle=False)

@@ -8,7 +8,7 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csimage.files.arrays import pick_variable
+from csimage.files.arrays import ARRAY_EXTENSIONS, encode_array, pick_variable
 from csimage.files.atomic import check_destination, write_atomically
 from csimage.files.display import UNIT_RANGE, display_range, to_levels
 from csimage.files.formats import PICTURE_FORMATS, check_pixels, identify, within_memory
@@ -19,7 +19,9 @@ from csimage.support.arrays import Array, as_image, as_numbers, describe
 from csimage.support.errors import InputError, warn
 
 _TIFF = (".tif", ".tiff")
-_ANY_CHANNELS = (".npy", *_TIFF)
+_ANY_CHANNELS = (".npy", ".mat", *_TIFF)
+#: The formats that keep every value.
+LOSSLESS = (*ARRAY_EXTENSIONS, *_TIFF)
 _SIXTEEN_BIT = (".png", *_TIFF)
 # A reconstruction is written to be judged, so a format should add as little loss as it can.
 _JPEG_OPTIONS = {"quality": 95, "subsampling": 0}
@@ -31,7 +33,8 @@ _IMAGEIO_OPTIONS: dict[str, dict[str, Any]] = {
     ".pgm": {},
     ".ppm": {},
 }
-_WRITABLE = (".png", *_ANY_CHANNELS, *_IMAGEIO_OPTIONS)
+_PICTURES = (".png", *_TIFF, *_IMAGEIO_OPTIONS)
+_WRITABLE = (*_PICTURES, *ARRAY_EXTENSIONS)
 _LONGEST_SIDE = {".png": 1_000_000, ".jpg": 65_500, ".jpeg": 65_500, ".webp": 16_383}
 
 
@@ -64,8 +67,10 @@ def read_image(path: PathLike, *, grey: bool = False, frame: int | None = None) 
     return read_picture(path, grey=grey, frame=frame).image
 
 
-def read_picture(path: PathLike, *, grey: bool = False, frame: int | None = None) -> Picture:
-    """What `read_image` reads, with the depth of its source."""
+def read_picture(
+    path: PathLike, *, grey: bool = False, frame: int | None = None, may_have_gaps: bool = False
+) -> Picture:
+    """What `read_image` reads, with the depth of its source. `may_have_gaps` lets NaN through."""
     if frame is not None and not isinstance(frame, int | np.integer):
         raise InputError(f"frame must be a whole number, not {frame!r}")
     file, variable = split_spec(path)
@@ -73,15 +78,15 @@ def read_picture(path: PathLike, *, grey: bool = False, frame: int | None = None
     with within_memory(file):
         if found not in PICTURE_FORMATS or variable is not None:
             choose_frame(file, 1, frame)
-            return _read_from_array(path, grey)
+            return _read_from_array(path, grey, may_have_gaps)
         raster = decode(file, found, frame)
-        image = develop(raster, file, grey=grey)
+        image = develop(raster, file, grey=grey, may_have_gaps=may_have_gaps)
     return Picture(image, _depth(raster.white) if raster.white else _array_depth(raster.samples))
 
 
-def _read_from_array(path: PathLike, grey: bool) -> Picture:
+def _read_from_array(path: PathLike, grey: bool, may_have_gaps: bool) -> Picture:
     array = pick_variable(path, "image", lambda a: a.ndim in (2, 3) and min(a.shape[:2]) > 1)
-    image = np.ascontiguousarray(as_image(array, str(path)))
+    image = np.ascontiguousarray(as_image(array, str(path), may_have_gaps=may_have_gaps))
     check_pixels(str(path), *image.shape[:2])
     return Picture(to_grey(image) if grey else image, _array_depth(array))
 
@@ -89,13 +94,15 @@ def _read_from_array(path: PathLike, grey: bool) -> Picture:
 def write_image(path: PathLike, image: ArrayLike, *, depth: int | None = None) -> None:
     """Write `image` in the format of the path's extension, whole or not at all.
 
-    A .npy file keeps every value, and so does a TIFF unless `depth` is given. Other formats round
-    to 8 bits, or to 16 for PNG and TIFF with `depth=16`. Picture formats take the magnitude of a
-    complex image. Data that is clearly not in [0, 1] is scaled, with an `InputWarning`; giving a
+    A .npy, .mat or .csv file keeps every value, and so does a TIFF unless `depth` is given. Other
+    formats round to 8 bits, or to 16 for PNG and TIFF with `depth=16`. Picture formats take the
+    magnitude of a complex image.
+
+    Data that is clearly not in [0, 1] is scaled, with an `InputWarning`; giving a
     `depth` says that the image is in [0, 1], and it is then only clipped.
 
     Args:
-        path: Ends in .png, .tif, .npy, .jpg, .webp, .bmp, .pgm or .ppm.
+        path: Ends in .png, .tif, .npy, .mat, .csv, .jpg, .webp, .bmp, .pgm or .ppm.
         image: (H, W) or (H, W, C).
         depth: 8 or 16 bits for each sample.
 
@@ -116,7 +123,7 @@ def write_image(path: PathLike, image: ArrayLike, *, depth: int | None = None) -
             f"cannot write {path}: {describe(image.shape[:2])} is too large for {extension}; "
             "use .tif or .npy"
         )
-    samples = original if extension == ".npy" else _samples(image, depth, extension, path)
+    samples = original if extension in ARRAY_EXTENSIONS else _samples(image, depth, extension, path)
     with write_atomically(path) as file:
         _encode(file, samples, extension)
 
@@ -124,10 +131,17 @@ def write_image(path: PathLike, image: ArrayLike, *, depth: int | None = None) -
 def check_writable(path: PathLike, channels: int = 1) -> None:
     """Refuse now what `write_image` would refuse after a long computation."""
     check_destination(path)
+    check_format(path, channels)
+
+
+def check_format(path: PathLike, channels: int = 1) -> None:
+    """Refuse a name whose extension is of no format that holds so many channels."""
     extension = Path(path).suffix.lower()
     if extension not in _WRITABLE:
         raise InputError(f"cannot write {path}: end its name with one of {', '.join(_WRITABLE)}")
-    if extension not in _ANY_CHANNELS and channels not in ((1,) if extension == ".pgm" else (1, 3)):
+    if extension not in _ANY_CHANNELS and channels not in (
+        (1,) if extension in (".pgm", ".csv") else (1, 3)
+    ):
         raise InputError(
             f"cannot write {path}: {extension} cannot hold {channels} channels; use .tif or .npy"
         )
@@ -136,14 +150,14 @@ def check_writable(path: PathLike, channels: int = 1) -> None:
 def find_images(folder: PathLike) -> list[Path]:
     """The pictures and .npy files directly in `folder`, by name, with 2 before 10."""
     files = [path for path in Path(folder).iterdir() if _is_image(path)]
-    return sorted(files, key=lambda path: (_natural_order(path.name), os.fsencode(path.name)))
+    return sorted(files, key=natural_order)
 
 
 def _is_image(path: Path) -> bool:
     if path.name.startswith(".") or not path.is_file():
         return False
     # A damaged picture is listed, so that it is reported and not silently left out.
-    if path.suffix.lower() in (*_WRITABLE, ".gif"):
+    if path.suffix.lower() in (*_PICTURES, ".npy", ".gif"):
         return True
     try:
         return identify(path) in PICTURE_FORMATS
@@ -151,9 +165,12 @@ def _is_image(path: Path) -> bool:
         return False
 
 
-def _natural_order(name: str) -> list[str | int]:
-    parts = re.split(r"([0-9]+)", name.casefold())
-    return [int(part) if index % 2 else part for index, part in enumerate(parts)]
+def natural_order(path: Path) -> tuple[list[str | int], bytes]:
+    """The key that sorts files by name, with 2 before 10."""
+    parts = re.split(r"([0-9]+)", path.name.casefold())
+    return [int(part) if index % 2 else part for index, part in enumerate(parts)], os.fsencode(
+        path.name
+    )
 
 
 def _depth(white: int) -> int | None:
@@ -182,8 +199,8 @@ def _samples(image: Array, depth: int | None, extension: str, path: PathLike) ->
 
 
 def _encode(file: BinaryIO, samples: Array, extension: str) -> None:
-    if extension == ".npy":
-        np.save(file, samples, allow_pickle=False)
+    if extension in ARRAY_EXTENSIONS:
+        encode_array(file, samples, extension, "image")
     elif extension == ".png":
         from csimage.files.pictures.png import write_png
 

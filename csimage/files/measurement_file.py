@@ -54,7 +54,9 @@ def write(record: Record, path: PathLike, *, embed: bool = False) -> None:
     settings = {"name": recipe.name, "complex": recipe.is_complex, "block": recipe.block}
     settings |= {name: getattr(recipe, name) for name in ("count", "seed", "pattern", "lines")}
     entries: dict[str, Any] = {
-        "format_version": 1 if recipe.linear_map is None else 2,
+        "format_version": 1
+        if recipe.linear_map is None and not np.isnan(record.values).any()
+        else 2,
         "program_version": __version__,
         "shape": recipe.shape,
         "value_range": record.source.value_range,
@@ -138,7 +140,7 @@ def _decode(entries: dict[str, Array]) -> Record:
         checked("depth", entries.get("depth"), Literal[8, 16] | None),
     )
     noise = checked("noise", entries.get("noise"), float | None, at_least=0)
-    values = as_numbers(values, "the array of values")
+    values = as_numbers(values, "the array of values", may_have_gaps=True)
     operator = BuiltOperator(_recipe(entries, values))
     if values.shape != operator.values_shape:
         raise ValueError(
@@ -165,7 +167,9 @@ def _recipe(entries: dict[str, Array], values: Array) -> Recipe:
         return Recipe("matrix", shape, is_complex, side, linear_map=linear_map)
     given = entries.get("mask" if block is None else "matrix")
     if given is not None:
-        given = as_numbers(given, "the pattern").astype(bool if block is None else np.float64)
+        given = as_numbers(given, "the pattern")
+        if block is None or given.dtype not in (np.uint8, np.int8, np.float32):
+            given = given.astype(bool if block is None else np.float64, copy=False)
         expected = area if block is None else (values.shape[-1], height * width)
         if given.shape[1:] != expected:
             raise ValueError(f"its patterns are {describe(given.shape)}, not {describe(expected)}")

@@ -3,11 +3,12 @@
 import csv
 import re
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from csimage.files.formats import decoding, foreign
-from csimage.files.text_lines import read_lines
+from csimage.files.text_lines import read_lines, with_stamps_as_counters
 from csimage.files.text_numbers import decimal_mark, parse_number
 from csimage.support.arrays import Array
 from csimage.support.errors import InputError, warn
@@ -19,22 +20,41 @@ _SAMPLE_LINES = 200
 _NUMERIC_LINE = re.compile(r"(?i)(?:[-+0-9.,;|\s\"'’()*]|(?<=[0-9.])(?:im|[deij])|true|false)++")
 # What stands where a number should: a mark for a missing value, or a number with a slip in it.
 _FAULTY = re.compile(r"(?i)n/?a|null|none|#.*|[-?]|[-+]?[0-9][^ :/-]*")
+_GAP = re.compile(r"(?i)|n/?a|#n/a|null|none")
 _TWO_INTEGERS = re.compile(r"\s*([-+]?[0-9]+)(?:,([0-9]+(?:[eE][-+]?[0-9]+)?))?\s*")
 
 
-def read_text(path: Path) -> Array:
-    """The table as a matrix of doubles, real or complex."""
+class Table(NamedTuple):
+    """A matrix of doubles, real or complex, and its columns' places in the file and their names."""
+
+    numbers: Array
+    places: list[int]
+    names: list[str]
+
+
+def read_text(path: Path, *, may_have_gaps: bool = False) -> Table:
+    """The table in a file.
+
+    With `may_have_gaps` it may be a log, in which an empty cell or `N/A` becomes NaN, and a time
+    stamp becomes a counter.
+    """
     with decoding(path):
         lines = read_lines(path)
         if not lines:
             raise InputError(f"{path} is empty: it has only blank lines or comments")
+        lines = with_stamps_as_counters(lines) if may_have_gaps else lines
         numeric = [line for line in lines if _NUMERIC_LINE.fullmatch(line[1])] or lines
         separator = _separator(lines, numeric)
         # Where commas separate, only a quoted cell can have one in it.
         marked = numeric if separator != "," else _quoted_cells(numeric)
         decimal = decimal_mark(marked, path, semicolons=separator == ";")
-        table, notes = _Table(path, lines, separator, decimal).read()
-    if separator == "," and table.shape[1] == 2 and _may_be_one_column(lines) and table.max() > 1:
+        table, notes = _Parser(path, lines, separator, decimal, may_have_gaps).read()
+    if (
+        separator == ","
+        and len(table.places) == 2
+        and _may_be_one_column(lines)
+        and table.numbers.max() > 1
+    ):
         notes.append("was read as two columns; if its commas are decimal marks, make them points")
     for note in notes:
         warn(f"{path} {note}")
@@ -73,13 +93,18 @@ def _quoted_cells(lines: _Lines) -> _Lines:
     return [(number, cell) for number, line in lines for cell in re.findall(r'"[^"]*"', line)]
 
 
-class _Table:
-    def __init__(self, path: Path, lines: _Lines, separator: str | None, decimal: str) -> None:
+class _Parser:
+    def __init__(
+        self, path: Path, lines: _Lines, separator: str | None, decimal: str, may_have_gaps: bool
+    ) -> None:
         self.path, self.lines, self.separator, self.decimal = path, lines, separator, decimal
+        self.may_have_gaps = may_have_gaps
         self.width = len(self._cells(lines[-1][1]))
+        if may_have_gaps and separator and lines[-1][1].endswith(separator):
+            self.width = max(len(self._cells(line)) for _, line in lines[len(lines) // 2 :])
         self.notes: list[str] = []
 
-    def read(self) -> tuple[Array, list[str]]:
+    def read(self) -> tuple[Table, list[str]]:
         """The numbers, and what the user should know of how they were read."""
         start = next((i for i in range(len(self.lines)) if self._is_data(i)), None)
         if start is None:
@@ -95,7 +120,12 @@ class _Table:
         if self.separator and len(header) > self.width > 1:
             self.notes.append(f"names {len(header)} columns but has values in {self.width}")
         rows = self.lines[start:]
-        return self._numbers(rows, self._label_columns(header, rows)), self.notes
+        labels = self._label_columns(header, rows)
+        numbers = self._numbers(rows, labels)
+        places = [place for place in range(numbers.shape[1] + len(labels)) if place not in labels]
+        is_named = len(header) == len(places) + len(labels)
+        names = [header[place].strip() if is_named else "" for place in places]
+        return Table(numbers, places, names), self.notes
 
     def _cells(self, line: str) -> list[str]:
         if self.separator is None:
@@ -108,6 +138,15 @@ class _Table:
             cells.pop()
         return [cells[0].strip(), *cells[1:]]
 
+    def _cells_with_gaps(self, line: str) -> list[str]:
+        """The cells, with those that mark a lost reading as NaN, if there may be any."""
+        cells = self._cells(line)
+        if not self.may_have_gaps:
+            return cells
+        if self.separator and line.count(self.separator) >= self.width - 1:
+            cells += [""] * (self.width - len(cells))
+        return ["nan" if _GAP.fullmatch(cell.strip()) else cell for cell in cells]
+
     def _is_word(self, cell: str) -> bool:
         """Whether a cell is text, and neither a number nor a failed attempt at one."""
         cell = cell.strip()
@@ -119,6 +158,8 @@ class _Table:
         """Whether a line is numbers, perhaps with a fault: those must not pass for a title."""
         cells = [cell.strip() for cell in self._cells(self.lines[index][1])]
         filled = [cell for cell in cells if cell]
+        if not filled:  # an empty first row, or else a reading that was lost
+            return self.may_have_gaps and self.width == 1
         if all(parse_number(cell, self.decimal) is not None for cell in filled):
             return True
         # Below a header, dashes are the units of columns that have none.
@@ -158,10 +199,10 @@ class _Table:
         return labels
 
     def _numbers(self, lines: _Lines, labels: set[int]) -> Array:
-        first, width = lines[0][0], len(self._cells(lines[0][1]))
+        first, width = lines[0][0], len(self._cells_with_gaps(lines[0][1]))
         rows = []
         for number, line in lines:
-            cells = self._cells(line)
+            cells = self._cells_with_gaps(line)
             data = [cell for i, cell in enumerate(cells) if i not in labels] if labels else cells
             rows.append(self._row(data, number, plain=self.decimal == "." and "_" not in line))
             if len(cells) != width:

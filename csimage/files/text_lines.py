@@ -25,6 +25,10 @@ _PLAIN = str.maketrans(
 )
 # "1.5 + 2i" as MATLAB and Julia print it. With a space on one side only, it is two numbers.
 _SPACED_SIGN = re.compile(r" +([+-]) +(?=[0-9.,eE+-]+[ij])")
+_DATE = r"(?:\d{4}[-/]\d\d?[-/]\d\d?|\d\d?[-./]\d\d?[-./]\d{4}|\d\d?/\d\d?/\d\d)"
+_TIME = r"\d+:\d\d(?::\d\d)?(?:\.\d+|,\d+(?=[;\t]))?(?: ?[AP]M|Z|[-+]\d\d:?\d\d)?"
+_STAMP = re.compile(rf'"?(?<![\d.])(?:{_DATE}(?:[ T]{_TIME})?|{_TIME})(?![\d.])"?')
+_BESIDE_A_STAMP = re.compile(r"(?i)(?:[-+0-9.,;|\s\"e]|nan|inf|#?n/?a|null|none)+")
 
 
 def read_lines(path: Path) -> list[tuple[int, str]]:
@@ -45,6 +49,18 @@ def read_lines(path: Path) -> list[tuple[int, str]]:
     with path.open(encoding=encoding, errors="replace") as text:
         lines = ((number, _clean(line)) for number, line in enumerate(text, start=1))
         return [(number, line) for number, line in lines if _has_content(line)]
+
+
+def with_stamps_as_counters(lines: list[tuple[int, str]]) -> list[tuple[int, str]]:
+    """A log's lines, with their numbers in place of their dates and times of day."""
+    if not _STAMP.search(lines[-1][1]):
+        return lines
+    return [
+        (number, _STAMP.sub(str(number), line))
+        if _BESIDE_A_STAMP.fullmatch(_STAMP.sub("", line))
+        else (number, line)
+        for number, line in lines
+    ]
 
 
 def _has_content(line: str) -> bool:

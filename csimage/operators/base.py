@@ -50,7 +50,11 @@ class Rows(ABC):
 
     @abstractmethod
     def holding_back(self, held_back: Array) -> "Rows":
-        """The same rows, with those that the mask marks measuring nothing."""
+        """The same rows, with the whitened values that the mask marks measuring nothing."""
+
+    def without(self, is_lost: Array) -> "Rows":
+        """The same rows, with the readings that the mask marks unknown. They are given as zeros."""
+        return self.holding_back(is_lost)
 
 
 class OrthonormalRows(Rows):
@@ -58,6 +62,9 @@ class OrthonormalRows(Rows):
 
     They measure each channel apart from the others.
     """
+
+    #: How many directions measure nothing, although no single whitened value is unknown.
+    lost_directions = 0
 
     def pseudoinverse(self, whitened: Array) -> Array:
         return self.adjoint(whitened)
@@ -81,33 +88,46 @@ class OrthonormalRows(Rows):
         return means.ravel(), whitened - means * ones
 
     def holding_back(self, held_back: Array) -> "OrthonormalRows":
-        return _RemainingRows(self, held_back)
+        return _MaskedRows(self, held_back)
 
 
-class _RemainingRows(OrthonormalRows):
-    """Orthonormal rows of which some are held back."""
+class PartialRows(OrthonormalRows):
+    """Orthonormal rows of which some directions are unknown, and so measure nothing."""
 
-    # The smooth estimate needs all the values. It guesses those held back in this many rounds.
+    def __init__(self, rows: OrthonormalRows) -> None:
+        self._rows, self.shape, self.noise_gain = rows, rows.shape, rows.noise_gain
+        self.lost_directions = rows.lost_directions
+
+    @abstractmethod
+    def remaining(self, whitened: Array) -> Array:
+        """The whitened values, with their part in the unknown directions made zero."""
+
+    def whiten(self, values: Array) -> Array:
+        return self.remaining(self._rows.whiten(values))
+
+    def forward(self, planes: Array) -> Array:
+        return self.remaining(self._rows.forward(planes))
+
+    def adjoint(self, whitened: Array) -> Array:
+        return self._rows.adjoint(self.remaining(whitened))
+
+
+class _MaskedRows(PartialRows):
+    # The smooth estimate needs all the values. It guesses the unknown ones in this many rounds.
     _GUESSES = 6
 
     def __init__(self, rows: OrthonormalRows, held_back: Array) -> None:
-        self._rows, self._is_kept = rows, ~held_back
-        self.shape, self.noise_gain = rows.shape, np.where(held_back, np.inf, rows.noise_gain)
+        super().__init__(rows)
+        self._is_kept, self.noise_gain = ~held_back, np.where(held_back, np.inf, rows.noise_gain)
 
-    def whiten(self, values: Array) -> Array:
-        return self._rows.whiten(values) * self._is_kept
-
-    def forward(self, planes: Array) -> Array:
-        return self._rows.forward(planes) * self._is_kept
-
-    def adjoint(self, whitened: Array) -> Array:
-        return self._rows.adjoint(whitened * self._is_kept)
+    def remaining(self, whitened: Array) -> Array:
+        return whitened * self._is_kept
 
     def estimate(self, whitened: Array, noise: float) -> Array:
-        smooth = np.zeros(self.shape, whitened.dtype)
-        for _ in range(self._GUESSES):
-            guessed = np.where(self._is_kept, whitened, self._rows.forward(smooth))
-            smooth = self._rows.estimate(guessed, noise)
+        smooth = self._rows.estimate(whitened, noise)
+        for _ in range(self._GUESSES - 1):
+            guesses = self._rows.forward(smooth)
+            smooth = self._rows.estimate(whitened + guesses - self.remaining(guesses), noise)
         return smooth
 
 
@@ -129,13 +149,21 @@ class Sensing(ABC):
     def rows(self) -> Rows:
         """The same operator in the form that a reconstruction uses."""
 
+    def prepare(self, threads: int) -> None:  # noqa: B027 - most operators have nothing to prepare
+        """Do any long factorisation now, in a way that Ctrl-C can interrupt."""
+
     def patterns(self) -> Array | None:
         """The matrices or masks, one for each pattern, as `Recipe.given` takes them."""
+        return None
+
+    def frequencies(self) -> Array | None:
+        """Each value's distance from the zero frequency, if it is one of a Fourier transform."""
         return None
 
     def spectrum_of(self, values: Array) -> tuple[Spectrum, Spectrum] | None:
         """How the operator's directions, and the energy of `values`, spread over its strengths.
 
         It is None where the rows are all about equally strong, so that there is nothing to learn.
+        A value that is NaN is left out.
         """
         return None

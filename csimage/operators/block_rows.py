@@ -7,15 +7,9 @@ import numpy as np
 from csimage.kernels.blocks import add_blocks, blur, gather_blocks
 from csimage.operators.base import OrthonormalRows
 from csimage.operators.factors import Factors
-from csimage.operators.grid import block_grid
+from csimage.operators.grid import block_grid, runs
+from csimage.operators.lost_readings import RowsWithGaps
 from csimage.support.arrays import Array
-
-
-def _runs(length: int, side: int) -> list[tuple[slice, int]]:
-    """Along one axis: the whole blocks and the cut one, each with its extent."""
-    whole, rest = divmod(length, side)
-    runs = [(slice(0, whole), side)] if whole else []
-    return runs + ([(slice(whole, whole + 1), rest)] if rest else [])
 
 
 class BlockRows(OrthonormalRows):
@@ -29,7 +23,7 @@ class BlockRows(OrthonormalRows):
         self._parts = [
             ((channel, rows, columns), self._factors[channel].part((height, width)))
             for channel, (rows, height), (columns, width) in product(
-                range(shape[0]), _runs(shape[1], self._block[0]), _runs(shape[2], self._block[1])
+                range(shape[0]), runs(shape[1], self._block[0]), runs(shape[2], self._block[1])
             )
         ]
         self._edges = [(where, part.whitener) for where, part in self._parts if part.whitener]
@@ -54,10 +48,15 @@ class BlockRows(OrthonormalRows):
     def whiten(self, values: Array) -> Array:
         whitened = np.empty(self._whitened_shape)
         for channel, factors in enumerate(self._factors):
-            blocks = values[channel].reshape(-1, values.shape[-1])
-            blocks = blocks if factors.whitener is None else blocks @ factors.whitener.T
+            blocks = factors.whiten(values[channel].reshape(-1, values.shape[-1]))
             whitened[channel] = blocks.reshape(whitened.shape[1:])
         return self._correct_edges(whitened)
+
+    def without(self, is_lost: Array) -> RowsWithGaps:
+        parts = np.empty(self._whitened_shape[:3], object)
+        for where, part in self._parts:
+            parts[where] = part
+        return RowsWithGaps(self, is_lost.reshape(parts.size, -1), parts.flat)
 
     def forward(self, planes: Array) -> Array:
         whitened, blocks = np.empty(self._whitened_shape, planes.dtype), self._blocks(planes)

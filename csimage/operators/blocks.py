@@ -1,24 +1,32 @@
 """One dense matrix, applied to every block of an image that is padded with zeros."""
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 
 import numpy as np
 
-from csimage.operators.base import Rows, Sensing
-from csimage.operators.factors import Factors, factorise
+from csimage.operators.base import OrthonormalRows, Rows, Sensing
+from csimage.operators.compact import times, times_transpose
+from csimage.operators.factors import LARGE_ENTRIES, Factors, factorise
 from csimage.operators.grid import block_grid, from_blocks, to_blocks
+from csimage.operators.readings_model import ReadingsModel
+from csimage.operators.single_block import SingleBlockRows
 from csimage.operators.spectrum import Spectrum
 from csimage.support.arrays import Array
+from csimage.support.long_steps import announce, run_interruptibly
 
 
 class BlockSensing(Sensing):
     """Channel c is measured by `matrices[c % len(matrices)]`, on blocks flattened row by row."""
 
     def __init__(
-        self, matrices: Array, block: tuple[int, int], shape: tuple[int, int, int]
+        self, matrices: Array, block: tuple[int, int], shape: tuple[int, int, int], *, is_own: bool
     ) -> None:
         self.matrices, self.block, self.shape = matrices, block, shape
         self.grid = block_grid(shape[1:], block)
+        self.is_large = matrices[0].size > LARGE_ENTRIES
+        self._is_large_single_block = is_own and self.is_large and block == shape[1:]
+        self._models: dict[tuple[int, tuple[int, int]], ReadingsModel] = {}
         self.values_shape = (shape[0], self.grid[0] * self.grid[1], matrices.shape[1])
 
     def forward(self, planes: Array) -> Array:
@@ -26,13 +34,15 @@ class BlockSensing(Sensing):
         values = np.empty((len(planes), down, across, self.values_shape[2]), planes.dtype)
         for channel, row in np.ndindex(len(planes), down):  # by strips, to spare memory
             blocks = to_blocks(planes[channel, row * height : (row + 1) * height], self.block)
-            values[channel, row] = blocks @ self.matrices[channel % len(self.matrices)].T
+            values[channel, row] = times_transpose(
+                blocks, self.matrices[channel % len(self.matrices)]
+            )
         return values.reshape(self.values_shape)
 
     def adjoint(self, values: Array) -> Array:
         planes = np.empty(self.shape, values.dtype)
         for channel, plane in enumerate(planes):
-            blocks = values[channel] @ self.matrices[channel % len(self.matrices)]
+            blocks = times(values[channel], self.matrices[channel % len(self.matrices)])
             plane[:] = from_blocks(blocks, self.block, plane.shape)
         return planes
 
@@ -44,21 +54,46 @@ class BlockSensing(Sensing):
     def rows(self) -> Rows:
         return self.window_rows(*self.shape[1:])
 
-    def window_rows(self, height: int, width: int) -> Rows:
-        """The rows for a window of the image that starts at a block's corner."""
+    def window_rows(self, height: int, width: int, channel: int | None = None) -> OrthonormalRows:
+        """The rows for a window that starts at a block's corner: of one channel, or of all."""
+        factors = self.factors if channel is None else [self.factors[channel % len(self.factors)]]
+        shape = (self.shape[0] if channel is None else 1, height, width)
+        if self._is_large_single_block and len(self.matrices) == 1:
+            return SingleBlockRows(factors[0], self.model(0, self.block), shape)
         from csimage.operators.block_rows import BlockRows  # sampling alone needs no Numba
 
-        return BlockRows(self.factors, (self.shape[0], height, width))
+        return BlockRows(factors, shape)
+
+    def patterns_inside(self, channel: int, extent: tuple[int, int]) -> Array:
+        """A channel's patterns as pictures, for blocks that reach `extent` into the image."""
+        patterns = self.matrices[channel % len(self.matrices)].reshape(-1, *self.block)
+        return patterns[:, : extent[0], : extent[1]]
+
+    def model(self, channel: int, extent: tuple[int, int]) -> ReadingsModel:
+        """The model of the readings of such blocks."""
+        key = channel % len(self.matrices), extent
+        if key not in self._models:
+            self._models[key] = ReadingsModel(self.patterns_inside(channel, extent))
+        return self._models[key]
+
+    def prepare(self, threads: int) -> None:
+        if self.is_large:
+            announce("Factorising the patterns")
+            tasks: list[Callable[[], object]] = [factors.compute for factors in self.factors]
+            if self._is_large_single_block:
+                tasks.append(partial(self.model, 0, self.block))
+            run_interruptibly(tasks, threads)
 
     def patterns(self) -> Array:
         return self.matrices
 
     def spectrum_of(self, values: Array) -> tuple[Spectrum, Spectrum] | None:
         factors, blocks = self.factors[0], values.reshape(-1, values.shape[-1])
-        if factors.whitener is None or len(self.matrices) > 1:
+        blocks = blocks[~np.isnan(blocks).any(axis=1)]
+        if factors.whitener is None or len(self.matrices) > 1 or not len(blocks):
             return None
-        whitened = blocks @ factors.whitener.T
-        unexplained = blocks - whitened @ factors.basis.original @ factors.matrix.T
+        whitened = factors.whiten(blocks)
+        unexplained = blocks - factors.unwhiten(whitened)
         eigenvalues = np.r_[0, factors.noise_gain**-2]
         counts = len(blocks) * np.r_[blocks.shape[1] - factors.rank, np.ones(factors.rank)]
         energies = np.r_[np.sum(unexplained**2), np.sum(whitened**2, axis=0) * eigenvalues[1:]]

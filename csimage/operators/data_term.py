@@ -101,7 +101,7 @@ class ClosedFormTerm(DataTerm):
         if noise and usable.max() > _MUCH_NOISIER * usable.min():
             usable = _usable(Spectrum(usable**-2, np.ones_like(usable)), noise).eigenvalues ** -0.5
             count = len(usable)
-        self.rate = float(count / np.prod(rows.shape))
+        self.rate = float(max(count - rows.lost_directions, 1) / np.prod(rows.shape))
         self.noise_gain = float(np.median(usable))
         self.noise = noise * self.noise_gain
         if noise:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from csimage.operators.base import OrthonormalRows, Rows, Sensing
-from csimage.operators.frequencies import draw_masks, mirrored
+from csimage.operators.frequencies import draw_masks, mirrored, radius
 from csimage.operators.recipe import Recipe
 from csimage.operators.selection import Selection
 from csimage.support.arrays import Array
@@ -56,6 +56,9 @@ class RealFourier(Selection):
         slots, self._weights, self._back = map(np.stack, zip(*map(_real_slots, masks), strict=True))
         super().__init__(masks, slots, shape)
 
+    def frequencies(self) -> Array:
+        return radius(self.shape[1:])[:, : self.shape[2] // 2 + 1].take(self._slots[0] // 2)
+
     def pick(self, half: Array, pattern: int = 0) -> Array:
         """The stored numbers of a half spectrum."""
         values = half.view(half.real.dtype).take(self._slots[pattern])
@@ -89,7 +92,9 @@ class ComplexFourier(Sensing, OrthonormalRows):
     def forward(self, planes: Array) -> Array:
         from scipy import fft
 
-        entries = fft.fft2(planes[0] + 1j * planes[1], norm="ortho").take(self._slots)
+        image = np.empty(self.shape[1:], np.result_type(planes, 1j))
+        image.real, image.imag = planes
+        entries = fft.fft2(image, norm="ortho", overwrite_x=True).take(self._slots)
         return np.stack([entries.real, entries.imag])[:, None]
 
     def adjoint(self, values: Array) -> Array:
@@ -103,6 +108,9 @@ class ComplexFourier(Sensing, OrthonormalRows):
     def estimate(self, whitened: Array, noise: float) -> Array:
         """Zero filling."""
         return self.adjoint(whitened)
+
+    def frequencies(self) -> Array:
+        return radius(self.shape[1:]).take(self._slots)
 
     def rows(self) -> Rows:
         return self

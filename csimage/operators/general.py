@@ -54,22 +54,28 @@ class GeneralSensing(Sensing):
         """Which rows are not all zeros. A mask leaves such rows where it measures nothing."""
         return self.forward(np.random.RandomState(0).standard_normal(self.shape)) != 0
 
-    def _energy_spectrum(self, values: Array) -> Spectrum:
+    def _energy_spectrum(self, values: Array, is_used: Array) -> Spectrum:
         return Spectrum.by_lanczos(
-            lambda vector: self.forward(self.adjoint(vector)),
-            values * self._is_measured.astype(np.float64),
+            lambda vector: is_used * self.forward(self.adjoint(vector)),
+            np.where(is_used, values, 0).astype(np.float64),
         )
+
+    def _direction_spectrum(self, is_used: Array) -> Spectrum:
+        signs = np.random.RandomState(1).choice([-1.0, 1.0], self.values_shape)
+        return self._energy_spectrum(signs, is_used)
 
     @cached_property
     def _spectrum(self) -> Spectrum:
-        signs = np.random.RandomState(1).choice([-1.0, 1.0], self.values_shape)
-        return self._energy_spectrum(signs)
+        return self._direction_spectrum(self._is_measured)
 
     def rows(self) -> Rows:
         return GeneralRows(self, self._spectrum, self._is_measured)
 
     def spectrum_of(self, values: Array) -> tuple[Spectrum, Spectrum]:
-        return self._spectrum, self._energy_spectrum(values)
+        is_lost = np.isnan(values)
+        is_used = self._is_measured & ~is_lost
+        directions = self._direction_spectrum(is_used) if is_lost.any() else self._spectrum
+        return directions, self._energy_spectrum(values, is_used)
 
 
 class GeneralRows(Rows):

@@ -10,6 +10,13 @@ def block_grid(size: tuple[int, ...], block: tuple[int, int]) -> tuple[int, int]
     return -(-size[0] // block[0]), -(-size[1] // block[1])
 
 
+def runs(length: int, side: int) -> list[tuple[slice, int]]:
+    """Along one axis: the whole blocks and the cut one, each with how far it reaches inside."""
+    whole, rest = divmod(length, side)
+    found = [(slice(0, whole), side)] if whole else []
+    return found + ([(slice(whole, whole + 1), rest)] if rest else [])
+
+
 def to_blocks(plane: Array, block: tuple[int, int]) -> Array:
     """A row for each block of the plane, in raster order."""
     (down, across), (height, width) = block_grid(plane.shape, block), block

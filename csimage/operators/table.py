@@ -67,4 +67,4 @@ def _build(recipe: Recipe) -> Sensing:
         draw = KINDS[recipe.name].matrices
         assert draw is not None
         matrices = draw(recipe)
-    return BlockSensing(matrices, recipe.block, recipe.planes)
+    return BlockSensing(matrices, recipe.block, recipe.planes, is_own=recipe.name == "matrix")

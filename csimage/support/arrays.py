@@ -15,8 +15,11 @@ def describe(shape: tuple[int, ...]) -> str:
     return " x ".join(str(side) for side in shape) or "a single number"
 
 
-def as_numbers(data: ArrayLike, what: str) -> Array:
-    """`data` as a non-empty array of finite numbers. `what` names it in errors."""
+def as_numbers(data: ArrayLike, what: str, *, may_have_gaps: bool = False) -> Array:
+    """`data` as a non-empty array of finite numbers. `what` names it in errors.
+
+    With `may_have_gaps`, entries that are NaN, infinite or masked come back as NaN.
+    """
     try:
         array = np.asarray(data)
     except (ValueError, TypeError) as error:
@@ -25,6 +28,12 @@ def as_numbers(data: ArrayLike, what: str) -> Array:
         raise InputError(f"{what} must be an array of numbers, not {type(data).__name__}")
     if array.size == 0:
         raise InputError(f"{what} is empty: its shape is {describe(array.shape)}")
+    if may_have_gaps:
+        is_gap = ~np.isfinite(array) | np.ma.getmask(data)
+        if is_gap.all():
+            raise InputError(f"{what} has no numbers: every entry is NaN, infinite or masked")
+        gap = complex(np.nan, np.nan) if array.dtype.kind == "c" else np.nan
+        return np.where(is_gap, gap, array) if is_gap.any() else array
     if array.dtype.kind in "fc" and not np.isfinite(array).all():
         bad = ~np.isfinite(array)
         first = tuple(int(index) for index in np.unravel_index(bad.argmax(), bad.shape))
@@ -43,6 +52,15 @@ def as_float(array: Array) -> Array:
     return array.astype(np.float32 if single else np.float64, copy=False)
 
 
+def as_compact(matrix: Array) -> Array:
+    """A copy of a real matrix, in the smallest type that holds every entry exactly."""
+    for kind in (np.uint8, np.int8, np.float32):
+        with np.errstate(invalid="ignore", over="ignore"):
+            if all(np.array_equal(row.astype(kind), row) for row in matrix):
+                return matrix.astype(kind, order="C")
+    return matrix.astype(np.float64, order="C")
+
+
 def white_level(array: Array) -> int | None:
     """The integer that stands for white; None for floats, which stay in their own units.
 
@@ -59,9 +77,14 @@ def white_level(array: Array) -> int | None:
     return next((limit for limit in (255, 65535) if largest <= limit), white)
 
 
-def as_image(data: ArrayLike, what: str = "the image") -> Array:
+def integer_depth(dtype: np.dtype[Any]) -> int | None:
+    """The bits for each sample with which a picture of this type is written; None for floats."""
+    return {"b1": 8, "u1": 8, "u2": 16}.get(dtype.str[1:])
+
+
+def as_image(data: ArrayLike, what: str = "the image", *, may_have_gaps: bool = False) -> Array:
     """`data` as a float image of shape (H, W) or (H, W, C). Integers become [0, 1]."""
-    array = as_numbers(data, what)
+    array = as_numbers(data, what, may_have_gaps=may_have_gaps)
     if array.ndim not in (2, 3):
         raise InputError(
             f"{what} must be height x width or height x width x channels, "

@@ -1,5 +1,7 @@
 """Operators of the user's own: mean psnr_cosparse / psnr_standard, dB"""
 
+import warnings
+
 import numpy as np
 from scipy import sparse
 from scipy.ndimage import gaussian_filter
@@ -130,6 +132,7 @@ def _tomography(methods: list[str]) -> None:
 
 
 def _deblurring(methods: list[str]) -> None:
+    warnings.filterwarnings("ignore", "the values hold noise")
     picture, measured = blurred_photograph()
     cases = [(picture, measured)]
     levels = {"noise estimated": None, "told": 1, "told a third": 1 / 3, "told three times": 3}

@@ -116,7 +116,7 @@ def test_a_guess_is_never_silent(read, text, expected, message):
         ("#N/A\n4\n5", "line 1"),
         ("1,2,3\n4,,6", "line 2: a value is missing"),
         ("a,b,c\n,0,1\n0,1,1", "line 2: a value is missing"),
-        ('y\n""\n1', "line 2: a value is missing"),
+        ('y\n1\n""\n1', "line 3: a value is missing"),
         ("1,234\t5\n6\t7", "1.234 or 1234"),
         ("0.5;1,5", "line 1"),
         ("1_0 2\n3 4", "line 1"),

@@ -19,7 +19,7 @@ def from_blocks(
 ) -> tuple[Array, Recipe]:
     """The values and the operator for `Measurements.from_blocks`."""
     order, size = checked_choice("order", order, ("row", "column")), as_shape(shape)
-    data = as_float(as_numbers(values, "the array of values"))
+    data = as_float(as_numbers(values, "the array of values", may_have_gaps=True))
     patterns = as_matrix(matrix, may_be_complex=True)
     height, width = block = block_of(patterns, size[:2], whole_first=data.size == len(patterns))
     if order == "column":
@@ -33,7 +33,9 @@ def with_dense_matrix(
     """The values and the operator for a checked matrix that measures each block of each channel."""
     down, across = block_grid(shape, block)
     values = _as_block_rows(values, (*shape[2:], down * across, len(matrix)), shape, block)
-    is_complex = np.iscomplexobj(matrix) or bool(np.iscomplexobj(values) and values.imag.any())
+    is_complex = np.iscomplexobj(matrix) or bool(
+        np.iscomplexobj(values) and np.nan_to_num(values.imag).any()
+    )
     if is_complex and len(shape) == 3:
         raise InputError("a complex image must have one channel; import each channel alone")
     if np.iscomplexobj(matrix):

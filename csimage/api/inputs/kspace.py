@@ -27,7 +27,14 @@ def from_kspace(
     """The values and the operator for `Measurements.from_kspace`."""
     real, centred = checked("real", real, bool), checked("centred", centred, bool | None)
     spectrum = _one_coil(kspace)
+    is_lost = np.isnan(spectrum)
+    if is_lost.any():
+        warn(
+            f"left out {np.count_nonzero(is_lost)} entries of the k-space that are NaN or infinite"
+        )
+        spectrum[is_lost] = 0
     chosen = spectrum != 0 if mask is None else _lined_up(as_mask(mask, spectrum.shape), spectrum)
+    chosen = chosen & ~is_lost
     spectrum = spectrum * chosen
     if not chosen.any():
         raise InputError("the k-space is all zeros; give a mask if those are its true values")
@@ -52,7 +59,7 @@ def from_kspace(
 
 
 def _one_coil(kspace: Any) -> Array:
-    spectrum = as_float(as_numbers(kspace, "the k-space"))
+    spectrum = as_float(as_numbers(kspace, "the k-space", may_have_gaps=True))
     spectrum = spectrum.squeeze() if spectrum.ndim > 2 else spectrum
     if spectrum.ndim > 2:
         raise InputError(

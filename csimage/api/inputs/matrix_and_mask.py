@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from csimage.operators.frequencies import is_centred
-from csimage.support.arrays import Array, as_numbers, describe
+from csimage.support.arrays import Array, as_compact, as_numbers, describe
 from csimage.support.errors import InputError
 from csimage.support.limits import MAX_PIXELS, check_matrix_size
 from csimage.support.options import checked
@@ -32,7 +32,9 @@ def as_shape(shape: Any) -> tuple[int, ...]:
 
 
 def as_matrix(data: Any, *, may_be_complex: bool = False) -> Array:
-    """A private copy of a matrix, in double precision. It is real unless it has to be complex."""
+    """A private copy of a matrix, in a small type that holds it exactly."""
+    if len(getattr(data, "shape", ())) == 2:
+        check_matrix_size(*data.shape)
     matrix = _dense(data, "the matrix")
     if matrix.ndim != 2:
         raise InputError(f"the matrix must be measurements x pixels, not {describe(matrix.shape)}")
@@ -46,7 +48,7 @@ def as_matrix(data: Any, *, may_be_complex: bool = False) -> Array:
     check_matrix_size(*matrix.shape)
     if is_complex:
         return matrix.astype(np.complex128, order="C")
-    return matrix.real.astype(np.float64, order="C")
+    return as_compact(matrix.real)
 
 
 def block_of(

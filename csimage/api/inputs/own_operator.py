@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from csimage.api.inputs.blocks import with_dense_matrix
 from csimage.api.inputs.dot_test import check_adjoint
-from csimage.api.inputs.matrix_and_mask import as_matrix, as_shape
+from csimage.api.inputs.matrix_and_mask import as_shape
 from csimage.operators.linear_maps import FunctionMap, LinearMap, MatrixMap
 from csimage.operators.recipe import Recipe
-from csimage.support.arrays import Array, as_float, as_numbers, describe
+from csimage.support.arrays import Array, as_compact, as_float, as_numbers, describe
 from csimage.support.errors import InputError
 from csimage.support.limits import can_factorise
 from csimage.support.options import checked
@@ -26,7 +26,7 @@ def from_operator(
 ) -> tuple[Array, Recipe]:
     """The values and the operator for `Measurements.from_operator`."""
     size, real = as_shape(shape), checked("real", real, bool)
-    data = as_float(as_numbers(values, "the array of values"))
+    data = as_float(as_numbers(values, "the array of values", may_have_gaps=True))
     data = data if _has_imaginary_part(data) else data.real
     linear_map: LinearMap
     if isinstance(operator, tuple | list) and any(map(callable, operator)):
@@ -65,7 +65,9 @@ def from_operator(
         if linear_map.is_complex:  # for a real image, its two parts are two real matrices
             matrix = np.vstack([matrix.real, matrix.imag])
             data = np.concatenate([data.real, data.imag], axis=-1)
-        return with_dense_matrix(data, as_matrix(matrix), size, (size[0], size[1]))
+        return with_dense_matrix(data, matrix, size, (size[0], size[1]))
+    if isinstance(linear_map, MatrixMap) and not linear_map.is_complex:
+        linear_map.matrix = linear_map.matrix.astype(np.float64, copy=False)
     if is_complex or linear_map.is_complex:
         data = np.stack([data.real, data.imag])
     block = linear_map.block if isinstance(linear_map, MatrixMap) else None
@@ -73,8 +75,8 @@ def from_operator(
 
 
 def _has_imaginary_part(array: Array) -> bool:
-    largest = np.abs(array.real).max()
-    return np.iscomplexobj(array) and bool(np.abs(array.imag).max() > _ROUNDING * largest)
+    largest = np.nanmax(np.abs(array.real))
+    return np.iscomplexobj(array) and bool(np.nanmax(np.abs(array.imag)) > _ROUNDING * largest)
 
 
 def _from_functions(
@@ -107,7 +109,7 @@ def _from_matrix(data: Any, shape: tuple[int, ...]) -> MatrixMap:
     if np.iscomplexobj(entries) and entries.imag.any():
         matrix = matrix.astype(np.complex128)
     else:
-        matrix = matrix.real.astype(np.float64)
+        matrix = as_compact(matrix.real) if entries is matrix else matrix.real.astype(np.float64)
     is_for_each_channel = len(shape) == 3 and matrix.shape[1] == shape[0] * shape[1]
     return MatrixMap(matrix, shape, (shape[0], shape[1]) if is_for_each_channel else None)
 

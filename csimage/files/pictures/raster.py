@@ -71,12 +71,14 @@ def to_grey(image: Array) -> Array:
     return grey
 
 
-def develop(raster: Raster, path: Path, *, grey: bool) -> Array:
+def develop(raster: Raster, path: Path, *, grey: bool, may_have_gaps: bool = False) -> Array:
     """The upright, opaque float image that `raster` stands for."""
     samples = _upright(raster.samples, raster.orientation)
     if raster.white is None:
         one = samples.shape[2] == 1
-        samples = np.atleast_3d(as_image(samples[..., 0] if one else samples, str(path)))
+        samples = np.atleast_3d(
+            as_image(samples[..., 0] if one else samples, str(path), may_have_gaps=may_have_gaps)
+        )
     alpha = None
     if raster.alpha:
         samples, alpha = samples[..., :-1], samples[..., -1:]

@@ -8,7 +8,13 @@ from typing import TypeVar
 from csimage.operators.data_term import DataTerm
 from csimage.solvers.alternation import DataStep, Prior, Weight
 from csimage.solvers.analysis.cosupport import Fit, Projection
-from csimage.solvers.analysis.phases import Cosparsity, Length, photograph, piecewise_constant
+from csimage.solvers.analysis.phases import (
+    Cosparsity,
+    Length,
+    busyness_discount,
+    photograph,
+    piecewise_constant,
+)
 from csimage.solvers.loop import Iterations, Outcome, Step
 from csimage.solvers.problem import Problem
 from csimage.support.arrays import Array
@@ -33,7 +39,7 @@ def aiht(
     """
     loop = partial(_searching_loop, problem.data)
     if cosparsity is None:
-        return photograph(problem, iterations, weight, loop)
+        return photograph(problem, iterations, weight * busyness_discount(problem), loop)
     return piecewise_constant(problem, cosparsity, iterations, _searched_step, loop)
 
 

@@ -4,7 +4,13 @@ from typing import Annotated, Literal
 
 from csimage.solvers.alternation import Weight
 from csimage.solvers.analysis.cosupport import adaptive_step, constant_step
-from csimage.solvers.analysis.phases import Cosparsity, Length, photograph, piecewise_constant
+from csimage.solvers.analysis.phases import (
+    Cosparsity,
+    Length,
+    busyness_discount,
+    photograph,
+    piecewise_constant,
+)
 from csimage.solvers.loop import Iterations
 from csimage.solvers.problem import Problem
 from csimage.support.options import Option
@@ -34,6 +40,6 @@ def caiht(
     off it. With no cosparsity, only the relaxed phase runs.
     """
     if cosparsity is None:
-        return photograph(problem, iterations, weight)
+        return photograph(problem, iterations, weight * busyness_discount(problem))
     rule = adaptive_step if step == "adaptive" else constant_step
     return piecewise_constant(problem, cosparsity, iterations, rule)

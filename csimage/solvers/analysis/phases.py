@@ -51,6 +51,8 @@ class _Photograph:
     CHROMA = 12.0
     # With noise, the penalty's weight over `Problem.penalty`.
     PENALTY = 0.25
+    # That weight suits a picture whose last cosupport ends at differences of this size.
+    USUAL_THRESHOLD = 9.0
 
 
 class _PiecewiseConstant:
@@ -60,6 +62,23 @@ class _PiecewiseConstant:
     # fewer they merge wrongly; with more they stay blurred.
     SLACK = 2
     STRENGTHS, MOMENTUM = (2.0, 3.0), 0.9
+
+
+def busyness_discount(problem: Problem) -> float:
+    """The share of the usual smoothing against noise that suits this picture.
+
+    The relaxed projection pulls on an edge in proportion to the cosupport's threshold. A busy
+    picture has a high threshold, and so would be smoothed most where that helps least.
+    """
+    if not problem.noise:
+        return 1.0
+    share = problem.local_shares(np.array(_Photograph.SHARES))[-1]
+    sizes = differences.magnitudes(problem.start, pooled=True)
+    threshold = differences.threshold(
+        sizes, share * differences.row_count(sizes.shape), exact=False
+    )
+    usual = _Photograph.USUAL_THRESHOLD * problem.shape[0] ** 0.5
+    return (usual / max(threshold, usual)) ** 3
 
 
 def photograph(

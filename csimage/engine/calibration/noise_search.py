@@ -7,12 +7,14 @@ from functools import partial
 import numpy as np
 
 from csimage.engine.held_back import TILE_SIDE, HeldBackTrial
+from csimage.operators.blocks import BlockSensing
 from csimage.operators.table import BuiltOperator
-from csimage.solvers.analysis.caiht import caiht
+from csimage.solvers.analysis.phases import photograph
 from csimage.solvers.loop import Iterations
 from csimage.solvers.problem import Problem
 from csimage.solvers.wavelet.shrinkage import fp
 from csimage.support.arrays import Array
+from csimage.support.long_steps import announce
 
 
 class _Tuning:
@@ -21,22 +23,27 @@ class _Tuning:
     SHARES = 0.4, 0.8
     # Iterations for each try. More judge the levels more exactly.
     ITERATIONS = 20
-    # The number of errors to judge by; and the same where each data step takes many products.
+    # An image of more pixels that cannot be tiled has only one judge, since each try is so slow.
+    MANY_PIXELS = 2**20
+    # The number of errors to judge by; and the same where each data step is slow.
     ERRORS, COSTLY_ERRORS = 2500, 400
-    # A level must predict better than 0 by this many standard errors, for `fp` and for `caiht`.
-    SIGNIFICANCE, CAIHT_SIGNIFICANCE = 1.5, 2.0
+    # A level must predict better than 0 by this many standard errors; by more if there are few
+    # errors, or if `caiht` is the judge.
+    SIGNIFICANCE, STRICT_SIGNIFICANCE = 1.5, 3.0
     # `caiht` is the judge where its errors are below this share of those of `fp`.
     # Such a picture may come back exactly, given this many iterations.
     CLEARLY_BETTER, PATIENT_ITERATIONS = 0.75, 80
     # The data counts as clean if smoothing raises the score of `caiht` by more than this.
-    CLEAR_HARM = 0.025
+    CLEAR_HARM = 0.012
+    # With fewer errors than this, chance misleads more easily, and any harm at all is a veto.
+    FEW_ERRORS = 1000
     # Fine texture predicts nothing either, and passes for noise: this share of the error variance.
     TEXTURE = 0.04
     # The values that were seen gain from smoothing too, so the best predictor smooths too little.
     MARGIN = 1.03
 
 
-_MEDIAN_SIZE = 0.6745  # of a standard normal number
+MEDIAN_SIZE = 0.6745  # of a standard normal number
 
 
 class _Judge:
@@ -51,7 +58,7 @@ class _Judge:
     ) -> None:
         self._errors_at = partial(trial.errors, solver)
         self._errors = [self._errors_at(0.0)]
-        self.spread = float(np.median(np.abs(self._errors[0]))) / _MEDIAN_SIZE / trial.noise_gain
+        self.spread = float(np.median(np.abs(self._errors[0]))) / MEDIAN_SIZE / trial.noise_gain
         self._highest = min(highest, self.spread)
 
     def scores(self, count: int) -> Array:
@@ -81,20 +88,30 @@ def search_noise(operator: BuiltOperator, values: Array, highest: float) -> floa
     """The level, up to `highest`, that predicts best; 0 if the data looks clean.
 
     `fp` tells the level best on photographs. On points, stripes and drawings it converges slowly,
-    and smoothing speeds it up, which looks like noise. `caiht` does not, so it has a veto.
+    and smoothing speeds it up, which looks like noise. `caiht` does not, so it has a veto. It
+    runs here without its discount for busy pictures, since the other methods have none.
     """
-    enough = _Tuning.ERRORS if operator.recipe.linear_map is None else _Tuning.COSTLY_ERRORS
+    announce("Estimating the noise")
+    sensing = operator.sensing
+    is_large = isinstance(sensing, BlockSensing) and sensing.is_large
+    is_costly = is_large or operator.recipe.linear_map is not None
+    enough = _Tuning.COSTLY_ERRORS if is_costly else _Tuning.ERRORS
     trial = HeldBackTrial(
         operator, values, side=TILE_SIDE, most_tiles=4, share=0.1, enough=enough, essential=8
     )
     if not trial.rounds:
         return 0.0
-    by_caiht = _Judge(trial, partial(caiht, iterations=_Tuning.ITERATIONS), highest)
-    without, smoothed = by_caiht.scores(1).mean(axis=1)
-    if smoothed > without + _Tuning.CLEAR_HARM:
+    by_caiht = _Judge(trial, partial(photograph, weight=1.0, length=_Tuning.ITERATIONS), highest)
+    without, smoothed = by_caiht.scores(1)
+    is_few = len(without) < _Tuning.FEW_ERRORS
+    if np.mean(smoothed - without) > (0 if is_few else _Tuning.CLEAR_HARM):
         return 0.0
+    if operator.recipe.block is None and math.prod(sensing.shape[1:]) > _Tuning.MANY_PIXELS:
+        return by_caiht.best_level(_Tuning.STRICT_SIGNIFICANCE)
     by_fp = _Judge(trial, partial(fp, iterations=_Tuning.ITERATIONS), highest)
     if by_caiht.spread < _Tuning.CLEARLY_BETTER * by_fp.spread:
-        patient = _Judge(trial, partial(caiht, iterations=_Tuning.PATIENT_ITERATIONS), highest)
-        return patient.best_level(_Tuning.CAIHT_SIGNIFICANCE)
-    return by_fp.best_level(_Tuning.SIGNIFICANCE)
+        patient = _Judge(
+            trial, partial(photograph, weight=1.0, length=_Tuning.PATIENT_ITERATIONS), highest
+        )
+        return patient.best_level(_Tuning.STRICT_SIGNIFICANCE)
+    return by_fp.best_level(_Tuning.STRICT_SIGNIFICANCE if is_few else _Tuning.SIGNIFICANCE)

@@ -5,10 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from csimage.engine.noise_search import search_noise
+from csimage.engine.calibration.noise_search import MEDIAN_SIZE, search_noise
+from csimage.operators.blocks import BlockSensing
 from csimage.operators.table import BuiltOperator
 from csimage.support.arrays import Array
 from csimage.support.errors import warn
+
+# The share of a k-space's values that counts as its edge, and the fewest that say anything.
+_OUTERMOST, _FEWEST_OUTERMOST = 0.05, 50
 
 
 class _WeakDirections:
@@ -39,13 +43,21 @@ class NoiseBound(NamedTuple):
     is_amplified: bool = False
 
 
-def noise_level(operator: BuiltOperator, values: Array, stated: float | None) -> float:
-    """The level to use. `stated` is None where it is unknown."""
-    bound = _bound_from_weak_directions(operator, values)
-    if bound.level <= _WeakDirections.ROUNDING * np.abs(values).max():
+def noise_level(
+    operator: BuiltOperator, values: Array, filled: Array, stated: float | None
+) -> float:
+    """The level to use. `stated` is None where it is unknown.
+
+    Lost readings are NaN in `values`. In `filled` they are predictions, where there are any.
+    """
+    bound = _bound_from_weak_directions(operator, filled)
+    if bound.level <= _WeakDirections.ROUNDING * np.nanmax(np.abs(values)):
         return max(stated or 0.0, bound.level * bound.is_amplified)
     if stated is None:
-        return bound.level if bound.is_reached else search_noise(operator, values, bound.level)
+        if bound.is_reached:
+            return bound.level
+        highest = min(bound.level, _bound_from_high_frequencies(operator, values))
+        return search_noise(operator, values, highest)
     if (
         bound.is_reached
         and bound.is_amplified
@@ -60,9 +72,18 @@ def noise_level(operator: BuiltOperator, values: Array, stated: float | None) ->
     return stated
 
 
+def _bound_from_high_frequencies(operator: BuiltOperator, values: Array) -> float:
+    """The noise cannot be larger than the values at the edge of a k-space, which include it."""
+    frequencies = operator.sensing.frequencies()
+    if frequencies is None or _OUTERMOST * len(frequencies) < _FEWEST_OUTERMOST:
+        return math.inf
+    outermost = values[0, 0, frequencies >= np.quantile(frequencies, 1 - _OUTERMOST)]
+    return float(np.nanmedian(np.abs(outermost))) / MEDIAN_SIZE
+
+
 def _bound_from_weak_directions(operator: BuiltOperator, values: Array) -> NoiseBound:
     """What the values hold in directions that the operator hardly measures is mostly noise."""
-    unit = float(np.abs(values).max()) or 1.0
+    unit = float(np.nanmax(np.abs(values))) or 1.0
     spectra = operator.sensing.spectrum_of(values / np.float64(unit))
     if spectra is None:
         return NoiseBound()
@@ -72,6 +93,12 @@ def _bound_from_weak_directions(operator: BuiltOperator, values: Array) -> Noise
     if weak.sum() < _WeakDirections.FEWEST:
         return NoiseBound()
     variance = energies.amounts @ np.exp(-energies.eigenvalues / limit) / weak.sum()
+    if (
+        isinstance(operator.sensing, BlockSensing)
+        and directions.amounts[0] >= _WeakDirections.FEWEST
+    ):
+        # Patterns that depend on each other exactly show the noise with nothing of the picture.
+        variance = min(variance, 2 * energies.amounts[0] / directions.amounts[0])
     # The picture's mean square along a direction, from a well-damped inverse.
     inverse = energies.eigenvalues / (energies.eigenvalues + 10 * limit) ** 2
     contrast = energies.amounts @ inverse / directions.amounts.sum()

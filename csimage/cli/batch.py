@@ -1,0 +1,83 @@
+"""One command on many files, in one process."""
+
+import os
+import warnings
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import click
+
+from csimage.cli.terminal import USER_ERRORS, explain, show_json, tell
+from csimage.support.errors import InputError
+
+
+def is_batch(inputs: Sequence[str], output: str) -> bool:
+    """Whether the output is a folder: because there are many inputs, or because it says so."""
+    names_a_folder = Path(output).is_dir() or output.endswith(("/", os.sep))
+    return len(inputs) > 1 or Path(inputs[0]).is_dir() or names_a_folder
+
+
+def plan(
+    inputs: Sequence[str], find: Callable[[str], list[Path]], folder: str, extension: str
+) -> dict[str, str]:
+    """Each input file with its output in `folder`, which is made. `find` lists a folder's files."""
+    from csimage.files.atomic import refuse_overwrite
+
+    files: dict[Path, str] = {}
+    for name in inputs:
+        found = [*map(str, find(name))] if Path(name).is_dir() else [name]
+        if not found:
+            raise InputError(f"there is nothing to read in {name}; folders in it are not searched")
+        for file in found:
+            files.setdefault(Path(file).absolute(), file)
+    if Path(folder).is_file() or (Path(folder).suffix == extension and not Path(folder).exists()):
+        raise InputError(f"there are several inputs, so -o must name a folder, not {folder}")
+    outputs: dict[str, str] = {}
+    taken = set()
+    for file in files.values():
+        stem, number = Path(file).stem, 1
+        while stem.casefold() in taken:
+            number += 1
+            stem = f"{Path(file).stem}-{number}"
+        taken.add(stem.casefold())
+        outputs[file] = str(Path(folder, stem + extension))
+    existing = {path.resolve() for path in files}
+    for output in outputs.values():
+        if Path(output).resolve() in existing:
+            refuse_overwrite(output, files.values())
+    Path(folder).mkdir(parents=True, exist_ok=True)
+    return outputs
+
+
+def run(
+    outputs: dict[str, str],
+    work: Callable[[str, str], dict[str, Any]],
+    line: Callable[[dict[str, Any]], str],
+    *,
+    as_json: bool,
+) -> int:
+    """Do the work on each file, print a line for each, and return the exit status.
+
+    A file that fails is reported, and the rest go on.
+    """
+    results: list[dict[str, Any]] = []
+    for file, output in outputs.items():
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, file=file, **__: tell(
+                f"Warning: {file}: {message}"
+            )
+            try:
+                results.append({"input": file} | work(file, output))
+            except USER_ERRORS as error:
+                reason = explain(error)
+                results.append({"input": file, "error": reason})
+                tell(f"Error: {reason}" if file in reason else f"Error: {file}: {reason}")
+                continue
+        if not as_json:
+            click.echo(f"{file} -> {output}: {line(results[-1])}")
+    if as_json:
+        show_json(results)
+    if failures := sum("error" in result for result in results):
+        tell(f"Error: {failures} of {len(results)} files failed")
+    return 1 if failures else 0

@@ -1,0 +1,53 @@
+"""Long steps that are no iterations: saying which one runs, and letting Ctrl-C through."""
+
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, wait
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
+
+_listener: ContextVar[Callable[[str], object] | None] = ContextVar("listener", default=None)
+# Windows delivers Ctrl-C only between waits, so none is longer than this many seconds.
+_LONGEST_WAIT = 0.1
+
+
+@contextmanager
+def listening(listener: Callable[[str], object]) -> Iterator[None]:
+    """Give `listener` the name of each long step as it begins."""
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
+
+
+def announce(step: str) -> None:
+    """Say that a long step begins, if anyone listens."""
+    if (listener := _listener.get()) is not None:
+        listener(step)
+
+
+def run_interruptibly(tasks: Sequence[Callable[[], Any]], threads: int) -> None:
+    """Run the tasks on other threads, and wait for them.
+
+    Python cannot interrupt a call to LAPACK, but it can stop waiting for one. The abandoned call
+    then runs out by itself, and does not keep the program from ending.
+    """
+
+    def work(share: Sequence[Callable[[], Any]], outcome: Future[None]) -> None:
+        try:
+            for task in share:
+                task()
+        except BaseException as error:
+            outcome.set_exception(error)
+        else:
+            outcome.set_result(None)
+
+    outcomes: list[Future[None]] = [Future() for _ in tasks[:threads]]
+    for first, outcome in enumerate(outcomes):
+        threading.Thread(target=work, args=(tasks[first::threads], outcome), daemon=True).start()
+    while wait(outcomes, _LONGEST_WAIT).not_done:
+        pass
+    for outcome in outcomes:
+        outcome.result()
