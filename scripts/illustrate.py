@@ -1,12 +1,14 @@
-"""Draw the pictures of the docs again, from the bundled images."""
+"""Draw the pictures of the docs again, from the bundled images. Arguments name some of them."""
 
+import sys
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
+from skimage.transform import resize
 
 import csimage
-from benchmarks import operators
+from benchmarks import instruments, operators
 
 DOCS = Path(__file__).resolve().parent.parent / "docs"
 
@@ -45,5 +47,33 @@ def own_operators() -> None:
     draw("operators.png", [deblurring, tomography], 2.9)
 
 
+def detector_faults() -> None:
+    scene = resize(csimage.read_image(DOCS.parent / "images/camera.png"), (32, 32))
+    cases = [
+        ("waves", "no fault", "noise alone"),
+        ("Walsh", "an offset", "an offset"),
+        ("coins", "the mean removed", "mean removed"),
+        ("Walsh", "5 % are 0", "5 % are 0"),
+        ("waves", "one is 15 % low", "one dimmed"),
+        ("waves", "4 % are saturated", "saturated"),
+        ("coins", "offset, zeros and low ones", "all together"),
+    ]
+    before, after = [], []
+    for family, fault, title in cases:
+        stack = instruments.patterns(family, 32, 256)
+        values = instruments.readings(scene, stack)
+        if fault in instruments.FAULTS:
+            values, _ = instruments.spoil(values, fault, seed=3)
+        if fault == "no fault":
+            blind = (np.linalg.pinv(stack.reshape(len(stack), -1), 1e-9) @ values).reshape(32, 32)
+        else:
+            blind = instruments.recover(values, stack, noise=0, offset=0, outliers=False)
+        before.append((f"{family}: {title}", blind, scene))
+        after.append(("calibrated", instruments.recover(values, stack), scene))
+    draw("faults.png", [before, after], 1.45)
+
+
 if __name__ == "__main__":
-    own_operators()
+    for picture in (own_operators, detector_faults):
+        if picture.__name__ in sys.argv[1:] or not sys.argv[1:]:
+            picture()

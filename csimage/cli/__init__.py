@@ -5,6 +5,7 @@ Each imports the library inside its function, so that `--help` is quick.
 
 import gc
 import io
+import os
 import sys
 import warnings
 from pathlib import Path
@@ -21,10 +22,12 @@ from csimage.cli.reconstruct import reconstruct
 from csimage.cli.sample import sample
 from csimage.cli.score import score
 from csimage.cli.terminal import USER_ERRORS, explain, tell
+from csimage.support import long_steps
 from csimage.support.errors import InputWarning
 from csimage.support.version import __version__
 
 _OBJECTS_BETWEEN_COLLECTIONS = 20_000
+_INTERRUPTED = 130
 
 
 @click.group(
@@ -62,7 +65,7 @@ def main(arguments: list[str] | None = None) -> NoReturn:
         _fail(explain(error))
     except (click.Abort, KeyboardInterrupt):
         tell("Interrupted.")
-        sys.exit(130)
+        sys.exit(_INTERRUPTED)
 
 
 def program() -> NoReturn:
@@ -72,6 +75,12 @@ def program() -> NoReturn:
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     try:
         main()
+    except SystemExit as end:
+        if end.code == _INTERRUPTED and long_steps.is_any_running():
+            # An orderly exit would free BLAS's memory while that step still works in it, and crash.
+            sys.stderr.flush()
+            os._exit(_INTERRUPTED)
+        raise
     finally:
         gc.freeze()
 

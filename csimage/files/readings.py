@@ -93,6 +93,8 @@ def _without_clocks(table: Table, counts: list[int], spec: PathLike) -> Array:
     if width - 1 in counts and _is_clock(numbers[:, 0]):
         warn(f"took column {_label(table, 0)} of {spec} for the blocks' numbers")
         return numbers[:, 1:]
+    if width == 1 and _is_clock(numbers[:, 0]):
+        warn(f"the only column of numbers in {spec} never falls, like a counter or a clock")
     if width in counts or not 1 < width <= _MOST_COLUMNS:
         return numbers
     is_clock = [_is_clock(column) for column in numbers.T]

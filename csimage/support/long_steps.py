@@ -10,6 +10,7 @@ from typing import Any
 _listener: ContextVar[Callable[[str], object] | None] = ContextVar("listener", default=None)
 # Windows delivers Ctrl-C only between waits, so none is longer than this many seconds.
 _LONGEST_WAIT = 0.1
+_THREAD_NAME = "csimage long step"
 
 
 @contextmanager
@@ -46,8 +47,14 @@ def run_interruptibly(tasks: Sequence[Callable[[], Any]], threads: int) -> None:
 
     outcomes: list[Future[None]] = [Future() for _ in tasks[:threads]]
     for first, outcome in enumerate(outcomes):
-        threading.Thread(target=work, args=(tasks[first::threads], outcome), daemon=True).start()
+        arguments = tasks[first::threads], outcome
+        threading.Thread(target=work, name=_THREAD_NAME, args=arguments, daemon=True).start()
     while wait(outcomes, _LONGEST_WAIT).not_done:
         pass
     for outcome in outcomes:
         outcome.result()
+
+
+def is_any_running() -> bool:
+    """Whether a task of `run_interruptibly` still runs, as it may after Ctrl-C."""
+    return any(thread.name == _THREAD_NAME for thread in threading.enumerate())

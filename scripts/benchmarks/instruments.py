@@ -1,4 +1,4 @@
-"""A 32² single-pixel camera with 256 patterns and a faulty detector: psnr_standard, dB"""
+"""A 32² single-pixel camera with 256 patterns and a faulty detector"""
 
 import warnings
 
@@ -7,7 +7,7 @@ from scipy.linalg import hadamard
 from skimage.transform import resize
 
 import csimage
-from benchmarks.protocols import Data, print_header, print_row, psnrs
+from benchmarks.protocols import Data, both, print_header, print_row, psnrs
 
 FAMILIES = ("coins", "Walsh", "waves")
 FAULTS = (
@@ -81,21 +81,18 @@ def recover(values: np.ndarray, stack: np.ndarray, **options: object) -> np.ndar
 def run(data: Data, methods: list[str] | None) -> None:
     scenes = [resize(picture, (32, 32)) for picture in data.set11]
     cases = [(scene, None) for scene in scenes]
-    stacks = [patterns(family, 32, 256) for family in FAMILIES]
-    print_header("Set11: uncalibrated, default, without the fault", *FAMILIES)
-    for fault in ("no fault", *FAULTS):
-        cells = []
-        for stack in stacks:
+    print_header("patterns", "fault", "uncalibrated", "default", "without the fault")
+    for family in FAMILIES:
+        stack = patterns(family, 32, 256)
+        for fault in ("none", *FAULTS):
             results = []
             for seed, scene in enumerate(scenes):
-                clean = readings(scene, stack)
-                values, ruined = (
-                    spoil(clean, fault, seed) if fault in FAULTS else (clean, clean < -9)
-                )
+                values = clean = readings(scene, stack)
+                ruined = np.zeros(len(clean), bool)
+                if fault in FAULTS:
+                    values, ruined = spoil(clean, fault, seed)
                 blind = recover(values, stack, noise=0, offset=0, outliers=False)
-                results.append(
-                    (blind, recover(values, stack), recover(clean[~ruined], stack[~ruined]))
-                )
-            means = (psnrs(cases, images)[1] for images in zip(*results, strict=True))
-            cells.append(", ".join(f"{mean:.1f}" for mean in means))
-        print_row(fault, *cells)
+                ideal = recover(clean[~ruined], stack[~ruined])
+                results.append((blind, recover(values, stack), ideal))
+            columns = zip(*results, strict=True)
+            print_row(family, fault, *(both(psnrs(cases, images)) for images in columns))

@@ -47,6 +47,12 @@ def test_a_log_gives_its_readings(command, kind):
     np.testing.assert_array_equal(csimage.load("y.npz").values.ravel(), VOLTS)
 
 
+def test_a_log_that_has_lost_its_readings_is_noticed(command):
+    Path("log.csv").write_text("\n".join(map(str, range(len(STACK)))))
+    np.save("patterns.npy", STACK)
+    assert "like a counter" in command("import log.csv --patterns patterns.npy -o y.npz")[2]
+
+
 def test_two_columns_that_could_be_the_readings_need_a_choice(command):
     Path("log.csv").write_text(LOGS["by name"][0])
     np.save("patterns.npy", STACK)
@@ -124,8 +130,10 @@ def test_namesakes_do_not_overwrite_each_other(command, grey):
 @pytest.mark.skipif(sys.platform == "win32", reason="a process cannot send Ctrl-C to another")
 def test_ctrl_c_does_not_wait_for_a_factorisation():
     script = (
-        "import threading; from csimage.support.long_steps import run_interruptibly\n"
-        "run_interruptibly([lambda: (print(flush=True), threading.Event().wait())], 1)"
+        "import signal, threading; from csimage.support.long_steps import run_interruptibly\n"
+        # A shell's background jobs ignore Ctrl-C, and so would their children.
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        "run_interruptibly([lambda: (print(flush=True), threading.Event().wait(90))], 1)"
     )
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     with subprocess.Popen([sys.executable, "-c", script], **pipes) as process:

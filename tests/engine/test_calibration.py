@@ -213,3 +213,10 @@ def test_the_noise_of_a_k_space_is_no_larger_than_its_edge(root):
     kspace = np.fft.fft2(image, norm="ortho") + random.normal(0, 0.03, (128, 128, 2)) @ [1, 1j]
     measured = Measurements.from_kspace(kspace * mask, origin="corner")
     assert 0.02 < csimage.reconstruct(measured, "linear").noise < 0.036
+
+
+@pytest.mark.parametrize("dimmed", range(4, 24))
+def test_of_two_opposite_phases_the_dimmed_one_is_blamed(scene, dimmed):
+    values = readings(scene, STACKS["waves"])
+    values[dimmed] *= 0.85
+    assert recover(values, STACKS["waves"], noise=0.2)[0].rejected.tolist() == [dimmed]

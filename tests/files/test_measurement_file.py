@@ -24,10 +24,12 @@ STORED = [
     "v2-sparse",
     "v2-complex",
     "v2-complex-blocks",
+    "v2-lost-readings",
 ]
 
 
 @pytest.mark.parametrize("name", STORED)
+@pytest.mark.filterwarnings("ignore:left out as lost or faulty. readings 3, 40 ")
 def test_stored_files_still_mean_the_same(root, name):
     """Each was sampled from sin(row/5 + channel)·cos(column/7). Never write them again."""
     measured = csimage.load(root / f"tests/stored/{name}.npz")
@@ -35,7 +37,7 @@ def test_stored_files_still_mean_the_same(root, name):
     image = (
         np.sin(row / 5 + sum(channel)) * np.cos(column / 7) * (1 + 1j if "complex" in name else 1)
     )
-    error = np.abs(measured.operator.forward(image) - measured.values).max()
+    error = np.nanmax(np.abs(measured.operator.forward(image) - measured.values))
     assert error <= 2 * measured.noise + 1e-12
     assert csimage.score(image, csimage.reconstruct(measured).image).relative_error < 0.25
 

@@ -16,6 +16,7 @@ import numpy as np
 from csimage.engine.calibration.block_groups import BlockGroup
 from csimage.engine.calibration.negative_light import distance_from_real_scenes, negative_energy
 from csimage.engine.calibration.suspects import Suspects, find_suspects
+from csimage.engine.calibration.twins import blame_among_twins
 from csimage.support.arrays import Array
 
 
@@ -85,6 +86,7 @@ def faulty(group: BlockGroup, readings: Array, resolution: float) -> tuple[Array
         is_proven &= _is_harmful(readings[block], suspects)
         is_faulty[block, suspects.indices[is_proven]] = True
         if is_faulty[block, suspects.indices].all():
+            is_faulty[block] = blame_among_twins(model, readings[block], suspects)
             continue
         picture, effects = _picture_and_effects(group, readings[block], suspects)
         is_faulty[block] = _with_impossible(

@@ -15,6 +15,8 @@ class _Tuning:
     SIGNIFICANCE = 3.3
     # Under Walsh patterns an offset looks like a bright corner, which a picture may well have.
     SIGNIFICANCE_IF_LIKE_A_SPOT = 6.0
+    # An offset below this share of the mean reading is tiny.
+    TINY = 0.005
     # The offset cannot be told from the picture's mean below this share of its usual precision.
     INDISTINGUISHABLE = 1e-8
     # So many blocks settle the offset as well as all would.
@@ -91,7 +93,8 @@ def _estimate(group: BlockGroup, readings: Array, resolution: float, *, is_robus
     is_like_a_spot = not is_spread_evenly(disguise / (np.abs(disguise).max() or 1))[0]
     needed = _Tuning.SIGNIFICANCE * error
     if is_like_a_spot:
-        # It then rests on one reading, whose noise may be as large as the finest detail.
+        # It then rests on one reading, so a tiny one may be no more than that reading's noise.
         finest = error * (pull.sum() / np.quantile(np.diag(precision), 0.9)) ** 0.5
-        needed = max(_Tuning.SIGNIFICANCE_IF_LIKE_A_SPOT * error, _Tuning.SIGNIFICANCE * finest)
+        from_noise = min(_Tuning.SIGNIFICANCE * finest, _Tuning.TINY * abs(float(mean.mean())))
+        needed = max(_Tuning.SIGNIFICANCE_IF_LIKE_A_SPOT * error, from_noise)
     return offset if abs(offset) > needed else 0.0
