@@ -63,12 +63,12 @@ class ReadingsModel:
             energies = np.where(energies > 1e-9 * typical, energies, typical)
             variances = _NOISE_SHARE * finest**2 * energies + 1e-5 * np.diag(covariance)
             covariance.flat[:: count + 1] += variances
-            # In place, since the matrix may fill a good part of the memory.
-            factor, _ = lapack.dpotrf(covariance.T, overwrite_a=True)
+            # SciPy's LAPACK holds the GIL, and so keeps Ctrl-C waiting. NumPy does what it can.
+            factor = np.linalg.cholesky(covariance)
+            del covariance
             self.log_determinant = 2 * float(np.log(np.diag(factor)).sum())
-            precision = lapack.dpotri(factor, overwrite_c=True)[0].T
-        for row in range(count):
-            precision[row, row:] = precision[row:, row]
+            inverse = lapack.dtrtri(factor.T, overwrite_c=True)[0]
+            precision = inverse @ inverse.T
         precision /= self._unit**2
         self.noise_variances = variances * self._unit**2
 
