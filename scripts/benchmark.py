@@ -10,6 +10,7 @@ SECTIONS = (
     "quality",
     "phantom",
     "colour",
+    "fixed_basis",
     "lowrank",
     "noise",
     "operators",

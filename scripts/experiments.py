@@ -6,7 +6,8 @@ from pathlib import Path
 from papers import cosparse, sparsity, transition, ttcg
 
 EXPERIMENTS = {
-    "caiht": cosparse.run,
+    "caiht": cosparse.own_model,
+    "shapes": cosparse.shapes,
     "incs": sparsity.incs,
     "fpb": sparsity.fpb,
     "ttcg": ttcg.run,

@@ -76,6 +76,9 @@ def method_options(listing):
             yield f"{domain} method {method['name']}"
             for name, about in options.items():
                 yield f"{domain} method {method['name']}: {name}={about['default']!r}"
+        for domain, options in method["published_options"].items():
+            for name, about in options.items():
+                yield f"{domain} method {method['name']}, published: {name}={about['default']!r}"
 
 
 def test_the_interface_is_the_listed_one(command):

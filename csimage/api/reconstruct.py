@@ -18,8 +18,10 @@ from csimage.solvers import table
 from csimage.support.arrays import Array
 from csimage.support.errors import InputError, warn
 from csimage.support.levels import Levels
-from csimage.support.options import checked, parameters, resolve
+from csimage.support.options import checked, in_effect, parameters
 from csimage.support.threads import available_cores, serial_blas
+
+_TILE = 512
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +31,8 @@ class Reconstruction:
     Attributes:
         image: In the shape and units of the sampled image, and not clipped.
         method: The method's name.
-        options: All its options, defaults included.
+        options: All its options, defaults included. One that was `auto` has the value that was
+            found, and one that had no effect is None or at its default.
         iterations: How many were run; for a tiled image, the most in any tile.
         seconds: The time that the call took.
         converged: False if the method ran out of iterations before its stopping rule was met, or
@@ -79,7 +82,7 @@ def reconstruct(
     offset: float | Sequence[float] | Literal["auto"] | None = None,
     outliers: bool | Literal["auto"] | None = None,
     estimate: bool = False,
-    tile: int | None = 512,
+    tile: int | None = _TILE,
     executor: Executor | None = None,
     **options: Any,
 ) -> Reconstruction:
@@ -101,7 +104,8 @@ def reconstruct(
         tile: The side in pixels of the tiles that a large block-sampled image is solved in.
             None solves it whole.
         executor: Solves the tiles in place of local threads.
-        **options: The method's own, which `csimage methods NAME` lists.
+        **options: The method's own, which `csimage methods NAME` lists. With
+            `variant="published"` it runs as its source prints it, and takes that one's options.
 
     Returns:
         The image as `.image`, with how it was found.
@@ -125,15 +129,23 @@ def reconstruct(
     operator = record.operator
     if method is None:
         method = table.default_for(operator.recipe.planes[0])
-    solver = table.find(method, "image")
-    options = resolve(method, solver, options)
+    given, choice = options, table.choose(method, "image", options)
+    solver, options = choice.solver, choice.options
     threads = checked("threads", threads, int | None, at_least=1) or available_cores()
     callback = checked("callback", callback, Callable[..., Any] | None)
     detector = _detector_settings(record, noise, offset, outliers)
     tile = checked("tile", tile, int | None, at_least=64)
-    for name, parameter in parameters(solver).items():
-        if parameter.option.whole_image and options[name] != parameter.default:
-            tile = None
+    if (
+        choice.variant == "published"
+        or operator.recipe.block is None
+        or any(
+            parameter.option.whole_image and options[name] != parameter.default
+            for name, parameter in parameters(solver).items()
+        )
+    ):
+        if tile not in (_TILE, None):
+            warn("tile has no effect: this operator or these options need the image in one piece")
+        tile = None
     if checked("estimate", estimate, bool):
         check_is_random(operator.recipe)
 
@@ -153,7 +165,7 @@ def reconstruct(
             psnrs = estimate_psnr(
                 operator,
                 found.calibration.values,
-                partial(solver, **options),
+                partial(solver, **found.options),
                 found.calibration.noise,
                 levels,
                 is_tiled=found.is_tiled,
@@ -163,7 +175,7 @@ def reconstruct(
     return Reconstruction(
         image=found.image,
         method=method,
-        options=options,
+        options=choice.recorded(in_effect(solver, given, found.options, found.calibration.noise)),
         iterations=found.iterations,
         seconds=seconds,
         converged=found.converged,

@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike
 
 from csimage.api.inputs.vector_problem import as_matrix, as_values
 from csimage.engine import vectors
-from csimage.solvers.table import find
+from csimage.solvers.table import choose
 from csimage.solvers.vector import l0
 from csimage.solvers.vector.system import Matrix
 from csimage.support.arrays import Array, describe
-from csimage.support.errors import InputError
-from csimage.support.options import checked, resolve
+from csimage.support.errors import InputError, warn
+from csimage.support.options import checked
 from csimage.support.threads import serial_blas
 
 
@@ -66,7 +66,8 @@ def solve(
         callback: Is called after each iteration with an object that has `.iteration`, `.fraction`
             and `.x`. An exception from it stops the work.
         **options: The method's own, which `csimage methods NAME` lists. Every method takes `noise`,
-            the standard deviation of the noise in y, or in each part of a complex y.
+            the standard deviation of the noise in y, or in each part of a complex y. With
+            `variant="published"` it runs as its source prints it, in the units of A and y.
 
     Returns:
         An object with `.x`, `.method`, `.options`, `.iterations`, `.seconds` and `.converged`.
@@ -81,8 +82,10 @@ def solve(
         [7]
     """
     began = time.perf_counter()
-    solver = find(method, "vector")
-    options = resolve(method, solver, options)
+    if options.get("variant") == "published" and options.pop("noise", None):
+        warn("noise has no effect: the published algorithms do not use its level")
+    choice = choose(method, "vector", options)
+    options = choice.options
     callback = checked("callback", callback, Callable[..., Any] | None)
     report = None if callback is None else lambda *state: callback(Progress(*state))
     # Loaded before the limit on threads is set, or SciPy's own BLAS would escape it.
@@ -94,8 +97,9 @@ def solve(
         _check_sizes(options, matrix.shape, len(values))
         if method == "l0":
             _check_search(matrix, options["sparsity"])
-        outcome, iterations = vectors.solve(
-            solver,
+        run = vectors.solve_as_given if choice.variant == "published" else vectors.solve
+        outcome, iterations = run(
+            choice.solver,
             matrix,
             values.astype(matrix.dtype),
             options,
@@ -103,7 +107,9 @@ def solve(
             report,
         )
     seconds = time.perf_counter() - began
-    return Solution(outcome.x, method, options, iterations, seconds, bool(outcome.converged))
+    return Solution(
+        outcome.x, method, choice.recorded(options), iterations, seconds, bool(outcome.converged)
+    )
 
 
 def kruskal_rank(A: Any) -> int:

@@ -30,22 +30,36 @@ def methods(name: str | None, as_json: bool) -> None:
         return
     click.echo(f"{name}: {described[0]['summary']}")
     for domain, options in described[0]["options"].items():
-        click.echo(f"\nOptions for {domain}s:" + ("" if options else " none"))
-        for option, about in options.items():
-            label = f"--{option.replace('_', '-')}" if domain == "image" else f"{option}="
-            default = "" if about["default"] is None else f" Default: {about['default']}."
-            text = f"{about['help']} Takes {about['accepts']}.{default}"
-            click.echo(click.wrap_text(text, 100, f"  {label:<16}", " " * 18))
+        _show(f"Options for {domain}s", domain, options)
+    for domain, options in described[0]["published_options"].items():
+        switch = "--variant published" if domain == "image" else 'variant="published"'
+        _show(f"Options for {domain}s with {switch}, as the source prints it", domain, options)
+
+
+def _show(title: str, domain: str, options: dict[str, Any]) -> None:
+    click.echo(f"\n{title}:" + ("" if options else " none"))
+    for option, about in options.items():
+        label = f"--{option.replace('_', '-')}" if domain == "image" else f"{option}="
+        default = "" if about["default"] is None else f" Default: {about['default']}."
+        text = f"{about['help']} Takes {about['accepts']}.{default}"
+        click.echo(click.wrap_text(text, 100, f"  {label:<19} ", " " * 22))
 
 
 def _describe(method: Any) -> dict[str, Any]:
     from csimage.support.options import parameters
 
-    options = {
-        domain: {
-            name: {"help": each.option.help, "accepts": each.accepts, "default": each.default}
-            for name, each in parameters(solver).items()
+    def options(solvers: dict[str, Any]) -> dict[str, Any]:
+        return {
+            domain: {
+                name: {"help": each.option.help, "accepts": each.accepts, "default": each.default}
+                for name, each in parameters(solver).items()
+            }
+            for domain, solver in solvers.items()
         }
-        for domain, solver in method.solvers.items()
+
+    return {
+        "name": method.name,
+        "summary": method.summary,
+        "options": options(method.solvers),
+        "published_options": options(method.published or {}),
     }
-    return {"name": method.name, "summary": method.summary, "options": options}

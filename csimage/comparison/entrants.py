@@ -7,7 +7,6 @@ from typing import Any
 from csimage.comparison.pictures import printable
 from csimage.solvers import table
 from csimage.support.errors import InputError
-from csimage.support.options import resolve
 from csimage.support.user_functions import (
     Function,
     Portable,
@@ -32,6 +31,8 @@ class Entrant:
     function: Function | None = None
     #: Whether the user gave an object of this process, which may have state or not pickle.
     is_local: bool = False
+    #: The options that the user left at their defaults.
+    defaulted: frozenset[str] = frozenset()
 
     def identity(self) -> list[Any]:
         """All that the results depend on."""
@@ -81,8 +82,10 @@ def _entrant(method: Any) -> Entrant:
     if ":" in name:
         return Entrant(label, name, options, find_function(name))
     general = {key: options.pop(key) for key in _GENERAL if key in options}
-    options = resolve(name, table.find(name, "image"), options)
-    return Entrant(label, name, options | general, is_local=any(map(callable, extra.values())))
+    choice = table.choose(name, "image", options)
+    every = choice.recorded(choice.options) | general
+    is_local = any(map(callable, extra.values()))
+    return Entrant(label, name, every, None, is_local, frozenset(choice.options.keys() - options))
 
 
 def _short_name(function: Function) -> str:

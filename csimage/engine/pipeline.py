@@ -47,6 +47,7 @@ class Recovered(NamedTuple):
     calibration: Calibration
     residual: float
     is_tiled: bool
+    options: dict[str, Any]
 
 
 def recover(operator: BuiltOperator, values: Array, request: Request) -> Recovered:
@@ -71,7 +72,8 @@ def recover(operator: BuiltOperator, values: Array, request: Request) -> Recover
     image = np.ascontiguousarray(to_image(solved.planes))
     converged = solved.converged and calibration.is_explained
     residual = _relative_misfit(operator, solved.planes, calibration.values)
-    return Recovered(image, solved.iterations, converged, calibration, residual, len(tiles) > 1)
+    options, is_tiled = {**request.options, **(solved.found or {})}, len(tiles) > 1
+    return Recovered(image, solved.iterations, converged, calibration, residual, is_tiled, options)
 
 
 def _relative_misfit(operator: BuiltOperator, planes: Array, values: Array) -> float:

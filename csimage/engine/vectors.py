@@ -10,7 +10,8 @@ from csimage.solvers.loop import Outcome, Step, run
 from csimage.solvers.table import Solver
 from csimage.solvers.vector import l0
 from csimage.solvers.vector.balancing import balance, length
-from csimage.solvers.vector.system import Matrix, factorise
+from csimage.solvers.vector.independence import DEPENDENT, all_independent
+from csimage.solvers.vector.system import Matrix, adjoint_of, factorise
 from csimage.support.arrays import Array, describe
 from csimage.support.errors import InputError
 
@@ -60,6 +61,29 @@ def solve(
     return Outcome(outcome.x * units, outcome.converged and system.reliable), iterations
 
 
+def solve_as_given(
+    solver: Solver,
+    matrix: Matrix,
+    y: Array,
+    options: Mapping[str, Any],
+    precisions: tuple[float, float],
+    report: Callable[[int, float, Array], object] | None,
+) -> tuple[Outcome, int]:
+    """`solve` with no rescaling, since a source's constants are in the units of its problem."""
+    if np.iscomplexobj(y):
+        raise InputError("the published algorithms are for real numbers; use the default variant")
+    if not (adjoint_of(matrix) @ y).any():
+        return Outcome(np.zeros(matrix.shape[1]), True), 0
+    system = factorise(matrix, y, precisions[0])
+
+    def observe(iteration: int, step: Step) -> None:
+        if report is not None:
+            report(iteration, step.fraction, step.x.copy())
+
+    outcome, iterations = run(solver(system, **options), observe)
+    return Outcome(outcome.x, outcome.converged and system.reliable), iterations
+
+
 def _spreads(options: Mapping[str, Any], shape: tuple[int, int]) -> tuple[float, float]:
     """How far the rows' and the columns' norms may differ. Infinity keeps them as they are."""
     least_squares = options["noise"] or options.get("regularisation")
@@ -79,14 +103,14 @@ def kruskal_rank(matrix: Matrix, precision: float) -> int:
     if not matrix.any(axis=0).all():
         return 0
     matrix = balance(matrix, SIMILAR, EQUAL)[0]
-    rank = int(np.linalg.matrix_rank(matrix, max(l0.DEPENDENT, ROUNDING_ERRORS * precision)))
+    rank = int(np.linalg.matrix_rank(matrix, max(DEPENDENT, ROUNDING_ERRORS * precision)))
     if rank == matrix.shape[1]:
         return rank
     # Most matrices reach their rank, and showing that first spares all the smaller sets.
     for size in (rank, *range(1, rank)):
         if not l0.affordable(matrix.shape, [size]):
             raise too_large
-        independent = l0.all_independent(matrix, size, ROUNDING_ERRORS * precision)
+        independent = all_independent(matrix, size, ROUNDING_ERRORS * precision)
         if size == rank and independent:
             return rank
         if size < rank and not independent:

@@ -35,6 +35,7 @@ class Solved(NamedTuple):
     planes: Array
     iterations: int
     converged: bool
+    found: Mapping[str, Any] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +64,7 @@ class Job:
                 outcome, iterations = run(steps, observe and partial(observe, problem))
             converged = outcome.converged and _fits_the_data(problem, outcome.x)
             planes = problem.units.to_user(outcome.x)[:, *tile.kept].astype(tile.values.dtype)
-        return Solved(planes, iterations, converged)
+        return Solved(planes, iterations, converged, outcome.found)
 
 
 def _fits_the_data(problem: Problem, x: Array) -> bool:

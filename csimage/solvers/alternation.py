@@ -8,11 +8,16 @@ import numpy as np
 from csimage.kernels.variation import move_towards
 from csimage.solvers.loop import Iterations, Outcome, Step
 from csimage.support.arrays import Array
-from csimage.support.options import Option
+from csimage.support.options import Condition, Option
 
 Count = Annotated[int, Option("The length of the schedule.", at_least=1, at_most=10**6)]
 Weight = Annotated[
-    float, Option("With noise, multiplies the regularisation: more is smoother.", at_least=0)
+    float,
+    Option(
+        "With noise, multiplies the regularisation: more is smoother.",
+        at_least=0,
+        only=Condition("with noise, whose level was 0", lambda run: run["noise"] > 0),
+    ),
 ]
 
 

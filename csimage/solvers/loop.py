@@ -4,8 +4,8 @@ A solver is a generator. It yields a `Step` after each iteration and returns an 
 reporting and cancelling happen here.
 """
 
-from collections.abc import Callable, Generator
-from typing import NamedTuple
+from collections.abc import Callable, Generator, Mapping
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -20,12 +20,17 @@ class Step(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """The final estimate, and whether the solver's own stopping rule was met."""
+    """The final estimate, and whether the solver's own stopping rule was met.
+
+    `found` has the value that it took for each option that was `auto`.
+    """
 
     x: Array
     converged: bool
+    found: Mapping[str, Any] | None = None
 
 
+Result = TypeVar("Result")
 Iterations = Generator[Step, None, Outcome]
 
 
@@ -42,6 +47,18 @@ def run(
         count += 1
         if observe is not None:
             observe(count, step)
+
+
+def relayed(
+    iterations: Generator[Step, None, Result], change: Callable[[Step], Step]
+) -> Generator[Step, None, Result]:
+    """The same iterations and outcome, with each step changed."""
+    while True:
+        try:
+            step = next(iterations)
+        except StopIteration as finished:
+            return cast(Result, finished.value)
+        yield change(step)
 
 
 def settled(new: Array, old: Array, tolerance: float) -> bool:

@@ -1,7 +1,7 @@
 """The one table of methods. A solver's options are in its own signature."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, Literal, NamedTuple
 
 from csimage.solvers.analysis.aiht import aiht
@@ -12,22 +12,34 @@ from csimage.solvers.linear import linear
 from csimage.solvers.loop import Iterations
 from csimage.solvers.lowrank import lowrank
 from csimage.solvers.plug_and_play import plug_and_play
+from csimage.solvers.published import caiht as published_caiht
+from csimage.solvers.published import fpb as published_fpb
+from csimage.solvers.published import incs as published_incs
+from csimage.solvers.published import sl0 as published_sl0
+from csimage.solvers.published import subgradient as published_subgradient
+from csimage.solvers.published import ttcg as published_ttcg
 from csimage.solvers.vector import convex, fractional, iht, l0, reweighted, sl0, subgradient, ttcg
 from csimage.solvers.wavelet import own_steps, shrinkage
+from csimage.solvers.wavelet.method import on_coefficients
 from csimage.support.errors import InputError
-from csimage.support.options import from_text
+from csimage.support.options import checked_choice, from_text, resolve
 
 Domain = Literal["image", "vector"]
 Solver = Callable[..., Iterations]
+VARIANTS = ("default", "published")
 
 
 class Method(NamedTuple):
-    """A method's name, one line about it, and its solvers for images and for vectors."""
+    """A method's name, one line about it, and its solvers for images and for vectors.
+
+    `published` has the solvers that follow its source step by step.
+    """
 
     name: str
     summary: str
     image: Solver | None = None
     vector: Solver | None = None
+    published: Mapping[Domain, Solver] | None = None
 
     @property
     def solvers(self) -> dict[Domain, Solver]:
@@ -36,18 +48,28 @@ class Method(NamedTuple):
         return {domain: solver for domain, solver in both.items() if solver is not None}
 
 
+def _in_both_domains(vector: Solver) -> dict[Domain, Solver]:
+    return {"image": on_coefficients(vector), "vector": vector}
+
+
 METHODS = (
     Method(
         "caiht",
         "Cosparse analysis iterative hard thresholding. The default for one channel.",
         caiht,
+        published={"image": published_caiht.caiht},
     ),
     Method("tv", "Isotropic total variation: fast, convex and steady.", tv),
     Method(
         "lowrank", "Groups of similar patches. The best pictures by far, and the slowest.", lowrank
     ),
     Method("plug-and-play", "Your own denoiser as the prior.", plug_and_play),
-    Method("aiht", "Analysis hard thresholding with a line search.", aiht),
+    Method(
+        "aiht",
+        "Analysis hard thresholding with a line search.",
+        aiht,
+        published={"image": published_caiht.aiht},
+    ),
     Method("gap", "Greedy analysis pursuit.", gap),
     Method("al1", "The least ℓ1 norm of the differences.", al1),
     Method("linear", "The linear estimate that the others start from.", linear),
@@ -56,22 +78,51 @@ METHODS = (
         "Block-sparse fractional penalty. The default for colour.",
         shrinkage.fpb,
         fractional.fpb,
+        _in_both_domains(published_fpb.fpb),
     ),
-    Method("fp", "Fractional penalty on single coefficients.", shrinkage.fp, fractional.fp),
-    Method("incs", "Exponential penalty, by reweighted ℓ1.", shrinkage.incs, reweighted.incs),
     Method(
-        "nccs", "Composite exponential penalty, by reweighted ℓ1.", shrinkage.nccs, reweighted.nccs
+        "fp",
+        "Fractional penalty on single coefficients.",
+        shrinkage.fp,
+        fractional.fp,
+        _in_both_domains(published_fpb.fp),
     ),
-    Method("sl0", "Smoothed ℓ0, by projected gradient steps.", own_steps.sl0, sl0.sl0),
+    Method(
+        "incs",
+        "Exponential penalty, by reweighted ℓ1. On pictures, nearly the same as fp.",
+        shrinkage.incs,
+        reweighted.incs,
+        _in_both_domains(published_incs.incs),
+    ),
+    Method(
+        "nccs",
+        "Composite exponential penalty. On pictures, nearly the same as fp.",
+        shrinkage.nccs,
+        reweighted.nccs,
+        _in_both_domains(published_incs.nccs),
+    ),
+    Method(
+        "sl0",
+        "Smoothed ℓ0, by projected gradient steps.",
+        own_steps.sl0,
+        sl0.sl0,
+        _in_both_domains(published_sl0.sl0),
+    ),
     Method(
         "ttcg",
         "Smoothed ℓp and ℓ2 penalty, by three-term conjugate gradients.",
         own_steps.ttcg,
         ttcg.ttcg,
+        _in_both_domains(published_ttcg.ttcg),
     ),
     Method("iht", "Iterative hard thresholding.", own_steps.iht, iht.iht),
     Method("bp", "Basis pursuit: the least ℓ1 norm that fits the data.", shrinkage.bp, convex.bp),
-    Method("lasso", "Least squares with an ℓ1 penalty.", shrinkage.lasso, convex.lasso),
+    Method(
+        "lasso",
+        "Least squares with an ℓ1 penalty. On pictures, nearly the same as bp.",
+        shrinkage.lasso,
+        convex.lasso,
+    ),
     Method(
         "group-lasso",
         "Least squares with a penalty on the norms of groups.",
@@ -83,17 +134,37 @@ METHODS = (
         "The least ℓ1 norm, by projected subgradient steps.",
         own_steps.subgradient,
         subgradient.subgradient,
+        _in_both_domains(published_subgradient.subgradient),
     ),
     Method("l0", "Exhaustive search for the sparsest vector.", vector=l0.l0),
 )
 
 
-def find(name: str, domain: Domain) -> Solver:
-    """The solver of the method called `name`, for images or for vectors."""
-    known = {each.name: each.solvers[domain] for each in METHODS if domain in each.solvers}
+class Choice(NamedTuple):
+    """A solver, the method's variant that it is, and all its options."""
+
+    solver: Solver
+    variant: str
+    options: dict[str, Any]
+
+    def recorded(self, options: Mapping[str, Any]) -> dict[str, Any]:
+        """These options, with the variant if it is not the default."""
+        return {**options} if self.variant == "default" else {"variant": self.variant, **options}
+
+
+def choose(name: str, domain: Domain, given: Mapping[str, Any]) -> Choice:
+    """The solver that the method's name and the option `variant` ask for, with checked options."""
+    known = {each.name: each for each in METHODS if domain in each.solvers}
     if not isinstance(name, str) or name not in known:
         raise InputError(f"there is no {domain} method {name!r}; choose from {', '.join(known)}")
-    return known[name]
+    options = dict(given)
+    variant = checked_choice("variant", options.pop("variant", "default"), VARIANTS)
+    solvers = known[name].solvers if variant == "default" else known[name].published
+    if solvers is None:
+        others = ", ".join(each.name for each in known.values() if each.published)
+        raise InputError(f"{name} has no published variant; these have one: {others}")
+    label = name if variant == "default" else f"the published {name}"
+    return Choice(solvers[domain], variant, resolve(label, solvers[domain], options))
 
 
 def default_for(channels: int) -> str:

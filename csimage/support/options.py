@@ -13,9 +13,20 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from types import NoneType, UnionType
-from typing import Annotated, Any, Literal, Union, cast, get_args, get_origin, get_type_hints
+from typing import (
+    Annotated,
+    Any,
+    Literal,
+    NamedTuple,
+    TypeVar,
+    Union,
+    cast,
+    get_args,
+    get_origin,
+    get_type_hints,
+)
 
-from csimage.support.errors import InputError
+from csimage.support.errors import InputError, warn
 from csimage.support.user_functions import find_function
 
 _KIND_NAMES = {
@@ -27,6 +38,14 @@ _KIND_NAMES = {
     Callable: "a function, or its name as module:function",
 }
 _UNFIT = object()
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+class Condition(NamedTuple):
+    """When an option has an effect: in words, and as a test of the run's options and `noise`."""
+
+    words: str
+    holds: Callable[[Mapping[str, Any]], bool]
 
 
 @dataclass(frozen=True)
@@ -40,6 +59,7 @@ class Option:
     below: float | None = None
     #: Any value but the default speaks of the image as a whole, which then is not cut into tiles.
     whole_image: bool = False
+    only: Condition | None = None
 
     def bounds(self) -> list[tuple[str, Callable[[float, float], bool], float]]:
         """Each bound that is set: its words, its test and its limit."""
@@ -109,7 +129,24 @@ def parameters(solver: Callable[..., Any]) -> dict[str, Parameter]:
             required = argument.default is argument.empty
             default = None if required else argument.default
             found[name] = Parameter(name, kind, option, default, required)
-    return found | (parameters(solver.__wrapped__) if hasattr(solver, "__wrapped__") else {})
+    inner = parameters(solver.__wrapped__) if hasattr(solver, "__wrapped__") else {}
+    hidden = getattr(solver, "hidden_options", ())
+    return found | {name: each for name, each in inner.items() if name not in hidden}
+
+
+def wraps_options(
+    inner: Callable[..., Any], hidden: Sequence[str] = ()
+) -> Callable[[_Function], _Function]:
+    """Say that a solver passes its `**options` on to `inner`, which declares them.
+
+    It sets those in `hidden` itself.
+    """
+
+    def declare(solver: _Function) -> _Function:
+        vars(solver).update(__wrapped__=inner, hidden_options=hidden)
+        return solver
+
+    return declare
 
 
 def resolve(method: str, solver: Callable[..., Any], given: Mapping[str, Any]) -> dict[str, Any]:
@@ -126,6 +163,24 @@ def resolve(method: str, solver: Callable[..., Any], given: Mapping[str, Any]) -
         name: parameter.check(given[name]) if name in given else parameter.default
         for name, parameter in known.items()
     }
+
+
+def in_effect(
+    solver: Callable[..., Any], given: Mapping[str, Any], used: Mapping[str, Any], noise: float
+) -> dict[str, Any]:
+    """The options of a finished run, as they are recorded; with a warning for each idle one given.
+
+    An option that had no effect is recorded as None, or at its default if it cannot be None.
+    """
+    recorded = dict(used)
+    for name, parameter in parameters(solver).items():
+        condition = parameter.option.only
+        if condition is not None and not condition.holds({"noise": noise, **used}):
+            may_be_none = NoneType in _alternatives(parameter.kind)
+            recorded[name] = None if may_be_none else parameter.default
+            if name in given and given[name] != recorded[name]:
+                warn(f"{name} had no effect: it applies only {condition.words}")
+    return recorded
 
 
 def from_text(text: str) -> Any:

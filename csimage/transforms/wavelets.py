@@ -86,12 +86,16 @@ class Basis:
 
 
 class ShiftedBases:
-    """A sequence of circular shifts of one basis, on the compiled filter bank."""
+    """A sequence of circular shifts of one basis, on the compiled filter bank.
 
-    def __init__(self, basis: Basis) -> None:
+    The first is the basis itself. `has_gap` keeps the image's opposite borders apart.
+    """
+
+    def __init__(self, basis: Basis, *, has_gap: bool = True) -> None:
         import pywt
 
-        self._basis, self.size = basis, basis.padded(_GAP)
+        self._basis, self._gap = basis, _GAP if has_gap else 0
+        self.size = basis.padded(self._gap)
         wavelet = pywt.Wavelet(basis.name)
         taps = np.array([wavelet.dec_lo[::-1], wavelet.dec_hi[::-1]], np.float32).T.copy()
         self._bank = taps, len(taps) // 2 - 1, basis.levels
@@ -107,7 +111,7 @@ class ShiftedBases:
 
     def level_factors(self, ratio: float) -> Array:
         """`Basis.level_factors`, for this layout."""
-        return self._basis.level_factors(ratio, _GAP)
+        return self._basis.level_factors(ratio, self._gap)
 
     def analyse(self, planes: Array, index: int, *, mirror: bool = True) -> Array:
         """The coefficients in basis `index`. Unless `mirror`, the padding is zero, which makes

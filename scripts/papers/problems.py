@@ -3,6 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 #: The largest relative error that counts as a recovery.
 SUCCESS = 1e-3
@@ -56,6 +58,16 @@ def piecewise_constant(seed: int, side: int, shapes: int) -> np.ndarray:
         box = (abs(down - row) < height) & (abs(across - column) < width)
         image[np.hypot(down - row, across - column) < height if index % 2 else box] = random.rand()
     return image
+
+
+def random_cosupport(seed: int, side: int, zeros: int) -> np.ndarray:
+    """The cosparse paper's signal: Gaussian, within the null space of `zeros` random rows of Ω."""
+    random, pixels = np.random.RandomState([seed, zeros]), np.arange(side**2).reshape(side, side)
+    pairs = np.hstack([[part[:-1].ravel(), part[1:].ravel()] for part in (pixels, pixels.T)])
+    chosen = pairs[:, random.choice(pairs.shape[1], zeros, replace=False)]
+    count, region = connected_components(coo_array((np.ones(zeros), chosen), (side**2,) * 2))
+    levels = random.standard_normal(count) / np.sqrt(np.bincount(region))
+    return levels[region].reshape(side, side)
 
 
 def cosparsity(image: np.ndarray) -> int:

@@ -1,42 +1,65 @@
 """The tables of TTCG."""
 
+from collections import defaultdict
 from itertools import product
 
-import numpy as np
 from matplotlib.figure import Figure
 
-import csimage
-from benchmarks.protocols import print_header, print_row
+from benchmarks.protocols import print_row
 from papers.figures import curves
 from papers.problems import orthonormal, with_noise
+from papers.trials import Results, print_titles, solved
 
-POWERS, NOISE = (0.3, 0.4, 0.5, 0.6), 0.01
+POWERS, NOISE, TRIALS = (0.6, 0.3), 0.01, {512: 1, 2048: 10, 4096: 3, 8192: 1}
+# The error and the iterations at R = 1 in each of the paper's twelve tables, for both powers.
+REPORTS = [
+    ((2.9e-7, 256), (9.3e-3, 142)),
+    ((1.6e-3, 564), (1.3e-2, 144)),
+    ((8.2e-7, 219), (2.3e-2, 162)),
+    ((1.4e-3, 926), (1.4e-2, 163)),
+    ((1.0e-6, 212), (2.9e-2, 172)),
+    ((8.2e-4, 1011), (2.4e-2, 162)),
+    ((3.9e-6, 347), (1.7e-3, 154)),
+    ((1.8e-3, 489), (7.7e-3, 148)),
+    ((8.2e-6, 222), (1.2e-2, 146)),
+    ((1.3e-3, 376), (1.1e-2, 153)),
+    ((3.5e-7, 247), (2.5e-2, 167)),
+    ((7.7e-4, 280), (2.8e-2, 151)),
+]
+# The same for the other values of R, in table 1 at p = 0.6.
+OTHER_RATIOS = {0: (3.0e-7, 278), 10: (2.2e-7, 266), 100: (5.5e-7, 268)}
 
 
 def run(quick: bool) -> Figure:
-    """n/4 orthonormal rows: the largest relative error; with noise, over the oracle's"""
-    variants = list(product(("phi1", "phi2"), (0, 1, 10, 100)))
-    cases = [(2048, 10, variants), (4096, 3, variants[:1]), (8192, 3, variants[:1])]
-    exact, noisy = {}, {}
-    print_header("n", "smoothing", "ratio", *(f"p = {p}" for p in POWERS))
-    for size, trials, chosen in [(512, 1, variants[::7])] if quick else cases:
-        problems = [orthonormal(seed, size) for seed in range(trials)]
-        spoilt = [with_noise(problem, seed, NOISE) for seed, problem in enumerate(problems)]
-        oracles = np.array([problem.error(problem.oracle()) for problem in spoilt])
-        for smoothing, ratio in chosen:
-            name, options = (
-                f"{size}, {smoothing}, {ratio}",
-                {"smoothing": smoothing, "ratio": ratio},
+    """n/4 orthonormal rows, n/32 non-zeros: the mean relative error, and the iterations"""
+    tables = list(enumerate(product(("phi1", "phi2"), (2048, 4096, 8192), (0, NOISE)), 1))
+    errors = defaultdict(list)
+    print_titles("table", "n", "φ", "noise", "p", "R")
+    for table, (smoothing, size, noise) in tables[:2] if quick else tables:
+        size = 512 if quick else size
+        problems = [with_noise(orthonormal(s, size), s, noise) for s in range(TRIALS[size])]
+        rows = [(p, 1, report) for p, report in zip(POWERS, REPORTS[table - 1], strict=True)]
+        rows += [(POWERS[0], *other) for other in OTHER_RATIOS.items() if table == 1]
+        for p, ratio, report in rows:
+            options = {"p": p, "ratio": ratio, "smoothing": smoothing}
+            published = solved(problems, "ttcg", variant="published", **options)
+            default = solved(problems, "ttcg", noise=noise, **options)
+            cells = "{:.1e}, {}".format(*report), _cell(published), _cell(default)
+            print_row(table, size, smoothing[-1], noise, p, ratio, *cells)
+            if ratio == 1:
+                errors[f"p = {p}, published"].append(published.errors.mean())
+                errors[f"p = {p}"].append(default.errors.mean())
+        if table == 1:
+            tuned = solved(problems, "ttcg", variant="published", regularisation=1e-4, epsilon=1e-3)
+            print_row("λ₁ = 1e-4, ε = 1e-3", size, 1, noise, POWERS[0], 0, "", _cell(tuned), "")
+        if table == 2:
+            best = sum(problem.error(problem.oracle()) for problem in problems) / len(problems)
+            print_row(
+                "least squares on the true support", size, "", noise, *[""] * 4, f"{best:.1e}"
             )
-            exact[name] = [_errors(problems, p=p, **options).max() for p in POWERS]
-            noisy[name] = [
-                (_errors(spoilt, p=p, noise=NOISE, **options) / oracles).max() for p in POWERS
-            ]
-            cells = (f"{a:.0e}; {b:.2f}" for a, b in zip(exact[name], noisy[name], strict=True))
-            print_row(size, smoothing, ratio, *cells)
-    panels = {"relative error": exact, "with noise, over the oracle's": noisy}
-    return curves(POWERS, "p", panels, log=["relative error"])
+    across = range(1, len(errors[f"p = {POWERS[0]}"]) + 1)
+    return curves(across, "table", {"relative error": errors}, log=["relative error"])
 
 
-def _errors(problems: list, **options: object) -> np.ndarray:
-    return np.array([p.error(csimage.solve(p.A, p.y, "ttcg", **options).x) for p in problems])
+def _cell(results: Results) -> str:
+    return f"{results.errors.mean():.1e}, {results.iterations.mean():.0f}"

@@ -6,13 +6,13 @@ from functools import partial
 from typing import TypeVar
 
 from csimage.operators.data_term import DataTerm
-from csimage.solvers.alternation import DataStep, Prior, Weight
+from csimage.solvers.alternation import DataStep, Prior
+from csimage.solvers.analysis.cosparsity_search import with_found_cosparsity
 from csimage.solvers.analysis.cosupport import Fit, Projection
-from csimage.solvers.analysis.phases import (
-    Cosparsity,
-    Length,
-    busyness_discount,
-    photograph,
+from csimage.solvers.analysis.phases import Length, busyness_discount, photograph
+from csimage.solvers.analysis.piecewise_constant import (
+    CosparsityOrAuto,
+    PhotographWeight,
     piecewise_constant,
 )
 from csimage.solvers.loop import Iterations, Outcome, Step
@@ -29,18 +29,24 @@ _GOLDEN = (5**0.5 - 1) / 2
 def aiht(
     problem: Problem,
     *,
-    cosparsity: Cosparsity = None,
+    cosparsity: CosparsityOrAuto = None,
     iterations: Length = None,
-    weight: Weight = 1.0,
+    weight: PhotographWeight = 1.0,
 ) -> Iterations:
     """`caiht`'s problem and phases, with the step that leaves the least residual after projection.
 
     The cosparse paper's baseline, after Giryes, Nam, Gribonval and Davies 2011.
     """
     loop = partial(_searching_loop, problem.data)
-    if cosparsity is None:
+
+    def as_photograph() -> Iterations:
         return photograph(problem, iterations, weight * busyness_discount(problem), loop)
-    return piecewise_constant(problem, cosparsity, iterations, _searched_step, loop)
+
+    if cosparsity is None:
+        return as_photograph()
+    if cosparsity == "auto":
+        return with_found_cosparsity(problem, iterations, searched_step, as_photograph, loop)
+    return piecewise_constant(problem, cosparsity, iterations, searched_step, loop)
 
 
 def _line_search(attempt: Callable[[float], tuple[float, Trial]], rate: float) -> Trial:
@@ -57,7 +63,9 @@ def _line_search(attempt: Callable[[float], tuple[float, Trial]], rate: float) -
     return result
 
 
-def _searched_step(project: Projection, fit: Fit, gradient: Array) -> Fit:
+def searched_step(project: Projection, fit: Fit, gradient: Array) -> Fit:
+    """The μ that leaves the least residual after the projection."""
+
     def attempt(length: float) -> tuple[float, Fit]:
         trial = project(fit.x + length * gradient)
         return trial.misfit, trial

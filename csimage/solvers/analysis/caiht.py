@@ -2,13 +2,13 @@
 
 from typing import Annotated, Literal
 
-from csimage.solvers.alternation import Weight
+from csimage.solvers.analysis.cosparsity_search import with_found_cosparsity
 from csimage.solvers.analysis.cosupport import adaptive_step, constant_step
-from csimage.solvers.analysis.phases import (
-    Cosparsity,
-    Length,
-    busyness_discount,
-    photograph,
+from csimage.solvers.analysis.phases import Length, busyness_discount, photograph
+from csimage.solvers.analysis.piecewise_constant import (
+    WITH_COSPARSITY,
+    CosparsityOrAuto,
+    PhotographWeight,
     piecewise_constant,
 )
 from csimage.solvers.loop import Iterations
@@ -19,13 +19,13 @@ from csimage.support.options import Option
 def caiht(
     problem: Problem,
     *,
-    cosparsity: Cosparsity = None,
+    cosparsity: CosparsityOrAuto = None,
     step: Annotated[
-        Literal["adaptive", "constant"],
-        Option("The step rule of the exact phase, which runs when the cosparsity is given."),
+        Literal["adaptive", "constant"] | None,
+        Option("The step rule of the exact phase, which needs a cosparsity.", only=WITH_COSPARSITY),
     ] = "adaptive",
     iterations: Length = None,
-    weight: Weight = 1.0,
+    weight: PhotographWeight = 1.0,
 ) -> Iterations:
     """min ‖y − Ax‖² subject to Ωx having ℓ zeros.
 
@@ -39,7 +39,13 @@ def caiht(
     first, in which Q_Λ g is replaced by argmin ‖x − g‖² + λ Σ w(Ωx)², with w = 1 on Λ and tapering
     off it. With no cosparsity, only the relaxed phase runs.
     """
-    if cosparsity is None:
+
+    def as_photograph() -> Iterations:
         return photograph(problem, iterations, weight * busyness_discount(problem))
-    rule = adaptive_step if step == "adaptive" else constant_step
+
+    rule = constant_step if step == "constant" else adaptive_step
+    if cosparsity is None:
+        return as_photograph()
+    if cosparsity == "auto":
+        return with_found_cosparsity(problem, iterations, rule, as_photograph)
     return piecewise_constant(problem, cosparsity, iterations, rule)

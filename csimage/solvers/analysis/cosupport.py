@@ -9,6 +9,7 @@ import numpy as np
 from csimage.operators.data_term import DataTerm
 from csimage.solvers.loop import Step, settled
 from csimage.support.arrays import Array, inner
+from csimage.support.errors import InputError
 from csimage.transforms import differences
 
 
@@ -35,6 +36,12 @@ class Fit(NamedTuple):
         """Whether the noise accounts for the residual, to within four standard errors."""
         margin = 4 / (2 * self.residual.size) ** 0.5
         return self.misfit <= _Stopping.EXACT_FIT + data.noise * (1 + margin)
+
+
+def check_cosparsity(cosparsity: int, shape: tuple[int, ...]) -> None:
+    """Refuse more zeros than an image of this shape has differences."""
+    if cosparsity > (rows := differences.row_count(shape)):
+        raise InputError(f"cosparsity is {cosparsity}, but the image has only {rows} differences")
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from csimage.kernels.cosparse import OUTSIDE
 from csimage.operators.data_term import DataTerm
 from csimage.solvers.alternation import Weight, alternate
 from csimage.solvers.analysis.cosupport import Projection, adaptive_step, exact_phase
-from csimage.solvers.analysis.phases import Cosparsity
+from csimage.solvers.analysis.piecewise_constant import Cosparsity, refit
 from csimage.solvers.loop import Iterations, Outcome, Step, run
 from csimage.solvers.problem import Problem, start_damping
 from csimage.support.arrays import Array, inner
@@ -62,6 +62,11 @@ def gap(
 
     projection = Projection(data, int(np.count_nonzero(cosupport)))
     fit = yield from exact_phase(projection, x, adaptive_step, 1.0)
+    if cosparsity is not None:
+        pruned = yield from refit(
+            data, fit.x if fit.explains(data) else x, cosparsity, adaptive_step
+        )
+        fit = pruned if pruned.explains(data) else fit
     if fit.explains(data):
         return Outcome(fit.x, converged=True)
     if problem.noise:

@@ -6,6 +6,8 @@ import numpy as np
 
 from csimage.kernels.variation import move_towards, primal_dual_step
 from csimage.solvers.alternation import Weight
+from csimage.solvers.analysis.cosupport import adaptive_step
+from csimage.solvers.analysis.piecewise_constant import Cosparsity, refit
 from csimage.solvers.loop import Iterations, Outcome, Step
 from csimage.solvers.problem import SPAN, Problem
 from csimage.support.options import Option
@@ -44,12 +46,20 @@ def tv(
 def al1(
     problem: Problem,
     *,
+    cosparsity: Cosparsity = None,
     iterations: Limit = 2000,
     tolerance: Tolerance = 0.002,
     weight: Weight = 1.0,
 ) -> Iterations:
-    """min ‖Ωx‖₁ subject to the data: the cosparse paper's convex baseline, solved as `tv` is."""
-    return _primal_dual(problem, iterations, tolerance, weight, isotropic=False)
+    """min ‖Ωx‖₁ subject to the data: the cosparse paper's convex baseline, solved as `tv` is.
+
+    With a cosparsity it ends as `caiht` does, with a refit on the cosupport if that fits the data.
+    """
+    outcome = yield from _primal_dual(problem, iterations, tolerance, weight, isotropic=False)
+    if cosparsity is None:
+        return outcome
+    fit = yield from refit(problem.data, outcome.x, cosparsity, adaptive_step)
+    return Outcome(fit.x, converged=True) if fit.explains(problem.data) else outcome
 
 
 def _primal_dual(

@@ -1,4 +1,4 @@
-"""Exhaustive search over supports: the sparsest solution, and the Kruskal rank."""
+"""Exhaustive search over supports: the sparsest solution."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -9,6 +9,7 @@ import numpy as np
 
 from csimage.solvers.loop import Iterations, Outcome, Step
 from csimage.solvers.vector.arguments import Noise
+from csimage.solvers.vector.independence import DEPENDENT
 from csimage.solvers.vector.system import System
 from csimage.support.arrays import Array
 from csimage.support.options import Option
@@ -18,8 +19,6 @@ MAX_SUPPORTS = 3_000_000
 MAX_OPERATIONS = 3e10
 # Matrix entries factorised in one call: enough to hide Python's overhead, few enough for the cache.
 BATCH_ENTRIES = 2**18
-# Unit columns that come this near to dependence count as dependent.
-DEPENDENT = 1e-10
 
 
 def affordable(shape: tuple[int, int], sizes: Iterable[int]) -> bool:
@@ -70,14 +69,6 @@ def l0(
             done += len(supports)
             yield Step(x, done / total)
     return Outcome(x, lowest <= allowed)
-
-
-def all_independent(matrix: Array, size: int, precision: float) -> bool:
-    """Whether every `size` of these unit columns are linearly independent."""
-    return all(
-        np.linalg.svdvals(matrix.T[supports])[:, -1].min() > max(DEPENDENT, precision)
-        for supports in _supports(matrix.shape, size)
-    )
 
 
 def _supports(shape: tuple[int, ...], size: int) -> Iterator[Array]:

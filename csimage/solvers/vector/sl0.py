@@ -27,6 +27,12 @@ def sl0_step(values: Array, sigma: Array | float, step: float = 2.0) -> Array:
     return values - step * values * np.exp(np.maximum(-0.5 * np.abs(values / sigma) ** 2, -60))
 
 
+def is_sparse(system: System, x: Array, sigma: float) -> bool:
+    """Whether clearly fewer entries than equations have escaped the penalty."""
+    escaped = int(np.count_nonzero(np.abs(x) > REACH * sigma))
+    return system.rank == system.size or escaped <= LARGEST_SUPPORT * system.rank
+
+
 def sl0(
     system: System,
     *,
@@ -50,8 +56,7 @@ def sl0(
     for done, sigma in enumerate(np.repeat(sigmas, steps).tolist(), 1):
         x = system.project(sl0_step(x, sigma, step), system.damping(noise))
         yield Step(x, done / (steps * len(sigmas)))
-    free = np.abs(x) > REACH * last
-    converged = system.rank == system.size or free.sum() <= LARGEST_SUPPORT * system.rank
+    converged = is_sparse(system, x, last)
     if noise:
         x = debias(system, Groups(system.size), np.where(np.abs(x) > last, x, 0), noise)
-    return Outcome(x, bool(converged))
+    return Outcome(x, converged)

@@ -21,6 +21,10 @@ STEPS = 0.3, 1e-6
 LAST_SHARE = 0.2
 DRIFT = 0.01
 
+StepSchedule = Annotated[
+    Literal["geometric", "harmonic"], Option("Steps that fall in constant ratio, or as 1/k.")
+]
+
 
 def subgradient_step(values: Array, step: Array | float) -> Array:
     """v − step·sign(v)."""
@@ -33,9 +37,7 @@ def subgradient(
     noise: Noise = 0.0,
     normalise: Normalise = False,
     iterations: Annotated[int, Option("How many steps to take.", at_least=1)] = 3000,
-    schedule: Annotated[
-        Literal["geometric", "harmonic"], Option("Steps that fall in constant ratio, or as 1/k.")
-    ] = "geometric",
+    schedule: StepSchedule = "geometric",
 ) -> Iterations:
     """min ‖x‖₁ subject to Ax = y, by x ← P(x − t·sign(x)), keeping the best x.
 

@@ -34,14 +34,27 @@ class Schedule(NamedTuple):
 
 
 class CycleSpinning:
-    """A problem, the bases to take in turn, and how long to go on."""
+    """A problem, the bases to take in turn, and how long to go on.
+
+    Attributes:
+        shifts: If false, the method keeps to the first basis.
+        regularisation: The user's own weight of the penalty, in standard units.
+    """
 
     def __init__(
-        self, problem: Problem, bases: Sequence[Basis], length: int, weight: float
+        self,
+        problem: Problem,
+        bases: Sequence[Basis],
+        length: int,
+        weight: float,
+        *,
+        shifts: bool = True,
+        regularisation: float | None = None,
     ) -> None:
+        self.shifts, self.regularisation = shifts, regularisation
         self.problem, self.length, self.weight = problem, length, weight
         self.noise = weight * problem.noise
-        self._bases = [ShiftedBases(basis) for basis in bases]
+        self._bases = [ShiftedBases(basis, has_gap=shifts) for basis in bases]
 
     def factors(self, schedule: Schedule) -> Array:
         """The strength of each coefficient beside the finest; 0 for the approximation."""
@@ -49,7 +62,13 @@ class CycleSpinning:
 
     def penalty(self, schedule: Schedule) -> float:
         """The penalty's weight beside ½‖Ax − y‖²; 0 without noise."""
-        return self.weight * schedule.penalty * self.problem.penalty
+        return self.regularisation or self.weight * schedule.penalty * self.problem.penalty
+
+    def data_step(self, x: Array, damping: float) -> Array:
+        """`DataTerm.step`. With the user's own regularisation, even exact data is damped."""
+        if self.regularisation is None or self.problem.noise:
+            return self.problem.data.step(x, damping)
+        return (self.problem.data.step(x.copy()) + damping * x) / (1 + damping)
 
     def strengths(self, schedule: Schedule) -> list[float]:
         """The step's strength in each iteration."""
@@ -72,15 +91,11 @@ class CycleSpinning:
         bases = self._bases[turn]
         return bases.synthesise(coefficients.reshape(-1, *bases.size), shift)
 
-    def prior(self, step: Callable[[Array, float], Array], strengths: Sequence[float]) -> Prior:
-        """`step(coefficients, strength)` as a step on the image."""
-        return lambda x, index: self.synthesise(
-            step(self.analyse(x, index), strengths[index]), index
-        )
+    def prior(self, step: Callable[[Array, int], Array]) -> Prior:
+        """`step(coefficients, index of the iteration)` as a step on the image."""
+        return lambda x, index: self.synthesise(step(self.analyse(x, index), index), index)
 
-    def run(self, step: Callable[[Array, float], Array], schedule: Schedule) -> Iterations:
+    def run(self, step: Callable[[Array, int], Array], schedule: Schedule) -> Iterations:
         """The step and the data step, in turn."""
-        prior, problem = self.prior(step, self.strengths(schedule)), self.problem
-        return alternate(
-            problem.start, prior, problem.data.step, self.dampings(schedule), schedule.momentum
-        )
+        start, dampings = self.problem.start, self.dampings(schedule)
+        return alternate(start, self.prior(step), self.data_step, dampings, schedule.momentum)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from csimage.solvers.loop import Iterations, Outcome, Step
+from csimage.solvers.loop import Iterations, Outcome, Step, relayed
 from csimage.solvers.problem import SPAN, Problem
 from csimage.solvers.vector.system import System
 from csimage.support.arrays import Array
@@ -18,6 +18,9 @@ from csimage.transforms.wavelets import Basis
 _RECOVERABLE = 0.25
 # For the solvers that take weights: a level's over the finer one's, and the approximation's.
 _LEVEL_RATIO, _LEAST_WEIGHT = 0.7, 0.1
+# An estimate may be of a sparse image if, beyond half as many coefficients as measurements, it has
+# at most this share of the energy of its details.
+_SPARSE_TAIL = 1e-4
 
 
 class _WaveletSystem(System):
@@ -102,9 +105,11 @@ def in_fixed_basis(
         "noise": weight * problem.noise / system.norm,
         "group_size": channels,
         "sparsity": max(int(_RECOVERABLE * system.rank), 1),
-        "a": system.unit / SPAN,
         "iterations": limit,
     } | {name: value for name, value in own.items() if value is not None}
+    offered["a"] = offered.get("a", 1.0) * system.unit / SPAN
+    if "regularisation" in offered:
+        offered["regularisation"] *= system.unit / system.norm**2 / problem.units.scale
     if offered["sparsity"] > system.rows:
         raise InputError(f"sparsity {offered['sparsity']} is above the {system.rows} measurements")
     given = {name: value for name, value in offered.items() if name in known}
@@ -113,10 +118,34 @@ def in_fixed_basis(
         try:
             x, fraction = next(steps)
         except StopIteration as finished:
-            x, converged = finished.value
+            x, converged, _ = finished.value
             break
         converged = False
         if done <= limit:
             yield Step(system.image(x), max(fraction, done / limit))
     x = system.image(x)
     return Outcome(x if converged or problem.noise else problem.data.step(x), converged)
+
+
+def finished_if_sparse(
+    problem: Problem, basis: Basis, quick: Iterations, exact: Callable[[], Iterations]
+) -> Iterations:
+    """The quick form's result; or, where that looks sparse, the exact form's if it converges."""
+    outcome = yield from quick
+    sizes = np.sum(basis.analyse(outcome.x) ** 2, axis=0)
+    details = np.sort(sizes[basis.level_factors(1.0) > 0])[::-1]
+    if details[round(problem.rate * outcome.x[0].size / 2) :].sum() > _SPARSE_TAIL * details.sum():
+        return outcome
+    finished = yield from relayed(exact(), lambda step: Step(step.x, 1.0))
+    return finished if finished.converged else outcome
+
+
+def as_published(
+    problem: Problem, basis: Basis, vector: Callable[..., Iterations], options: Mapping[str, Any]
+) -> Iterations:
+    """Run a published solver on the image's coefficients, whose norm is scaled to about 1."""
+    system = _WaveletSystem(problem, basis)
+    groups = {"group_size": problem.shape[0]} if "group_size" in parameters(vector) else {}
+    steps = vector(system, **options, **groups)
+    outcome = yield from relayed(steps, lambda step: Step(system.image(step.x), step.fraction))
+    return Outcome(system.image(outcome.x), outcome.converged)

@@ -1,31 +1,44 @@
 """What makes a sparse solver an image method: its options, and the choice between its two forms."""
 
 from collections.abc import Callable
-from functools import wraps
+from functools import partial, wraps
 from typing import Annotated, Any
 
 from csimage.solvers.alternation import Weight
 from csimage.solvers.loop import Iterations
 from csimage.solvers.problem import Problem
 from csimage.solvers.wavelet.cycle_spinning import CycleSpinning
-from csimage.solvers.wavelet.fixed_basis import in_fixed_basis
+from csimage.solvers.wavelet.fixed_basis import as_published, finished_if_sparse, in_fixed_basis
 from csimage.support.errors import InputError
-from csimage.support.options import Option
+from csimage.support.options import Option, wraps_options
 from csimage.transforms.wavelets import Basis
 
 Solver = Callable[..., Iterations]
 
 # A smooth wavelet suits texture and Haar suits edges. In turn they gain 0.5 dB over either.
 _SMOOTH, _SHARP = "sym8", "haar"
-_FIXED_LIMIT = 3000
+# With shifts off: the iterations of a method's own form, and the most of its vector form.
+_FIXED_LENGTH, _FIXED_LIMIT = 120, 3000
+
+Wavelet = Annotated[str, Option("An orthogonal wavelet of PyWavelets.")]
+Levels = Annotated[
+    int | None, Option("The transform's depth. By default 4.", at_least=1, whole_image=True)
+]
+Decay = Annotated[
+    float | None,
+    Option("Each σ over the last, until σ has reached its usual value.", above=0, below=1),
+]
 
 
-def wavelet_method(vector: Solver, length: int = 60) -> Callable[[Solver], Solver]:
+def wavelet_method(
+    vector: Solver, length: int = 60, *, has_own_fixed_form: bool = False
+) -> Callable[[Solver], Solver]:
     """Make an image method of a solver's two forms, and give it the options that all share.
 
     The decorated function is the form for `shifts=True`: it takes a `CycleSpinning`, and any
     options of its own. `vector` is the form for `shifts=False`. `length` is the default number of
-    iterations with shifts.
+    iterations with shifts. With `has_own_fixed_form`, the decorated function also serves for
+    `shifts=False`, where it is far quicker, and `vector` only finishes an image that is sparse.
     """
 
     def join(shifted: Solver) -> Solver:
@@ -40,21 +53,18 @@ def wavelet_method(vector: Solver, length: int = 60) -> Callable[[Solver], Solve
                     f"By default {_SMOOTH}+{_SHARP}, or {_SMOOTH} with shifts off."
                 ),
             ] = None,
-            levels: Annotated[
-                int | None,
-                Option("The transform's depth. By default 4.", at_least=1, whole_image=True),
-            ] = None,
+            levels: Levels = None,
             shifts: Annotated[
                 bool,
                 Option(
-                    "Shift the basis in each iteration. Off suits exactly sparse images only.",
+                    "Shift the basis in each iteration. Off suits exactly sparse images best.",
                     whole_image=True,
                 ),
             ] = True,
             iterations: Annotated[
                 int | None,
                 Option(
-                    f"By default {length}; with shifts off, at most {_FIXED_LIMIT}.",
+                    f"By default {length}; with shifts off, up to {_FIXED_LIMIT}.",
                     at_least=1,
                     at_most=10**6,
                 ),
@@ -65,13 +75,35 @@ def wavelet_method(vector: Solver, length: int = 60) -> Callable[[Solver], Solve
             default = [_SMOOTH, _SHARP] if shifts else [_SMOOTH]
             names = default if wavelet is None else wavelet.split("+")
             bases = [Basis.choose(name, levels, problem.shape[1:]) for name in names]
-            if shifts:
-                return shifted(CycleSpinning(problem, bases, iterations or length, weight), **own)
-            if len(bases) > 1:
+            if not shifts and len(bases) > 1:
                 raise InputError(f"with shifts off there is one basis; choose one of {wavelet}")
-            limit = iterations or _FIXED_LIMIT
-            return in_fixed_basis(problem, bases[0], vector, limit, weight, own)
+            limit, given = iterations or _FIXED_LIMIT, own.get("regularisation")
+            exact = partial(in_fixed_basis, problem, bases[0], vector, limit, weight, own)
+            if not shifts and not has_own_fixed_form:
+                return exact()
+            spinning = CycleSpinning(
+                problem,
+                bases,
+                iterations or (length if shifts else _FIXED_LENGTH),
+                weight,
+                shifts=shifts,
+                regularisation=given and given / problem.units.scale,
+            )
+            steps = shifted(spinning, **own)
+            return steps if shifts else finished_if_sparse(problem, bases[0], steps, exact)
 
         return solver
 
     return join
+
+
+def on_coefficients(vector: Solver) -> Solver:
+    """A published vector solver as an image method, on the coefficients in one wavelet basis."""
+
+    @wraps_options(vector, hidden=("group_size",))
+    def solver(
+        problem: Problem, *, wavelet: Wavelet = _SMOOTH, levels: Levels = None, **own: Any
+    ) -> Iterations:
+        return as_published(problem, Basis.choose(wavelet, levels, problem.shape[1:]), vector, own)
+
+    return solver

@@ -15,7 +15,7 @@ from csimage.solvers.vector import ttcg as vector_ttcg
 from csimage.solvers.vector.smoothing import SmoothedNorms
 from csimage.solvers.vector.support import keep_largest
 from csimage.solvers.wavelet.cycle_spinning import CycleSpinning, Schedule
-from csimage.solvers.wavelet.method import wavelet_method
+from csimage.solvers.wavelet.method import Decay, wavelet_method
 from csimage.support.arrays import Array
 from csimage.support.options import Option
 
@@ -42,19 +42,41 @@ def _scales(spinning: CycleSpinning, schedule: Schedule) -> Array:
 
 
 @wavelet_method(vector_sl0.sl0)
-def sl0(spinning: CycleSpinning) -> Iterations:
+def sl0(
+    spinning: CycleSpinning,
+    *,
+    decay: Decay = None,
+    steps: Annotated[
+        int | None, Option("Steps for each σ. By default 1; with shifts off, 3.", at_least=1)
+    ] = None,
+    step: Annotated[
+        float | None,
+        Option("The length of a step. By default 1.2; with shifts off, 2.", above=0, at_most=3),
+    ] = None,
+) -> Iterations:
     """Gradient steps on Σ 1 − exp(−c²/2σ²), as σ falls."""
-    scales = _scales(spinning, _Tuning.SL0)
+    scales, sigmas = _scales(spinning, _Tuning.SL0), spinning.strengths(_Tuning.SL0)
+    stage = np.arange(spinning.length) // (steps or 1)
+    if decay is None:
+        sigmas = np.array(geometric(sigmas[0], sigmas[-1], stage[-1] + 1))[stage].tolist()
+    else:
+        sigmas = np.maximum(sigmas[0] * decay**stage, sigmas[-1]).tolist()
+    length = step or _Tuning.SL0_STEP
     return spinning.run(
-        lambda c, sigma: vector_sl0.sl0_step(c, sigma * scales, _Tuning.SL0_STEP), _Tuning.SL0
+        lambda c, index: vector_sl0.sl0_step(c, sigmas[index] * scales, length), _Tuning.SL0
     )
 
 
 @wavelet_method(vector_subgradient.subgradient)
-def subgradient(spinning: CycleSpinning) -> Iterations:
+def subgradient(
+    spinning: CycleSpinning, *, schedule: vector_subgradient.StepSchedule = "geometric"
+) -> Iterations:
     """Subgradient steps on ‖c‖₁, of falling length."""
     scales, step = _scales(spinning, _Tuning.SUBGRADIENT), vector_subgradient.subgradient_step
-    return spinning.run(lambda c, length: step(c, length * scales), _Tuning.SUBGRADIENT)
+    lengths = spinning.strengths(_Tuning.SUBGRADIENT)
+    if schedule == "harmonic":
+        lengths = [lengths[-1] * spinning.length / k for k in range(1, spinning.length + 1)]
+    return spinning.run(lambda c, index: step(c, lengths[index] * scales), _Tuning.SUBGRADIENT)
 
 
 @wavelet_method(vector_iht.iht)
@@ -77,18 +99,11 @@ def iht(
     approximations = int(np.sum(spinning.factors(_Tuning.IHT) == 0)) * len(scales)
     floor = _Tuning.IHT.noise_rise * spinning.noise
 
-    def step(coefficients: Array, count: float) -> Array:
-        kept = keep_largest(coefficients / scales, round(count) + approximations)
+    def step(coefficients: Array, index: int) -> Array:
+        kept = keep_largest(coefficients / scales, round(counts[index]) + approximations)
         return coefficients * (np.abs(kept) > floor)
 
-    prior = spinning.prior(step, counts)
-    return alternate(
-        problem.start,
-        prior,
-        problem.data.step,
-        spinning.dampings(_Tuning.IHT),
-        _Tuning.IHT.momentum,
-    )
+    return spinning.run(step, _Tuning.IHT)
 
 
 @wavelet_method(vector_ttcg.ttcg)
@@ -99,9 +114,9 @@ def ttcg(
     ratio: vector_ttcg.Ratio = 0.0,
     smoothing: vector_ttcg.Rounding = "phi1",
 ) -> Iterations:
-    """Three-term conjugate gradients on λ₁‖c‖ₚ + λ₂‖c‖₂ + ½‖A⁺A(x − g)‖², a few in each basis.
+    """Three-term conjugate gradients on a smoothed λ₁‖c‖ₚ + λ₂‖c‖₂ + ½‖A⁺A(x − g)‖².
 
-    g is the last data step's result.
+    There are a few steps in each basis, and g is the last data step's result.
     """
     problem, scales = spinning.problem, _scales(spinning, _Tuning.TTCG)
     details, epsilons = spinning.factors(_Tuning.TTCG) > 0, spinning.strengths(_Tuning.TTCG)

@@ -1,23 +1,37 @@
-"""The methods whose step is a weighted shrinkage: one majorisation step of their own penalty."""
+"""The methods whose step is a weighted shrinkage, by the slope of their own penalty."""
 
-from collections.abc import Callable
+from typing import Annotated
 
 import numpy as np
 
-from csimage.kernels.shrinkage import group_norms, shrink_elements, shrink_groups
 from csimage.solvers.alternation import alternate
 from csimage.solvers.loop import Iterations, Outcome
+from csimage.solvers.problem import SPAN
 from csimage.solvers.vector import convex, fractional, reweighted
-from csimage.solvers.vector.penalties import (
-    Slope,
-    composite_slope,
-    constant_slope,
-    exponential_slope,
-    fractional_slope,
-)
+from csimage.solvers.vector.penalties import composite_slope, exponential_slope, fractional_slope
 from csimage.solvers.wavelet.cycle_spinning import CycleSpinning, Schedule
-from csimage.solvers.wavelet.method import wavelet_method
+from csimage.solvers.wavelet.method import Decay, wavelet_method
+from csimage.solvers.wavelet.penalty import Penalty, Shrinkage, minimise
 from csimage.support.arrays import Array
+from csimage.support.options import Condition, Option
+
+#: `wavelet_method` hands it to `CycleSpinning`.
+Regularisation = Annotated[
+    float | None,
+    Option("λ, in the image's units. By default it follows the noise.", above=0),
+]
+Steepness = Annotated[
+    float | None,
+    Option("The penalty's steepness, for an image of range 1: larger is nearer ℓ0.", above=0),
+]
+Stages = Annotated[
+    int | None,
+    Option(
+        "With shifts off, the convex problems that the iterations are shared among. By default 5.",
+        at_least=1,
+        only=Condition("with shifts off", lambda run: not run["shifts"]),
+    ),
+]
 
 
 class _Tuning:
@@ -26,51 +40,34 @@ class _Tuning:
     CONVEX_GROUPS = Schedule(first=12, last=0.15, ratio=0.3, momentum=0.85, penalty=2.3)
     CONCAVE_GROUPS = Schedule(first=10, last=0.2, ratio=0.5, momentum=0.88, penalty=3.8)
     # The magnitude at which each penalty's slope has clearly fallen. Less is sparser, and more
-    # brittle.
+    # brittle. That of `incs` is for its source's c.
     FP_SCALE, INCS_SCALE, NCCS_SCALE, FPB_SCALE = 25.0, 25.0, 45.0, 50.0
-    # With noise it rises by this many times the penalty's weight, or noise would pass for signal.
-    WIDENING = 2.0
-    # The penalty on chroma beside that on luminance, by element and within a group.
-    CHROMA, GROUP_CHROMA = 1.3, 4.5
+    INCS_C = 10.0
+    # Without shifts to average its errors, a penalty does better with this many times the scale.
+    GENTLER = 16.0
+    # A scale that is to decay starts at this many times its last value.
+    FIRST_SCALE = 16.0
     # Channels that help each other need fewer iterations; 60 would gain 0.1 dB.
     FPB_ITERATIONS = 48
     # The misfit that basis pursuit allows, over the noise. A full share smooths too much.
     MISFIT = 0.7
 
 
-def _shrinkage(
-    spinning: CycleSpinning,
-    schedule: Schedule,
-    slope: Slope,
-    scale: float,
-    *,
-    grouped: bool = False,
-) -> Callable[[Array, float], Array]:
-    """Shrink each coefficient, or group, of magnitude m by T·w(m). A complex number is a group."""
-    problem, factors = spinning.problem, spinning.factors(schedule)
-    weights = problem.channels.weights(_Tuning.GROUP_CHROMA if grouped else _Tuning.CHROMA)
-    scale += _Tuning.WIDENING * spinning.penalty(schedule)
-
-    def by_element(coefficients: Array, strength: float) -> Array:
-        for row, weight in zip(coefficients, weights, strict=True):
-            shrink_elements(row, slope(np.abs(row), scale) * factors, strength * float(weight))
-        return coefficients
-
-    def by_group(coefficients: Array, strength: float) -> Array:
-        slopes = slope(group_norms(coefficients, weights), scale)
-        shrink_groups(coefficients, slopes * factors * strength, weights)
-        return coefficients
-
-    several = problem.shape[0] > 1
-    return by_group if several and (grouped or not problem.channels.has_chroma) else by_element
+def _gentleness(spinning: CycleSpinning) -> float:
+    return 1.0 if spinning.shifts else _Tuning.GENTLER
 
 
-@wavelet_method(convex.bp)
+def _falling(last: float, ratio: float, length: int) -> list[float]:
+    """A scale for each iteration, each `ratio` times the one before, down to `last`."""
+    return np.maximum(_Tuning.FIRST_SCALE * last * ratio ** np.arange(length), last).tolist()
+
+
+@wavelet_method(convex.bp, has_own_fixed_form=True)
 def bp(spinning: CycleSpinning) -> Iterations:
     """min ‖Wx‖₁ subject to the data, or to a misfit within the noise."""
-    data, schedule = spinning.problem.data, _Tuning.CONVEX
-    step = _shrinkage(spinning, schedule, constant_slope, 0)
-    prior = spinning.prior(step, spinning.strengths(schedule))
+    data, penalty = spinning.problem.data, Penalty(_Tuning.CONVEX)
+    if not spinning.shifts:
+        return minimise(spinning, penalty)
 
     def step_to_misfit(x: Array, allowed: float) -> Array:
         """The data step, damped so that the residual's root mean square ends at `allowed`."""
@@ -81,53 +78,69 @@ def bp(spinning: CycleSpinning) -> Iterations:
         return x + data.invert(residual, allowed / excess) if excess > 0 else x
 
     misfits = [spinning.weight**0.5 * _Tuning.MISFIT * data.noise] * spinning.length
-    return alternate(spinning.problem.start, prior, step_to_misfit, misfits, schedule.momentum)
+    prior, momentum = spinning.prior(Shrinkage(spinning, penalty)), penalty.schedule.momentum
+    return alternate(spinning.problem.start, prior, step_to_misfit, misfits, momentum)
 
 
-@wavelet_method(convex.lasso)
-def lasso(spinning: CycleSpinning) -> Iterations:
+@wavelet_method(convex.lasso, has_own_fixed_form=True)
+def lasso(spinning: CycleSpinning, *, regularisation: Regularisation = None) -> Iterations:
     """min ½‖Ax − y‖² + λ‖Wx‖₁. It ends on the shrinkage, so even exact data is not quite fitted."""
-    step = _shrinkage(spinning, _Tuning.CONVEX, constant_slope, 0)
-    fitted, converged = yield from spinning.run(step, _Tuning.CONVEX)
-    return Outcome(spinning.prior(step, [_Tuning.CONVEX.last])(fitted, 0), converged)
+    penalty = Penalty(_Tuning.CONVEX)
+    outcome = yield from minimise(spinning, penalty)
+    shrinkage = Shrinkage(spinning, penalty)
+    shrunk = spinning.prior(lambda c, _: shrinkage.shrink(c, _Tuning.CONVEX.last))(outcome.x, 0)
+    return Outcome(shrunk, outcome.converged)
 
 
-@wavelet_method(convex.group_lasso)
-def group_lasso(spinning: CycleSpinning) -> Iterations:
+@wavelet_method(convex.group_lasso, has_own_fixed_form=True)
+def group_lasso(spinning: CycleSpinning, *, regularisation: Regularisation = None) -> Iterations:
     """The penalty Σ‖cᵢ‖, where cᵢ is the channels of one coefficient."""
-    step = _shrinkage(spinning, _Tuning.CONVEX_GROUPS, constant_slope, 0, grouped=True)
-    return spinning.run(step, _Tuning.CONVEX_GROUPS)
+    return minimise(spinning, Penalty(_Tuning.CONVEX_GROUPS, is_grouped=True))
 
 
-@wavelet_method(fractional.fp)
-def fp(spinning: CycleSpinning) -> Iterations:
+@wavelet_method(fractional.fp, has_own_fixed_form=True)
+def fp(
+    spinning: CycleSpinning,
+    *,
+    a: Steepness = None,
+    regularisation: Regularisation = None,
+    stages: Stages = None,
+) -> Iterations:
     """The penalty Σ |c|/(1 + a|c|)."""
-    return spinning.run(
-        _shrinkage(spinning, _Tuning.CONCAVE, fractional_slope, _Tuning.FP_SCALE), _Tuning.CONCAVE
-    )
+    scale = SPAN / a if a else _Tuning.FP_SCALE * _gentleness(spinning)
+    return minimise(spinning, Penalty(_Tuning.CONCAVE, fractional_slope, scale), stages)
 
 
-@wavelet_method(fractional.fpb, _Tuning.FPB_ITERATIONS)
-def fpb(spinning: CycleSpinning) -> Iterations:
+@wavelet_method(fractional.fpb, _Tuning.FPB_ITERATIONS, has_own_fixed_form=True)
+def fpb(
+    spinning: CycleSpinning,
+    *,
+    a: Steepness = None,
+    regularisation: Regularisation = None,
+    stages: Stages = None,
+) -> Iterations:
     """The penalty Σ ‖cᵢ‖/(1 + a‖cᵢ‖), where cᵢ is the channels of one coefficient."""
-    step = _shrinkage(
-        spinning, _Tuning.CONCAVE_GROUPS, fractional_slope, _Tuning.FPB_SCALE, grouped=True
-    )
-    return spinning.run(step, _Tuning.CONCAVE_GROUPS)
+    scale = SPAN / a if a else _Tuning.FPB_SCALE * _gentleness(spinning)
+    penalty = Penalty(_Tuning.CONCAVE_GROUPS, fractional_slope, scale, is_grouped=True)
+    return minimise(spinning, penalty, stages)
 
 
-@wavelet_method(reweighted.incs)
-def incs(spinning: CycleSpinning) -> Iterations:
-    """The penalty Σ 1 − exp(−|c|/s)."""
-    return spinning.run(
-        _shrinkage(spinning, _Tuning.CONCAVE, exponential_slope, _Tuning.INCS_SCALE),
-        _Tuning.CONCAVE,
-    )
+@wavelet_method(reweighted.incs, has_own_fixed_form=True)
+def incs(
+    spinning: CycleSpinning,
+    *,
+    c: Annotated[float, Option("The penalty's steepness.", at_least=1)] = _Tuning.INCS_C,
+    decay: Decay = None,
+) -> Iterations:
+    """The penalty Σ 1 − exp(−c|x|/σ²) on the coefficients x."""
+    last = _Tuning.INCS_SCALE * _Tuning.INCS_C / c * _gentleness(spinning)
+    scales = last if decay is None else _falling(last, decay**2, spinning.length)
+    return minimise(spinning, Penalty(_Tuning.CONCAVE, exponential_slope, scales))
 
 
-@wavelet_method(reweighted.nccs)
-def nccs(spinning: CycleSpinning) -> Iterations:
-    """The penalty Σ 1 − exp(−|c|/(|c| + s))."""
-    return spinning.run(
-        _shrinkage(spinning, _Tuning.CONCAVE, composite_slope, _Tuning.NCCS_SCALE), _Tuning.CONCAVE
-    )
+@wavelet_method(reweighted.nccs, has_own_fixed_form=True)
+def nccs(spinning: CycleSpinning, *, decay: Decay = None) -> Iterations:
+    """The penalty Σ 1 − exp(−|c|/(|c| + σ))."""
+    last = _Tuning.NCCS_SCALE * _gentleness(spinning)
+    scales = last if decay is None else _falling(last, decay, spinning.length)
+    return minimise(spinning, Penalty(_Tuning.CONCAVE, composite_slope, scales))

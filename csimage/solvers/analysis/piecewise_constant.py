@@ -1,0 +1,120 @@
+"""Exact recovery of a piecewise-constant image: relaxed and exact phases in turn."""
+
+from collections.abc import Generator
+from typing import Annotated, Literal
+
+import numpy as np
+
+from csimage.operators.data_term import DataTerm
+from csimage.solvers.alternation import alternate
+from csimage.solvers.analysis.cosupport import (
+    Fit,
+    Projection,
+    StepRule,
+    check_cosparsity,
+    exact_phase,
+)
+from csimage.solvers.analysis.phases import RelaxedLoop
+from csimage.solvers.loop import Iterations, Outcome, Step, geometric
+from csimage.solvers.problem import Problem, start_damping
+from csimage.support.arrays import Array
+from csimage.support.options import Condition, Option
+from csimage.transforms import differences
+
+_MEANING = "For a piecewise-constant image: how many differences of neighbours are zero."
+Cosparsity = Annotated[int | None, Option(_MEANING, at_least=1, whole_image=True)]
+CosparsityOrAuto = Annotated[
+    int | Literal["auto"] | None,
+    Option(
+        f"{_MEANING} auto finds it, or takes none for a photograph.", at_least=1, whole_image=True
+    ),
+]
+WITH_COSPARSITY = Condition("with a cosparsity", lambda run: run["cosparsity"] is not None)
+PhotographWeight = Annotated[
+    float,
+    Option(
+        "With noise and no cosparsity, multiplies the regularisation: more is smoother.",
+        at_least=0,
+        only=Condition(
+            "with noise and no cosparsity",
+            lambda run: run["noise"] > 0 and run["cosparsity"] is None,
+        ),
+    ),
+]
+
+
+class _Tuning:
+    # The lengths of the relaxed phases that are tried in turn.
+    ITERATIONS = 20, 80, 320, 640
+    # While the regions form, there may be this many times the stated non-zero differences. With
+    # fewer they merge wrongly; with more they stay blurred.
+    SLACK = 2
+    STRENGTHS, MOMENTUM = (2.0, 3.0), 0.9
+
+
+def piecewise_constant(
+    problem: Problem,
+    cosparsity: int,
+    length: int | None,
+    step: StepRule,
+    loop: RelaxedLoop = alternate,
+) -> Iterations:
+    """Relaxed and exact phases in turn, each relaxed one longer, until the data is fitted."""
+    check_cosparsity(cosparsity, problem.shape)
+    data, fewer_zeros = problem.data, _with_slack(cosparsity, problem.shape)
+    attempts = [(fewer_zeros, count) for count in ((length,) if length else _Tuning.ITERATIONS)]
+    fit = yield from first_fit(problem, attempts, step, loop)
+    fit = yield from _pruned(data, fit, cosparsity, step)
+    return Outcome(fit.x if problem.noise else data.step(fit.x), fit.explains(data))
+
+
+def refit(data: DataTerm, x: Array, cosparsity: int, step: StepRule) -> Generator[Step, None, Fit]:
+    """The exact phases that end `piecewise_constant`, from another method's result."""
+    check_cosparsity(cosparsity, x.shape)
+    fit = yield from exact_phase(Projection(data, _with_slack(cosparsity, x.shape)), x, step, 1.0)
+    return (yield from _pruned(data, fit, cosparsity, step))
+
+
+def _with_slack(cosparsity: int, shape: tuple[int, ...]) -> int:
+    rows = differences.row_count(shape)
+    return max(rows - _Tuning.SLACK * (rows - cosparsity), cosparsity // 2)
+
+
+def first_fit(
+    problem: Problem, attempts: list[tuple[int, int]], step: StepRule, loop: RelaxedLoop
+) -> Generator[Step, None, Fit]:
+    """The first fit that explains the data, or the best. An attempt is (cosparsity, length)."""
+    data, x, fits = problem.data, problem.start, []
+    done, total = 0, sum(length for _, length in attempts)
+    for cosparsity, length in attempts:
+        for index, (estimate, _) in enumerate(_relaxed(data, x, cosparsity, length, loop), 1):
+            yield Step(estimate, (done + index) / total)
+        x, done = estimate, done + length
+        fits.append((yield from exact_phase(Projection(data, cosparsity), x, step, done / total)))
+        if fits[-1].explains(data):
+            break
+    return min(fits, key=lambda fit: fit.misfit)
+
+
+def _pruned(
+    data: DataTerm, fit: Fit, cosparsity: int, step: StepRule
+) -> Generator[Step, None, Fit]:
+    """The spare regions only fit noise. They go, if the data allows."""
+    if not fit.explains(data):
+        return fit
+    pruned = yield from exact_phase(Projection(data, cosparsity), fit.x, step, 1.0)
+    return pruned if pruned.explains(data) else fit
+
+
+def _relaxed(
+    data: DataTerm, start: Array, cosparsity: int, length: int, loop: RelaxedLoop
+) -> Iterations:
+    strengths = geometric(*_Tuning.STRENGTHS, length)
+
+    def prior(image: Array, index: int) -> Array:
+        sizes = differences.magnitudes(image)
+        cosupport = differences.cosupport(sizes, differences.threshold(sizes, cosparsity), taper=2)
+        return differences.relax(image, cosupport, np.full(len(image), strengths[index]), sweeps=3)
+
+    dampings = [start_damping(data.noise)] * length
+    return loop(start, prior, data.step, dampings, _Tuning.MOMENTUM)

@@ -1,0 +1,103 @@
+"""FPB-DC and FP-DC, sections 4.2 and 4.3 of doi 10.12677/jisp.2021.101005.
+
+Repaired:
+- The x-update subtracts z, although problem (11), which it solves, needs z added. `printed_sign`
+  brings the misprint back.
+- z is written with the norm of the whole x and with b. The penalty (7) has each block's, and a.
+
+Kept: the c-update shrinks by element, although (11) asks for blocks. `shrinkage` changes that.
+
+Left open, and chosen here: the ADMM's μ and tolerances, and the limits on both loops. The δ of
+section 5.1 is taken as σ_outer. A stage's result is c, which has the minimiser's exact zeros.
+"""
+
+from typing import Annotated, Literal
+
+import numpy as np
+
+from csimage.solvers.loop import Iterations, Outcome, Step
+from csimage.solvers.vector.arguments import GroupSize
+from csimage.solvers.vector.groups import Groups
+from csimage.solvers.vector.penalties import soft_threshold
+from csimage.solvers.vector.system import System
+from csimage.support.options import Option
+
+Steepness = Annotated[float, Option("a, the penalty's steepness.", above=0)]
+Regularisation = Annotated[float, Option("λ, the penalty's weight.", above=0)]
+Mu = Annotated[float | None, Option("μ, the ADMM's penalty. By default 100 λ.", above=0)]
+Tolerance = Annotated[float, Option("σ_outer, the change at which to stop.", above=0)]
+AdmmTolerance = Annotated[float, Option("ξ, in the ADMM's stopping rule.", at_least=0)]
+Stages = Annotated[int, Option("The most convex problems to solve.", at_least=1)]
+Steps = Annotated[int, Option("The most ADMM iterations for each of them.", at_least=1)]
+PrintedSign = Annotated[bool, Option("Subtract z in the x-update, as it is misprinted.")]
+
+
+def fpb(
+    system: System,
+    *,
+    group_size: GroupSize,
+    a: Steepness = 2.0,
+    regularisation: Regularisation = 1e-7,
+    mu: Mu = None,
+    tolerance: Tolerance = 1e-8,
+    absolute_tolerance: AdmmTolerance = 1e-7,
+    relative_tolerance: AdmmTolerance = 1e-5,
+    stages: Stages = 10,
+    steps: Steps = 500,
+    printed_sign: PrintedSign = False,
+    shrinkage: Annotated[
+        Literal["element", "block"], Option("What the c-update shrinks; as printed, elements.")
+    ] = "element",
+) -> Iterations:
+    """min ½‖Bx − y‖² + λ Σ a‖xᵢ‖/(1 + a‖xᵢ‖), by DC steps with ADMM inside."""
+    groups, mu, norm = Groups(system.size, group_size), mu or 100 * regularisation, np.linalg.norm
+    shrink = soft_threshold if shrinkage == "element" else groups.shrink
+    thresholds = np.array(regularisation / mu)
+    floor = system.size**0.5 * absolute_tolerance
+    x = np.zeros(system.size)
+    for stage in range(stages):
+        z = groups.rescale(x, regularisation * (1 - a / (1 + a * groups.norms(x)) ** 2))
+        z = -z if printed_sign else z
+        previous, c, d = x, np.zeros(system.size), np.zeros(system.size)
+        for step in range(1, steps + 1):
+            x = system.project(c + (z - d) / mu, mu)  # (BᵀB + μI)⁻¹(Bᵀy + z + μc − d)
+            last_c, c = c, shrink(x + d / mu, thresholds)
+            d = d + mu * (x - c)
+            yield Step(x, (stage + step / steps) / stages)
+            is_solved = norm(x - c) <= floor + relative_tolerance * max(norm(x), norm(c))
+            is_solved &= norm(c - last_c) <= floor + relative_tolerance * norm(d)
+            if is_solved:
+                break
+        x = c
+        if norm(x - previous) < tolerance * max(float(norm(previous)), 1.0):
+            return Outcome(x, bool(is_solved))
+    return Outcome(x, converged=False)
+
+
+def fp(
+    system: System,
+    *,
+    a: Steepness = 2.0,
+    regularisation: Regularisation = 1e-7,
+    mu: Mu = None,
+    tolerance: Tolerance = 1e-8,
+    absolute_tolerance: AdmmTolerance = 1e-7,
+    relative_tolerance: AdmmTolerance = 1e-5,
+    stages: Stages = 10,
+    steps: Steps = 500,
+    printed_sign: PrintedSign = False,
+) -> Iterations:
+    """FP-DC, the paper's baseline: `fpb` with blocks of one."""
+    return fpb(
+        system,
+        group_size=1,
+        a=a,
+        regularisation=regularisation,
+        mu=mu,
+        tolerance=tolerance,
+        absolute_tolerance=absolute_tolerance,
+        relative_tolerance=relative_tolerance,
+        stages=stages,
+        steps=steps,
+        printed_sign=printed_sign,
+    )
