@@ -35,6 +35,8 @@ class _Tuning:
     CLEARLY_BETTER, PATIENT_ITERATIONS = 0.75, 80
     # The data counts as clean if smoothing raises the score of `caiht` by more than this.
     CLEAR_HARM = 0.012
+    # Short of great harm, that veto lapses where its errors are above this share of those of `fp`.
+    GREAT_HARM, ABOUT_AS_WELL = 0.05, 0.9
     # With fewer errors than this, chance misleads more easily, and any harm at all is a veto.
     FEW_ERRORS = 1000
     # Fine texture predicts nothing either, and passes for noise: this share of the error variance.
@@ -104,11 +106,17 @@ def search_noise(operator: BuiltOperator, values: Array, highest: float) -> floa
     by_caiht = _Judge(trial, partial(photograph, weight=1.0, length=_Tuning.ITERATIONS), highest)
     without, smoothed = by_caiht.scores(1)
     is_few = len(without) < _Tuning.FEW_ERRORS
-    if np.mean(smoothed - without) > (0 if is_few else _Tuning.CLEAR_HARM):
+    harm = np.mean(smoothed - without)
+    if harm > (0 if is_few else _Tuning.GREAT_HARM):
         return 0.0
+    is_harmed = harm > _Tuning.CLEAR_HARM
     if operator.recipe.block is None and math.prod(sensing.shape[1:]) > _Tuning.MANY_PIXELS:
-        return by_caiht.best_level(_Tuning.STRICT_SIGNIFICANCE)
+        return 0.0 if is_harmed else by_caiht.best_level(_Tuning.STRICT_SIGNIFICANCE)
     by_fp = _Judge(trial, partial(fp, iterations=_Tuning.ITERATIONS), highest)
+    if is_harmed:
+        # It also harms a noisy photograph full of detail, but there `fp` predicts about as well.
+        is_photograph = _Tuning.ABOUT_AS_WELL * by_fp.spread < by_caiht.spread
+        return by_fp.best_level(_Tuning.STRICT_SIGNIFICANCE) if is_photograph else 0.0
     if by_caiht.spread < _Tuning.CLEARLY_BETTER * by_fp.spread:
         patient = _Judge(
             trial, partial(photograph, weight=1.0, length=_Tuning.PATIENT_ITERATIONS), highest
