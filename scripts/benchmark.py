@@ -14,6 +14,7 @@ SECTIONS = (
     "lowrank",
     "noise",
     "operators",
+    "coils",
     "instruments",
     "calibration",
     "speed",

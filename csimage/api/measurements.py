@@ -143,27 +143,54 @@ class Measurements:
         real: bool = False,
         origin: str | None = None,
         noise: float | None = None,
+        coil_axis: int | None = None,
+        maps: ArrayLike | None = None,
+        trajectory: ArrayLike | None = None,
+        shape: Sequence[int] | None = None,
+        units: str | None = None,
     ) -> "Measurements":
-        """Entries of an image's unitary 2D Fourier transform, from one coil.
+        """Entries of an image's unitary 2D Fourier transform: one slice of an MRI scan.
 
         Args:
-            kspace: (H, W).
-            mask: Which entries were measured; by default, those that are not zero.
+            kspace: (H, W), or samples along a trajectory; with one more axis for several coils.
+                It is complex, or has its two parts along a last axis of 2.
+            mask: Which entries, or which lines, were measured; by default, those that are not zero.
             centred: Whether the zero frequency is in the centre; None finds out.
             real: The image is known to be real.
             origin: The pixel that phases refer to, `centre` or `corner`; None finds out.
             noise: The noise's standard deviation in the real part and in the imaginary part. By
                 default `reconstruct` estimates it.
+            coil_axis: The axis of the coils; by default the shortest.
+            maps: The coils' sensitivities, (coils, H, W). By default ESPIRiT estimates them.
+            trajectory: Each sample's row and column frequency, along a last axis of 2 or as the
+                two parts of a complex number. It needs `csimage[mri]`.
+            shape: The image's (H, W), for a trajectory.
+            units: The trajectory's: `cycles` per sample, `radians` or `grid`; None finds out.
+
+        What was found from the data shows when the measurements are printed.
 
         Raises:
-            InputError: The k-space is not one slice of one coil, or the mask does not fit it.
+            InputError: The k-space is not one slice, the arrays do not fit each other, or there is
+                no fully sampled centre to estimate the maps from.
 
         Example:
             >>> kspace = np.fft.fft2(np.tri(16), norm="ortho")
             >>> csimage.Measurements.from_kspace(kspace, origin="corner").shape
             (16, 16)
         """
-        return cls._imported(*from_kspace(kspace, mask, centred, real, origin), noise)
+        found = from_kspace(
+            kspace,
+            mask,
+            centred=centred,
+            real=real,
+            origin=origin,
+            coil_axis=coil_axis,
+            maps=maps,
+            trajectory=trajectory,
+            shape=shape,
+            units=units,
+        )
+        return cls._imported(*found, noise)
 
     @classmethod
     def from_operator(
@@ -209,8 +236,10 @@ class Measurements:
 
     @property
     def rate(self) -> float:
-        """The real numbers stored for each pixel and channel, padding included."""
-        return self.values.size / math.prod(built_operator(self.operator).recipe.planes)
+        """The real numbers stored for each pixel and channel, or coil, padding included."""
+        built = built_operator(self.operator)
+        coils = len(built.coils.maps) if built.coils else 1
+        return self.values.size / math.prod(built.recipe.planes) / coils
 
     def save(self, path: str | PathLike[str], *, embed: bool = False) -> None:
         """Write a `.npz` file that `load` reads, whole or not at all.

@@ -31,7 +31,7 @@ class Operator:
 
     @property
     def name(self) -> str:
-        """`gaussian`, `fourier`, `hadamard` or `pixels`; `matrix` or `functions` for your own."""
+        """As in `sample`; `coils` for a scan; `matrix` or `functions` for your own."""
         return self._recipe.name
 
     @property
@@ -110,7 +110,9 @@ class Operator:
 
     def __repr__(self) -> str:
         where = f"blocks of {describe(self.block)}" if self.block else "the whole image"
-        return f"<{self.name} operator on {where}>"
+        guesses = self._built.coils.guesses if self._built.coils else {}
+        found = "".join(f"; {name}: {value}" for name, value in guesses.items())
+        return f"<{self.name} operator on {where}{found}>"
 
 
 def built_operator(operator: Operator) -> BuiltOperator:

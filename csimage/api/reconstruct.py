@@ -43,6 +43,7 @@ class Reconstruction:
         offset: The constant that was taken off the values; a tuple, if the channels' differ.
         rejected: The flat indices of the values that were left out as lost or faulty.
         residual: ‖y − Ax‖ / ‖y‖, for the other values without their offset.
+        maps: For a scan with coils, their maps as (coils, H, W), read-only; otherwise None.
     """
 
     image: Array = field(repr=False)
@@ -56,6 +57,7 @@ class Reconstruction:
     offset: float | tuple[float, ...]
     rejected: Array
     residual: float
+    maps: Array | None = field(repr=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +94,7 @@ def reconstruct(
         measured: From `sample`, `load`, or one of the constructors of `Measurements`.
         method: `csimage methods` lists them. The default is `caiht` for one channel and `fpb`
             for several.
-        threads: How many tiles are solved at once; by default, one for each core.
+        threads: How many tiles, or coils, are worked on at once; by default, one for each core.
         callback: Called with a `Progress`. An exception from it stops the work.
         noise: The noise's standard deviation, in place of `measured.noise`. `"auto"` estimates
             it, which is the default where the level is unknown.
@@ -184,6 +186,7 @@ def reconstruct(
         offset=offsets[0] if len(set(offsets)) == 1 else tuple(offsets),
         rejected=np.flatnonzero(np.isnan(found.calibration.values)),
         residual=found.residual,
+        maps=operator.coils.maps if operator.coils else None,
     )
 
 

@@ -6,13 +6,15 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csimage.api.inputs.matrix_and_mask import as_mask, as_matrix, block_of, uncentred
+from csimage.api.inputs.matrix_and_mask import as_frequency_mask, as_matrix, block_of, uncentred
 from csimage.api.inputs.pixels import warn_if_inverted, warn_if_like_holes
 from csimage.api.measurements import Measurements
 from csimage.api.operator import Operator
+from csimage.api.scans import FullScan, as_full_scan
 from csimage.files.measurement_file import Source
 from csimage.files.quantising import Grid
-from csimage.operators.frequencies import radial_lines
+from csimage.operators.coil_maps import CENTRE, LEAST_CENTRE
+from csimage.operators.frequencies import draw_scan_mask, radial_lines
 from csimage.operators.recipe import Recipe, stream
 from csimage.operators.table import KINDS, BuiltOperator
 from csimage.support.arrays import Array, as_image, integer_depth
@@ -23,7 +25,7 @@ _NOISE_STREAM = 2**31  # apart from every pattern's
 
 
 def sample(
-    image: ArrayLike,
+    image: ArrayLike | Measurements | FullScan,
     rate: float | None = None,
     *,
     operator: str = "gaussian",
@@ -40,7 +42,9 @@ def sample(
     """Measure an image compressively.
 
     Args:
-        image: (H, W) or (H, W, C). Integers become [0, 1]; floats stay in their units.
+        image: (H, W) or (H, W, C). Integers become [0, 1]; floats stay in their units. Or a
+            fully sampled scan, as `Measurements` or as complex coil images; it is sampled in
+            Fourier space, with a full centre for its maps.
         rate: Real numbers stored for each pixel and channel, in (0, 1].
         operator: `gaussian`, `fourier`, `hadamard` or `pixels`.
         block: The side of a block; None takes the whole image as one.
@@ -66,7 +70,8 @@ def sample(
         >>> csimage.sample(np.tri(64), 0.25).values.shape  # 4 blocks of 32 x 32
         (4, 256)
     """
-    pixels = as_image(image)
+    scan = as_full_scan(image)
+    pixels = as_image(image) if scan is None else scan.image  # type: ignore[arg-type]
     if np.iscomplexobj(pixels) and pixels.ndim == 3:
         raise InputError("a complex image must have one channel; sample each channel alone")
     operator = checked_choice("operator", operator, KINDS)
@@ -78,23 +83,35 @@ def sample(
     recipe = Recipe(operator, pixels.shape, np.iscomplexobj(pixels), seed=seed)
     if matrix is not None and mask is not None:
         raise InputError("give a matrix or a mask, not both")
-    if matrix is not None:
+    if scan is not None:
+        if matrix is not None or operator not in ("gaussian", "fourier"):
+            raise InputError("a scan with several coils can be sampled only in Fourier space")
+        if mask is None:
+            recipe = _with_pattern(replace(recipe, name="fourier"), rate, None, pattern, lines)
+            chosen = draw_scan_mask(recipe, min(CENTRE, max(min(pixels.shape) // 8, LEAST_CENTRE)))
+        else:
+            chosen = uncentred(as_frequency_mask(mask, pixels.shape), centred)
+        values, recipe = scan.undersampled(chosen)
+    elif matrix is not None:
         given = as_matrix(matrix)
         side = block_of(given, pixels.shape[:2])
         recipe = replace(recipe, name="matrix", block=side, given=given[None])
     elif mask is not None:
-        recipe = _with_mask(recipe, pixels, as_mask(mask, pixels.shape[:2]), centred)
+        recipe = _with_mask(recipe, pixels, as_frequency_mask(mask, pixels.shape[:2]), centred)
     else:
         recipe = _with_pattern(recipe, rate, block, pattern, lines)
 
     measure = Operator(BuiltOperator(recipe))
-    values, grid = measure.forward(pixels), None
+    values, grid = measure.forward(pixels) if scan is None else values, None
     if noise:
         values += noise * stream(seed, _NOISE_STREAM).standard_normal(values.shape)
     if bits is not None:
         grid = Grid.covering(values, bits)
         values, noise = grid.round(values), math.hypot(noise, grid.noise)
-    return Measurements(values, measure, noise, _source(np.asarray(image).dtype, pixels), grid)
+    if scan is None:
+        return Measurements(values, measure, noise, _source(np.asarray(image).dtype, pixels), grid)
+    level = None if scan.noise is None else math.hypot(scan.noise, noise)
+    return Measurements(values, measure, level, Source(), grid)
 
 
 def _source(dtype: np.dtype[np.generic], pixels: Array) -> Source:

@@ -18,7 +18,18 @@ _KINDS = {
     "patterns": ("column",),
     "matrix": ("shape", "order", "column"),
     "pixels": ("known", "missing"),
-    "kspace": ("mask", "centred", "real", "origin"),
+    "kspace": (
+        "mask",
+        "centred",
+        "real",
+        "origin",
+        "coil_axis",
+        "maps",
+        "trajectory",
+        "units",
+        "shape",
+        "slice",
+    ),
 }
 
 
@@ -29,7 +40,9 @@ _KINDS = {
     "--patterns", metavar="FILE[:VAR]|FOLDER", help="A stack of patterns, or a picture of each."
 )
 @flags.matrix
-@click.option("--shape", metavar="HxW", help="The image's height and width, with --matrix.")
+@click.option(
+    "--shape", metavar="HxW", help="The image's height and width, with --matrix or --trajectory."
+)
 @click.option(
     "--order",
     type=click.Choice(["row", "column"]),
@@ -45,7 +58,7 @@ _KINDS = {
 )
 @click.option("--known", metavar="MASK", help="A mask that is not zero where the pixels are known.")
 @click.option("--missing", metavar="MASK", help="A mask that is not zero in the holes.")
-@click.option("--kspace", is_flag=True, help="VALUES is the k-space of one coil.")
+@click.option("--kspace", is_flag=True, help="VALUES is an MRI scan's k-space.")
 @flags.mask
 @flags.centred
 @click.option("--real", is_flag=True, help="The k-space is of a real image.")
@@ -54,36 +67,55 @@ _KINDS = {
     type=click.Choice(["centre", "corner"]),
     help="The pixel that the k-space's phases refer to.  [default: found from the data]",
 )
+@click.option(
+    "--coil-axis", type=int, metavar="N", help="The coils' axis.  [default: the shortest]"
+)
+@click.option("--maps", metavar="FILE[:VAR]", help="The coils' maps.  [default: by ESPIRiT]")
+@click.option("--trajectory", metavar="FILE[:VAR]", help="Each sample's row and column frequency.")
+@click.option(
+    "--units",
+    type=click.Choice(["cycles", "radians", "grid"]),
+    help="The trajectory's.  [default: found from its extent]",
+)
+@click.option("--slice", type=int, metavar="N", help="Pick a slice, from 0.")
 @click.option("--noise", type=float, metavar="S", help="[default: estimated by reconstruct]")
 @flags.as_json
 def import_(values: str, output: str, noise: float | None, as_json: bool, **given: Any) -> None:
     """Make a measurement file from your own instrument's data.
 
-    Arrays may be in .npy, .npz, .mat or text files. FILE:VAR names one of several variables.
+    Arrays may be in .npy, .npz, .mat, HDF5, .cfl or text files, and scans also in ISMRMRD.
+    FILE:VAR names one of several variables.
 
     \b
     csimage import log.csv --patterns patterns/ -o scene.npz
     csimage import y.csv --matrix patterns.mat --shape 64x64 -o scene.npz
     csimage import photo.png --pixels --missing scratches.png -o photo.npz
-    csimage import scan.mat --kspace -o scan.npz
+    csimage import scan.h5 --kspace --slice 10 -o scan.npz
     """
     from csimage.files.atomic import check_destination, refuse_overwrite
 
     # --uncentred is False, and the flags that are merely absent are False too.
     used = [
-        name for name, value in given.items() if value or (name == "centred" and value is False)
+        name
+        for name, value in given.items()
+        if value is not None and (value is not False or name == "centred")
     ]
     kinds = [name for name in _KINDS if name in used]
     for name in used:
         owners = [kind for kind in _KINDS if name in _KINDS[kind]]
         if owners and not set(owners) & set(kinds):
-            raise click.UsageError(f"--{name} goes with --{' or --'.join(owners)}.")
+            raise click.UsageError(
+                f"--{name.replace('_', '-')} goes with --{' or --'.join(owners)}."
+            )
     if len(kinds) != 1 or (kinds == ["matrix"] and not given["shape"]):
         raise click.UsageError(
             "Give one of --patterns, --matrix and --shape, --pixels, or --kspace."
         )
     check_destination(output)
-    inputs = (given[name] for name in ("patterns", "matrix", "mask", "known", "missing"))
+    inputs = (
+        given[name]
+        for name in ("patterns", "matrix", "mask", "known", "missing", "maps", "trajectory")
+    )
     refuse_overwrite(output, [values, *inputs])
 
     read = {
@@ -148,12 +180,16 @@ def _from_pixels(values: str, given: dict[str, Any], noise: float | None) -> "Me
 def _from_kspace(values: str, given: dict[str, Any], noise: float | None) -> "Measurements":
     from csimage.api.measurements import Measurements
     from csimage.files.arrays import read_array
+    from csimage.files.scanner_files import read_scan
 
-    kspace = read_array(
-        values, what="k-space", fits=lambda a: a.dtype.kind == "c", may_have_gaps=True
-    )
-    layout = {name: given[name] for name in ("centred", "real", "origin")}
-    return Measurements.from_kspace(kspace, flags.read_mask(given["mask"]), noise=noise, **layout)
+    scan = read_scan(values, given["slice"], given["coil_axis"], is_on_grid=not given["trajectory"])
+    told = {name: given[name] for name in ("centred", "real", "origin", "units")}
+    told["shape"] = given["shape"] and _parse_shape(given["shape"])
+    told["mask"] = flags.read_mask(given["mask"])
+    for name in ("maps", "trajectory"):
+        told[name] = given[name] and read_array(given[name], what=name)
+    arguments = scan._asdict() | {name: value for name, value in told.items() if value is not None}
+    return Measurements.from_kspace(**arguments, noise=noise)
 
 
 def _parse_shape(text: str) -> list[int]:

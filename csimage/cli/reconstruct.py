@@ -115,16 +115,17 @@ def _recover(
     """Write one picture, and return its figures."""
     from csimage.api import reconstruct as api
     from csimage.api.measurements import load, to_record
+    from csimage.api.scans import FullScan, read_picture_or_scan
     from csimage.api.score import check_shapes, score_pictures
     from csimage.files.atomic import refuse_overwrite
     from csimage.files.images import LOSSLESS, check_writable, read_picture, write_image
 
     measured = load(file)
-    channels = (*measured.shape, 1)[2]
+    channels, is_scan = (*measured.shape, 1)[2], measured.operator.name == "coils"
     check_writable(output, channels)
     refuse_overwrite(output, [file, reference])
     if reference is not None:
-        truth = read_picture(reference, grey=channels == 1, frame=frame)
+        truth = read_picture_or_scan(reference, grey=channels == 1 and not is_scan, frame=frame)
         check_shapes(truth.image.shape, measured.shape)
 
     with progress_bar("Reconstructing") as advance:
@@ -139,7 +140,9 @@ def _recover(
     figures: dict[str, Any] = {}
     if reference is not None:  # of the picture as it was written, as `csimage score` would see it
         written = read_picture(output) if depth else (result.image, None)
-        figures |= asdict(score_pictures(truth, written, None))
+        if isinstance(truth, FullScan):
+            written = truth.comparable(result.image), None
+        figures |= asdict(score_pictures((truth.image, truth.depth), written, None))
     if result.estimate is not None:
         figures |= {f"estimated_{name}": value for name, value in asdict(result.estimate).items()}
     for name in ("method", "iterations", "seconds", "converged", "noise", "offset"):

@@ -40,15 +40,16 @@ def sample(
     as_json: bool,
     **settings: Any,
 ) -> int:
-    """Measure pictures compressively.
+    """Measure pictures compressively, or undersample a full scan that was imported.
 
     With several pictures or a folder, each gets a file of its own name. One that fails does not
     stop the rest, and makes the exit status 1.
     """
     from csimage.api import sample as api
     from csimage.api.measurements import with_depth
+    from csimage.api.scans import FullScan, read_picture_or_scan
     from csimage.files.atomic import check_destination, refuse_overwrite
-    from csimage.files.images import find_images, read_picture
+    from csimage.files.images import find_images
 
     if rate is None and settings["lines"] is None:
         rate = 0.25
@@ -57,8 +58,9 @@ def sample(
     def measure(image: str, file: str) -> dict[str, Any]:
         check_destination(file)
         refuse_overwrite(file, [image, matrix, mask])
-        picture = read_picture(image, grey=grey, frame=frame)
-        measured = with_depth(api.sample(picture.image, rate, **settings), picture.depth)
+        picture = read_picture_or_scan(image, grey=grey, frame=frame)
+        source = picture if isinstance(picture, FullScan) else picture.image
+        measured = with_depth(api.sample(source, rate, **settings), picture.depth)
         measured.save(file, embed=embed)
         return summary(measured, file)
 

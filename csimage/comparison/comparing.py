@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
+from csimage.api.scans import FullScan
 from csimage.comparison import tables, workers
 from csimage.comparison.conditions import Condition, conditions, described, digest
 from csimage.comparison.entrants import Entrant, enter
@@ -101,7 +102,8 @@ def compare(
 
     Args:
         images: Files, folders or arrays, or a dict of them by name. By default, six of
-            scikit-image's test pictures.
+            scikit-image's test pictures. A full scan is as for `sample`, and is scored on the
+            magnitude, against the root sum of squares of its coils.
         methods: A list, or a dict by label. Each is a name (`caiht:step=constant`), your own
             function from `Measurements` to an image (or `module:function`), or a pair of one of
             those and a dict of options.
@@ -171,7 +173,8 @@ def _plan(
         except (InputError, OSError) as error:
             rows.append(blank | failure(error).figures)
             continue
-        checksum = digest(picture.image)
+        is_scan = isinstance(picture, FullScan)
+        checksum = digest(picture.spectra if isinstance(picture, FullScan) else picture.image)
         source = {"name": subject.name, "path": subject.path, "shape": picture.image.shape}
         sources.append(source | {"sha256": checksum})
         if store is not None:
@@ -181,6 +184,7 @@ def _plan(
             key = key_of(subject.name, checksum, picture.depth, way_key, entrant_key)
             row = blank | {"method": entrant.label, "operator": way.operator, "rate": way.rate}
             row |= {"requested_rate": way.rate, "noise": way.noise, "seed": way.seed}
+            row |= {"operator": "fourier"} if is_scan and way.operator == "gaussian" else {}
             saved = None if store is None or fresh else store.recall(key)
             rows.append(row | (saved or {}))
             if saved is None:

@@ -11,6 +11,7 @@ import numpy as np
 from csimage.api.inputs.matrix_and_mask import as_matrix
 from csimage.api.measurements import Measurements
 from csimage.api.sample import sample
+from csimage.api.scans import FullScan
 from csimage.operators.table import KINDS
 from csimage.support.arrays import Array, as_numbers
 from csimage.support.errors import InputError
@@ -30,7 +31,7 @@ class Condition:
     #: The further arguments of `sample`.
     shared: dict[str, Any]
 
-    def measure(self, image: Array) -> Measurements:
+    def measure(self, image: Array | FullScan) -> Measurements:
         """The same measurements on every call, and on every machine."""
         operator = "gaussian" if self.operator == "matrix" else self.operator
         return sample(

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from csimage.files.images import Picture, find_images, read_picture
+from csimage.api.scans import FullScan, as_full_scan, read_picture_or_scan
+from csimage.files.images import Picture, find_images
 from csimage.files.pictures.raster import to_grey
 from csimage.support.arrays import as_image, white_level
 from csimage.support.errors import InputError
@@ -23,7 +24,7 @@ class Subject(NamedTuple):
 
     name: str
     path: str | None
-    read: Callable[[], Picture]
+    read: Callable[[], Picture | FullScan]
 
 
 def gather(images: Any, *, grey: bool) -> list[Subject]:
@@ -40,7 +41,7 @@ def gather(images: Any, *, grey: bool) -> list[Subject]:
     if not named:
         raise InputError("there are no pictures to compare; name some, or None for the test set")
     return [
-        Subject(printable(name), os.fspath(image), partial(read_picture, image, grey=grey))
+        Subject(printable(name), os.fspath(image), partial(read_picture_or_scan, image, grey=grey))
         if _is_path(image)
         else Subject(printable(name), None, partial(_from_array, image, grey))
         for name, image in named
@@ -56,7 +57,9 @@ def _is_path(image: Any) -> bool:
     return isinstance(image, str | os.PathLike)
 
 
-def _from_array(data: Any, grey: bool) -> Picture:
+def _from_array(data: Any, grey: bool) -> Picture | FullScan:
+    if (scan := as_full_scan(data)) is not None:
+        return scan
     image, white = as_image(data), white_level(np.asarray(data))
     return Picture(to_grey(image) if grey else image, white and (8 if white < 256 else 16))
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from csimage.api.measurements import Measurements
 from csimage.api.reconstruct import reconstruct
+from csimage.api.scans import FullScan
 from csimage.api.score import score
 from csimage.comparison.conditions import Condition
 from csimage.comparison.entrants import Entrant
@@ -35,7 +36,7 @@ class Result(NamedTuple):
 class Trial:
     """A picture, how to sample it, and who is to recover it."""
 
-    picture: Picture
+    picture: Picture | FullScan
     condition: Condition
     entrant: Entrant
 
@@ -55,13 +56,13 @@ def attempt(trial: Trial) -> Result:
         return failure(error)
 
 
-def black_and_white(picture: Picture) -> tuple[float, float]:
+def black_and_white(picture: Picture | FullScan) -> tuple[float, float]:
     """The values that a picture and its reconstructions are shown between."""
     levels = _levels(picture)
     return UNIT_RANGE if levels.is_unit_picture else (levels.low, levels.high)
 
 
-def _levels(picture: Picture) -> Levels:
+def _levels(picture: Picture | FullScan) -> Levels:
     return Levels.of(picture.image, is_from_integers=picture.depth is not None)
 
 
@@ -76,7 +77,8 @@ def as_png(image: Array, limits: tuple[float, float]) -> bytes:
 
 def _run(trial: Trial) -> Result:
     image, entrant = trial.picture.image, trial.entrant
-    measured = trial.condition.measure(image)
+    scan = trial.picture if isinstance(trial.picture, FullScan) else None
+    measured = trial.condition.measure(scan or image)
     if entrant.function is None:
         reconstruct(measured, "linear", threads=1)  # the factorisation serves all methods alike
     result, seconds = _timed(lambda: _recover(entrant, measured))
@@ -84,7 +86,8 @@ def _run(trial: Trial) -> Result:
     if estimate.dtype.kind not in "biufc":
         raise InputError(f"the method must return an image, not {type(result).__name__}")
     levels = _levels(trial.picture)
-    is_picture = np.isrealobj(image) and levels.is_unit_picture
+    estimate = estimate if scan is None else scan.comparable(estimate)
+    is_picture = scan is None and np.isrealobj(image) and levels.is_unit_picture
     if is_picture and estimate.dtype.kind == "f" and np.isfinite(estimate).all():
         estimate = estimate.clip(0, 1)  # as the published protocols do
     figures = asdict(score(image, estimate, peak=levels.peak))

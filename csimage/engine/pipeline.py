@@ -16,7 +16,7 @@ from csimage.solvers.loop import Step
 from csimage.solvers.problem import Problem
 from csimage.solvers.table import Solver
 from csimage.support.arrays import Array
-from csimage.support.threads import serial_blas
+from csimage.support.threads import serial_blas, sharing_work
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +52,11 @@ class Recovered(NamedTuple):
 
 def recover(operator: BuiltOperator, values: Array, request: Request) -> Recovered:
     """Calibrate, cut into tiles, solve each, and assemble the image."""
+    with sharing_work(request.threads):
+        return _recover(operator, values, request)
+
+
+def _recover(operator: BuiltOperator, values: Array, request: Request) -> Recovered:
     to_image = operator.recipe.to_image
     with serial_blas():
         operator.sensing.prepare(request.threads)

@@ -12,6 +12,7 @@ from csimage.solvers.problem import SPAN, Problem, Units, start_damping
 from csimage.support.arrays import Array
 from csimage.transforms import differences
 from csimage.transforms.colour import Channels
+from csimage.transforms.phase import following_phase
 
 _QUANTILES = np.linspace(0.01, 0.99, 50)
 
@@ -65,10 +66,11 @@ class StandardForm:
         unit = float(np.abs(values).max()) or 1.0
         whitened = rows.whiten(values / np.float64(unit))
         means, varying = rows.fit_means(whitened)
-        means *= unit
         rounding = 4 * max(float(np.finfo(values.dtype).eps), 1e-14)
         variation, size = (np.linalg.norm(z / rows.noise_gain) for z in (varying, whitened))
         self.is_flat = bool(variation <= rounding * size)
+        is_scan = rows.is_scan and channels.is_complex and not self.is_flat
+        means, varying = (0 * means, whitened) if is_scan else (means * unit, varying)
         largest = 1.0 if self.is_flat else float(np.abs(varying).max())
         varying *= 0 if self.is_flat else 1 / largest
         unit *= largest
@@ -78,6 +80,7 @@ class StandardForm:
         self._extremes = means + np.float64(unit) * np.stack([low, high])
         span = whole and float(np.ptp(whole.extremes, axis=0).max())
         scale = (span or unit * max(float((high - low).max()), 1e-6)) / SPAN
+        channels = following_phase(smooth) if is_scan else channels
         self.units = Units(scale, means, channels)
         self.whitened = varying * (unit / scale)
         self._smooth = channels.to_opponent(smooth * (unit / scale))

@@ -15,7 +15,7 @@ from csimage.support.errors import InputError
 Fits = Callable[[Array], bool]
 
 ARRAY_EXTENSIONS = (".npy", ".mat", ".csv")
-_NAMED_FORMATS = (".npz", "MATLAB 5", "MATLAB 7.3")
+_NAMED_FORMATS = (".npz", "MATLAB 5", "MATLAB 7.3", "HDF5")
 # Enough names to choose from, and few enough for a message of two lines.
 _MOST_LISTED = 12
 
@@ -106,6 +106,16 @@ def read_variables(path: Path, only: str | None = None) -> dict[str, Array]:
         from csimage.files.matlab73 import read_matlab73
 
         variables = read_matlab73(path, only)
+    elif found == "HDF5":
+        from csimage.files.hdf5 import read_hdf5
+
+        variables = read_hdf5(path, only)
+    elif found == "BART":
+        from csimage.files.bart import read_cfl
+
+        array = read_cfl(path)
+        array = array if array.imag.any() else array.real
+        variables = {path.stem: array.squeeze() if array.ndim > 2 else array}
     else:
         from csimage.files.text import read_text
 

@@ -23,6 +23,7 @@ _PICTURES = {
 }
 _ARRAYS = {
     ".npy": rb"\x93NUMPY",
+    "HDF5": rb"\x89HDF",
     ".npz": rb"PK\x03\x04|PK\x05\x06",
     "MATLAB 7.3": rb"MATLAB 7\.3 MAT|.{124}(\x00\x02IM|\x02\x00MI)",
     "MATLAB 5": rb"MATLAB \d+\.\d+ MAT|.{124}(\x00\x01IM|\x01\x00MI)",
@@ -34,7 +35,6 @@ _FOREIGN = {
     "a JPEG 2000 or JPEG XL picture": rb"\x00\x00\x00\x0c(jP  |JXL )|\xffO\xffQ|\xff\x0a",
     "a DICOM file": rb".{128}DICM",
     "a FITS file": rb"SIMPLE  =",
-    "a plain HDF5 file": rb"\x89HDF",
     "a compressed archive": rb"\x1f\x8b|BZh\d|\xfd7zXZ|7z\xbc\xaf|Rar!",
     "a Python pickle, which is not safe to open": rb"\x80[\x02-\x05]",
     "an old Office document": rb"\xd0\xcf\x11\xe0",
@@ -46,7 +46,9 @@ PICTURE_FORMATS = frozenset(_PICTURES)
 _HEAD_BYTES = 256
 # How Pillow, HDF5 and tifffile say that a read came up short.
 _ENDS_EARLY = r"(?i)truncated|corrupted IFD structure"
-_KNOWN = "PNG, TIFF, JPEG, GIF, BMP, WebP, Netpbm, .npy, .npz, .mat or a text table"
+_KNOWN = (
+    "PNG, TIFF, JPEG, GIF, BMP, WebP, Netpbm, .npy, .npz, .mat, HDF5, BART's .cfl or a text table"
+)
 
 
 def identify(path: Path) -> str:
@@ -59,6 +61,9 @@ def identify(path: Path) -> str:
         head = file.read(_HEAD_BYTES)
     if not head:
         raise InputError(f"{path} is empty (0 bytes); copy or save it again")
+    # BART's numbers have no signature, and could begin with any.
+    if path.suffix == ".cfl" or (path.suffix == ".hdr" and path.with_suffix(".cfl").exists()):
+        return "BART"
     for name, signature in (_PICTURES | _ARRAYS | _FOREIGN).items():
         if re.match(signature, head, re.DOTALL):
             if name in _FOREIGN:

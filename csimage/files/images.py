@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from csimage.files.arrays import ARRAY_EXTENSIONS, encode_array, pick_variable
 from csimage.files.atomic import check_destination, write_atomically
+from csimage.files.bart import write_cfl
 from csimage.files.display import UNIT_RANGE, display_range, to_levels
 from csimage.files.formats import PICTURE_FORMATS, check_pixels, identify, within_memory
 from csimage.files.paths import PathLike, split_spec
@@ -19,9 +20,9 @@ from csimage.support.arrays import Array, as_image, as_numbers, describe
 from csimage.support.errors import InputError, warn
 
 _TIFF = (".tif", ".tiff")
-_ANY_CHANNELS = (".npy", ".mat", *_TIFF)
+_ANY_CHANNELS = (".npy", ".mat", ".cfl", *_TIFF)
 #: The formats that keep every value.
-LOSSLESS = (*ARRAY_EXTENSIONS, *_TIFF)
+LOSSLESS = (*ARRAY_EXTENSIONS, ".cfl", *_TIFF)
 _SIXTEEN_BIT = (".png", *_TIFF)
 # A reconstruction is written to be judged, so a format should add as little loss as it can.
 _JPEG_OPTIONS = {"quality": 95, "subsampling": 0}
@@ -34,7 +35,7 @@ _IMAGEIO_OPTIONS: dict[str, dict[str, Any]] = {
     ".ppm": {},
 }
 _PICTURES = (".png", *_TIFF, *_IMAGEIO_OPTIONS)
-_WRITABLE = (*_PICTURES, *ARRAY_EXTENSIONS)
+_WRITABLE = (*_PICTURES, *ARRAY_EXTENSIONS, ".cfl")
 _LONGEST_SIDE = {".png": 1_000_000, ".jpg": 65_500, ".jpeg": 65_500, ".webp": 16_383}
 
 
@@ -102,7 +103,7 @@ def write_image(path: PathLike, image: ArrayLike, *, depth: int | None = None) -
     `depth` says that the image is in [0, 1], and it is then only clipped.
 
     Args:
-        path: Ends in .png, .tif, .npy, .mat, .csv, .jpg, .webp, .bmp, .pgm or .ppm.
+        path: Ends in .png, .tif, .npy, .mat, .csv, .cfl, .jpg, .webp, .bmp, .pgm or .ppm.
         image: (H, W) or (H, W, C).
         depth: 8 or 16 bits for each sample.
 
@@ -123,6 +124,9 @@ def write_image(path: PathLike, image: ArrayLike, *, depth: int | None = None) -
             f"cannot write {path}: {describe(image.shape[:2])} is too large for {extension}; "
             "use .tif or .npy"
         )
+    if extension == ".cfl":
+        write_cfl(path, image)
+        return
     samples = original if extension in ARRAY_EXTENSIONS else _samples(image, depth, extension, path)
     with write_atomically(path) as file:
         _encode(file, samples, extension)

@@ -7,10 +7,10 @@ from typing import Any
 import h5py
 import numpy as np
 
-from csimage.files.formats import check_unpacked, decoding, truncated
+from csimage.files.formats import check_unpacked, truncated
+from csimage.files.hdf5 import has_numbers, numbers, opened, stored_size
 from csimage.files.sparse import check_dense_size, to_dense
 from csimage.support.arrays import Array
-from csimage.support.errors import InputError
 
 # MATLAB's own header, and the shortest superblock of HDF5.
 _SHORTEST_FILE = 512 + 48
@@ -23,7 +23,7 @@ def read_matlab73(path: Path, only: str | None = None) -> dict[str, Array]:
     """The numeric variables, with a struct's fields as `struct.field`; or just `only`."""
     if path.stat().st_size < _SHORTEST_FILE:
         raise truncated(path)
-    with decoding(path), h5py.File(path, "r", locking=False) as file:
+    with opened(path) as file:
         nodes = {name: node for name, node in _numeric_nodes(file, "") if only in (None, name)}
         check_unpacked(
             path, sum(_size(node, f"{name!r} in {path}") for name, node in nodes.items())
@@ -45,12 +45,8 @@ def _numeric_nodes(group: Any, prefix: str) -> Iterator[tuple[str, Any]]:
         node = group[name]
         if _class(node) == "struct" and isinstance(node, h5py.Group):
             yield from _numeric_nodes(node, f"{prefix}{name}.")
-        elif _class(node) in _NUMERIC and (isinstance(node, h5py.Group) or _has_numbers(node)):
+        elif _class(node) in _NUMERIC and (isinstance(node, h5py.Group) or has_numbers(node)):
             yield prefix + name, node
-
-
-def _has_numbers(dataset: Any) -> bool:
-    return dataset.dtype.kind in "biufc" or dataset.dtype.names == ("real", "imag")
 
 
 def _sparse_shape(group: Any) -> tuple[int, int]:
@@ -60,12 +56,7 @@ def _sparse_shape(group: Any) -> tuple[int, int]:
 def _size(node: Any, label: str) -> int:
     """The bytes that reading `node` takes."""
     if isinstance(node, h5py.Dataset):
-        if node.external or node.is_virtual:
-            raise InputError(f"{label} keeps its data in another file; save it as a plain array")
-        # HDF5 does not check this, and reading such a dataset eats all the memory there is.
-        if node.chunks and len(node.chunks) != node.ndim:
-            raise ValueError("the chunks of a variable do not match its shape")
-        return node.nbytes
+        return stored_size(node, label)
     rows, columns = _sparse_shape(node)
     check_dense_size(label, (rows, columns))
     return 8 * rows * columns + sum(_size(part, label) for part in node.values())
@@ -74,20 +65,11 @@ def _size(node: Any, label: str) -> int:
 def _read_node(node: Any) -> Array:
     if isinstance(node, h5py.Group):
         # A matrix of zeros has neither values nor rows.
-        values, rows = (_numbers(node[k]) if k in node else np.zeros(0) for k in ("data", "ir"))
-        array = to_dense(_sparse_shape(node), values, rows, _numbers(node["jc"]))
+        values, rows = (numbers(node[k]) if k in node else np.zeros(0) for k in ("data", "ir"))
+        array = to_dense(_sparse_shape(node), values, rows, numbers(node["jc"]))
     elif node.attrs.get("MATLAB_empty"):
         # An empty array stores its shape in place of data.
         array = np.zeros((0, 0))
     else:
-        array = _numbers(node).T
+        array = numbers(node).T
     return array.astype(bool) if _class(node) == "logical" else array
-
-
-def _numbers(dataset: Any) -> Array:
-    stored = np.asarray(dataset[()])
-    if stored.dtype.names is None:
-        return stored
-    values = stored["real"].astype(np.result_type(stored.dtype["real"], np.complex64))
-    values.imag = stored["imag"]
-    return values

@@ -4,15 +4,19 @@ import json
 import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
+from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 
 from csimage.files.atomic import write_atomically
-from csimage.files.npy import read_npz
+from csimage.files.formats import identify
+from csimage.files.npy import read_members, read_npz
 from csimage.files.paths import PathLike
 from csimage.files.quantising import Grid
+from csimage.operators.coils import CoilMap
 from csimage.operators.grid import block_grid
+from csimage.operators.kspace import GridSampling, TrajectorySampling
 from csimage.operators.linear_maps import MatrixMap
 from csimage.operators.recipe import Recipe
 from csimage.operators.table import KINDS, BuiltOperator
@@ -26,7 +30,7 @@ NEWEST_VERSION = 2
 
 _NUMBER_KINDS = dict.fromkeys(("values", "exact", "matrix", "mask"), "biuf")
 _NUMBER_KINDS |= dict.fromkeys(("codes", "exact_at", "map_indices", "map_indptr"), "iu")
-_NUMBER_KINDS |= dict.fromkeys(("map", "map_data"), "fc")
+_NUMBER_KINDS |= dict.fromkeys(("map", "map_data"), "fc") | {"maps": "c", "trajectory": "f"}
 
 
 @dataclass(frozen=True)
@@ -82,6 +86,12 @@ def write(record: Record, path: PathLike, *, embed: bool = False) -> None:
 
 
 def _map_entries(recipe: Recipe) -> dict[str, Any]:
+    if isinstance(coils := recipe.linear_map, CoilMap):
+        entries = {"maps": coils.maps, "guesses": json.dumps(coils.guesses)}
+        if isinstance(coils.sampling, GridSampling):
+            return entries | {"mask": coils.sampling.mask[None]}
+        assert isinstance(coils.sampling, TrajectorySampling)
+        return entries | {"trajectory": coils.sampling.trajectory}
     if not isinstance(recipe.linear_map, MatrixMap):
         raise InputError(
             "an operator made of functions cannot be saved, since the file holds no code; give it "
@@ -91,6 +101,14 @@ def _map_entries(recipe: Recipe) -> dict[str, Any]:
     if isinstance(matrix, np.ndarray):
         return {"map": matrix}
     return {"map_data": matrix.data, "map_indices": matrix.indices, "map_indptr": matrix.indptr}
+
+
+def is_measurement_file(path: PathLike) -> bool:
+    """Whether it is one, as far as its list of entries shows."""
+    file = Path(path)
+    return (
+        file.is_file() and identify(file) == ".npz" and bool(read_members(file, "format_version"))
+    )
 
 
 def read(path: PathLike) -> Record:
@@ -152,7 +170,7 @@ def _decode(entries: dict[str, Array]) -> Record:
 def _recipe(entries: dict[str, Array], values: Array) -> Recipe:
     """The stored operator. Its sizes are checked before anything is made in them."""
     settings = json.loads(entries["operator"].item())
-    name = checked_choice("the operator", settings["name"], [*KINDS, "matrix"])
+    name = checked_choice("the operator", settings["name"], [*KINDS, "matrix", "coils"])
     shape = tuple(checked("shape", entries["shape"], Sequence[int], at_least=1))
     if len(shape) not in (2, 3) or shape[0] * shape[1] > MAX_PIXELS:
         raise ValueError(f"an image cannot be {describe(shape)}")
@@ -161,6 +179,8 @@ def _recipe(entries: dict[str, Array], values: Array) -> Recipe:
     is_complex = checked("complex", settings["complex"], bool)
     if is_complex and len(shape) == 3:
         raise ValueError("a complex image cannot have channels")
+    if name == "coils":
+        return Recipe(name, shape, is_complex, linear_map=_coil_map(entries, shape))
     if "map" in entries or "map_data" in entries:
         side = None if block is None else (height, width)
         linear_map = _matrix_map(entries, shape, side)
@@ -194,6 +214,21 @@ def _recipe(entries: dict[str, Array], values: Array) -> Recipe:
     if values.size != blocks * values.shape[-1]:
         raise ValueError(f"values of {describe(values.shape)} do not fit {describe(shape)} pixels")
     return recipe
+
+
+def _coil_map(entries: dict[str, Array], shape: tuple[int, ...]) -> CoilMap:
+    maps = as_numbers(entries["maps"], "the array of maps").astype(np.complex64)
+    if len(shape) != 2 or maps.shape[1:] != shape or not maps.any():
+        raise ValueError(f"its maps are {describe(maps.shape)}, for an image of {describe(shape)}")
+    guesses = {str(k): str(v) for k, v in dict(json.loads(entries["guesses"].item())).items()}
+    if "trajectory" not in entries:
+        return CoilMap(maps, GridSampling(entries["mask"].reshape(shape) != 0), guesses)
+    points = as_numbers(entries["trajectory"], "the trajectory")
+    if points.shape[1:] != (2,) or np.abs(points).max() > 1:
+        raise ValueError("its trajectory is not pairs of frequencies")
+    return CoilMap(
+        maps, TrajectorySampling(points.astype(np.float64), (shape[0], shape[1])), guesses
+    )
 
 
 def _matrix_map(

@@ -13,6 +13,8 @@ def split_spec(spec: PathLike) -> tuple[Path, str | None]:
     text = os.fspath(spec)
     if Path(text).exists():
         return Path(text), None
+    if Path(f"{text}.cfl").is_file():  # BART's own commands leave the extension out
+        return Path(f"{text}.cfl"), None
     colons = [index for index, letter in enumerate(text) if letter == ":"]
     for colon in reversed(colons):
         if Path(text[:colon]).is_file():

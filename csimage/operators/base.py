@@ -23,6 +23,8 @@ class Rows(ABC):
     #: The deviation of the noise in each whitened value, for noise of deviation 1 in the data. It
     #: is infinite for a value that measures nothing.
     noise_gain: Array | float = 1.0
+    #: Whether these are a scan's, whose complex image has a dark background and a smooth phase.
+    is_scan = False
 
     def whiten(self, values: Array) -> Array:
         """z = Vx, from y = Ax."""

@@ -10,6 +10,7 @@ from collections import deque
 import numpy as np
 
 from csimage.operators.base import OrthonormalRows, Rows
+from csimage.operators.coils import CoilRows
 from csimage.operators.general import GeneralRows
 from csimage.operators.spectrum import Spectrum
 from csimage.support.arrays import Array, PrecisionCache, inner
@@ -32,8 +33,10 @@ class DataTerm(ABC):
         rate: Independent, usable measurements for each pixel and channel.
         noise: The deviation of the noise along a typical direction; 0 for exact data.
         noise_gain: That deviation, for noise of deviation 1 in the user's values.
+        amplification: How much noisier the image is than that, since some directions are weak.
     """
 
+    amplification = 1.0
     is_measured: Array
     rate: float
     noise: float
@@ -79,6 +82,8 @@ def data_term(rows: Rows, whitened: Array, noise: float, channels: Channels) -> 
     """The term for these whitened values. `noise` is the user's level, over one standard unit."""
     if isinstance(rows, OrthonormalRows):
         return ClosedFormTerm(rows, whitened, noise, channels)
+    if isinstance(rows, CoilRows):
+        return CoilTerm(rows, whitened, noise, channels)
     assert isinstance(rows, GeneralRows)
     return IterativeTerm(rows, whitened, noise, channels)
 
@@ -111,7 +116,7 @@ class ClosedFormTerm(DataTerm):
 
     def step(self, x: Array, damping: float = 0.0) -> Array:
         residual = self._damped(self._unscaled_residual(x), damping)
-        if self._channels.has_chroma:
+        if self._channels.are_mixed:
             x += self._channels.to_opponent(self._rows.adjoint(residual))
         else:
             self._rows.add_adjoint(residual, x)
@@ -190,16 +195,20 @@ class IterativeTerm(DataTerm):
         return (self._values - self.forward(x)).astype(x.dtype, copy=False)
 
     def invert(self, values: Array, damping: float = 0.0) -> Array:
-        damping = max(damping if self.noise else 0.0, self._least_damping)
         target = self.adjoint(values.astype(np.float64, copy=False))
+        return self._solve(target, damping, self.MOST_STEPS).astype(values.dtype, copy=False)
+
+    def _solve(self, target: Array, damping: float, most_steps: int) -> Array:
+        """(AᵀA + εI)⁻¹ target."""
+        damping = max(damping if self.noise else 0.0, self._least_damping)
         move, normal_of_move = self._warm_start(target, damping)
         direction = gradient = target - normal_of_move - damping * move
         size = inner(gradient, gradient)
         allowed = (self.TOLERANCE * (self._weak_eigenvalue + damping)) ** 2
-        for _ in range(self.MOST_STEPS):
+        for _ in range(most_steps):
             if size <= allowed * inner(move, move):
                 break
-            normal = self.adjoint(self.forward(direction))
+            normal = self._normal(direction)
             bent = normal + damping * direction
             length = size / inner(direction, bent)
             move += length * direction
@@ -209,7 +218,12 @@ class IterativeTerm(DataTerm):
             direction = gradient + size / previous * direction
         if norm := inner(move, move) ** 0.5:
             self._earlier.append((move / norm, normal_of_move / norm))
-        return move.astype(values.dtype, copy=False)
+        return move
+
+    def _normal(self, x: Array) -> Array:
+        """AᵀAx."""
+        product = self._rows.normal(self._channels.from_opponent(x))
+        return self._channels.to_opponent(np.multiply(product, self._scale**2, out=product))
 
     def adjoint(self, values: Array) -> Array:
         return self._channels.to_opponent(self._rows.adjoint(self._scale * values))
@@ -224,3 +238,30 @@ class IterativeTerm(DataTerm):
         system = moves @ (normals + damping * moves).T
         shares = np.linalg.lstsq(system, moves @ target.ravel(), rcond=1e-5)[0]
         return (shares @ moves).reshape(target.shape), (shares @ normals).reshape(target.shape)
+
+
+class CoilTerm(IterativeTerm):
+    """For a scan, whose AᵀA is quick and has no eigenvalue far above the typical one.
+
+    So a step needs only that product, in single precision, and a count that follows the damping.
+    """
+
+    LEAST_EIGENVALUE, REMEMBERED = 1e-4, 2
+    # The conjugate-gradient steps are this number over the root of the damping, up to a most.
+    STEPS, MOST_PER_STEP = 0.2, 6
+    # A prior that adapts to the image takes the noise of the weak directions for detail.
+    amplification = 1.6
+
+    def __init__(self, rows: CoilRows, whitened: Array, noise: float, channels: Channels) -> None:
+        super().__init__(rows, whitened, noise, channels)
+        self._support, self._unevenness = rows.support.astype(np.float32), rows.unevenness
+        self._weak_eigenvalue = 0.0
+        self._back_projection = self.adjoint(self._values.astype(np.float32))
+
+    def step(self, x: Array, damping: float = 0.0) -> Array:
+        steps = self.STEPS / max(damping if self.noise else 0.0, self._least_damping) ** 0.5
+        count = round(self._unevenness * min(max(steps, 1), self.MOST_PER_STEP))
+        x *= self._support
+        target = self._back_projection - self._normal(x)
+        x += self._solve(target, damping, min(count, self.MOST_STEPS))
+        return x

@@ -8,6 +8,9 @@ from csimage.operators.recipe import Recipe
 from csimage.operators.selection import Selection
 from csimage.support.arrays import Array
 
+# A mask is one-sided if one half has less than this share of the other's entries.
+_ONE_SIDED = 0.8
+
 
 def whole(recipe: Recipe) -> Sensing:
     """Sample the spectrum of the whole image."""
@@ -82,12 +85,23 @@ class RealFourier(Selection):
         return self.adjoint(whitened)
 
 
+def _is_half_fourier(mask: Array) -> bool:
+    """Whether one side of k-space is left out, to be made up for by the image's smooth phase."""
+    for lines in (mask.sum(axis=0), mask.sum(axis=1)):
+        half = (len(lines) - 1) // 2
+        fewer, more = sorted([lines[1 : half + 1].sum(), lines[len(lines) - half :].sum()])
+        if min(mask.shape) >= 32 and fewer < _ONE_SIDED * more:
+            return True
+    return False
+
+
 class ComplexFourier(Sensing, OrthonormalRows):
     """For a complex image: the real and the imaginary parts of the entries in the mask."""
 
     def __init__(self, masks: Array, shape: tuple[int, int, int]) -> None:
         self.shape, self._masks, self._slots = shape, masks, np.flatnonzero(masks[0])
         self.values_shape = (2, 1, len(self._slots))
+        self.is_scan = _is_half_fourier(masks[0])
 
     def forward(self, planes: Array) -> Array:
         from scipy import fft

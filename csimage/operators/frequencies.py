@@ -6,7 +6,7 @@ import numpy as np
 
 from csimage.operators.recipe import Recipe, stream
 from csimage.support.arrays import Array
-from csimage.support.errors import warn
+from csimage.support.errors import InputError, warn
 
 PATTERNS = ("variable-density", "radial", "cartesian")
 
@@ -50,6 +50,22 @@ def radial_lines(shape: tuple[int, int], lines: int, turn: float = 0.0) -> Array
 def draw_masks(recipe: Recipe, shape: tuple[int, int], patterns: int) -> Array:
     """Symmetric masks that all have the same number of entries."""
     return np.stack([_first(_keys(recipe, shape, k), recipe.count) for k in range(patterns)])
+
+
+def draw_scan_mask(recipe: Recipe, centre: int) -> Array:
+    """A mask with a fully sampled centre of this side, or with so many central lines."""
+    shape = recipe.shape[0], recipe.shape[1]
+    down, across = (np.abs(np.fft.fftfreq(side, 1 / side)) <= centre // 2 for side in shape)
+    is_central = down[:, None] & (across | (recipe.pattern == "cartesian"))
+    if recipe.lines:
+        return radial_lines(shape, recipe.lines) | is_central
+    if (least := int(is_central.sum())) > recipe.count:
+        raise InputError(
+            f"the centre that the coil maps need takes a rate of {least / is_central.size:.3g}; "
+            "give at least that"
+        )
+    mask = _first(np.where(is_central, -2, _keys(recipe, shape, 0)), recipe.count) | is_central
+    return mask & mask.all(axis=1, keepdims=True) if recipe.pattern == "cartesian" else mask
 
 
 def _keys(recipe: Recipe, shape: tuple[int, int], pattern: int) -> Array:

@@ -71,7 +71,7 @@ class GeneralSensing(Sensing):
     def rows(self) -> Rows:
         return GeneralRows(self, self._spectrum, self._is_measured)
 
-    def spectrum_of(self, values: Array) -> tuple[Spectrum, Spectrum]:
+    def spectrum_of(self, values: Array) -> tuple[Spectrum, Spectrum] | None:
         is_lost = np.isnan(values)
         is_used = self._is_measured & ~is_lost
         directions = self._direction_spectrum(is_used) if is_lost.any() else self._spectrum
@@ -101,6 +101,10 @@ class GeneralRows(Rows):
 
     def adjoint(self, whitened: Array) -> Array:
         return self._sensing.adjoint(whitened * self._factors).astype(whitened.dtype, copy=False)
+
+    def normal(self, planes: Array) -> Array:
+        """VᵀVx."""
+        return self.adjoint(self.forward(planes))
 
     def pseudoinverse(self, whitened: Array) -> Array:
         return self._least_squares(whitened, _unchanged, _unchanged, 0, _EXACT_STEPS, 1e-12)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from csimage.operators import fourier, frequencies, gaussian, hadamard, pixels
 from csimage.operators.base import Sensing
 from csimage.operators.blocks import BlockSensing
+from csimage.operators.coils import CoilMap, CoilSensing
 from csimage.operators.general import GeneralSensing
 from csimage.operators.recipe import Recipe
 from csimage.support.arrays import Array
@@ -50,11 +51,18 @@ class BuiltOperator:
                 count,
             )
 
+    @property
+    def coils(self) -> CoilMap | None:
+        """The maps and the sampling, if this is a scan's operator."""
+        return self.recipe.linear_map if isinstance(self.recipe.linear_map, CoilMap) else None
+
     def __reduce__(self) -> tuple[Any, ...]:
         return BuiltOperator, (self.recipe,)
 
 
 def _build(recipe: Recipe) -> Sensing:
+    if isinstance(recipe.linear_map, CoilMap):
+        return CoilSensing(recipe)
     if recipe.linear_map is not None:
         return GeneralSensing(recipe)
     if recipe.block is None:

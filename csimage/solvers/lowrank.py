@@ -10,6 +10,7 @@ from csimage.solvers.loop import Iterations, geometric, run
 from csimage.solvers.problem import Problem
 from csimage.support.arrays import Array
 from csimage.support.options import Option
+from csimage.support.threads import side_by_side
 from csimage.transforms.patches import Patches
 
 
@@ -62,7 +63,7 @@ def lowrank(
     sizes = (52, 32) if problem.rate < _Tuning.LOW_RATE else (32,)
     shapes = [Patches(problem.shape[1:], pixels, _Tuning.REACHES[effort >= 1]) for pixels in sizes]
     offsets = np.random.RandomState(0).randint(stride, size=(length, 2))
-    noise = weight * problem.noise / scarcity
+    noise = weight * problem.noise * problem.data.amplification / scarcity
     first, last = (scarcity * sigma + _Tuning.NOISE_RISE * noise for sigma in _Tuning.SIGMAS)
     sigmas = geometric(first, last, length)
 
@@ -73,7 +74,7 @@ def lowrank(
             magnitude = np.hypot(*problem.units.to_user(image)) / problem.units.scale
             guide = patches.frame(magnitude[None])
         members = patches.group(guide[0], patches.references(stride, offsets[index]))
-        excess = [patches.excess(plane, members, sigmas[index]) for plane in framed]
+        excess = side_by_side(lambda plane: patches.excess(plane, members, sigmas[index]), framed)
         return image - _Tuning.STEP * np.stack(excess)
 
     start = run(tv(problem, iterations=_Tuning.START_ITERATIONS, weight=weight))[0].x

@@ -1,7 +1,8 @@
 """Who may use the cores.
 
 BLAS splits a product differently for each number of threads, which changes the rounding. So it is
-held to one thread while csimage computes, and the threads go to whole tiles instead.
+held to one thread while csimage computes, and the threads go to whole tiles instead; or, in
+an image of one piece, to its coils and channels.
 """
 
 import os
@@ -9,8 +10,9 @@ import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import Executor, Future
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
 from functools import cache
 from typing import TypeVar
 
@@ -42,6 +44,35 @@ def in_order(
     finally:
         for future in waiting:
             future.cancel()
+
+
+_helpers: ContextVar[tuple[Executor, int] | None] = ContextVar("helpers", default=None)
+
+
+@contextmanager
+def sharing_work(threads: int) -> Iterator[None]:
+    """Let `side_by_side` use this many threads, when this thread calls it."""
+    with ThreadPoolExecutor(max(threads - 1, 1)) as pool:
+        token = _helpers.set((pool, threads))
+        try:
+            yield
+        finally:
+            _helpers.reset(token)
+
+
+def side_by_side(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+    """The work's result for each item, in order. Within `sharing_work`, threads share the items."""
+    pool, threads = _helpers.get() or (None, 1)
+    every = list(items)
+    share = -(-len(every) // threads)
+    if pool is None or share == len(every):
+        return [work(item) for item in every]
+    others = [
+        pool.submit(list, map(work, every[first : first + share]))
+        for first in range(share, len(every), share)
+    ]
+    results = [work(item) for item in every[:share]]
+    return results + [result for other in others for result in other.result()]
 
 
 @cache

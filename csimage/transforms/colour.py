@@ -22,6 +22,11 @@ class Channels:
         cosines = np.cos(np.pi * order * (channel + 0.5) / count)
         self._matrix = cosines / np.linalg.norm(cosines, axis=1, keepdims=True)
 
+    @property
+    def are_mixed(self) -> bool:
+        """Whether the solver's channels differ from the user's, the first being the main one."""
+        return self.has_chroma
+
     def weights(self, chroma: float) -> Array:
         """A factor for each channel: `chroma` for the chroma planes, and 1 for the others."""
         weights = np.full(self.count, chroma if self.has_chroma else 1, np.float32)

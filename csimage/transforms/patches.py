@@ -6,6 +6,7 @@ from csimage.kernels import matching
 from csimage.kernels.lanes import RUN, WIDTH
 from csimage.kernels.patch_groups import add_corrections
 from csimage.support.arrays import Array
+from csimage.support.threads import side_by_side
 
 # Mirrored pixels round the image, so that round patches cover its corners.
 _BORDER = 2
@@ -18,6 +19,8 @@ _NEARNESS = 0.5
 # The members that a group gives an estimate for, nearest first, and how fast their weight falls
 # with their rank. The others describe the group, and are described badly by it.
 _UPDATED, _RANK_POWER = 32, 0.25
+# References are matched this many at a time, so that threads can share them.
+_BATCH = 16 * WIDTH
 
 
 class Patches:
@@ -74,18 +77,15 @@ class Patches:
         whole = tuple(slice(self._margin, 1 - self._margin - self._side) for _ in range(2))
         energies[whole] = sums.reshape(self._frame)[whole]
         references = np.resize(references, -(-len(references) // WIDTH) * WIDTH)
-        members = np.empty((_MEMBERS, len(references)), np.int64)
-        matching.find_groups(
-            plane,
-            energies.ravel(),
-            self._pitch,
-            self._match,
-            references,
-            self._steps,
-            self._costs,
-            members,
-        )
-        return members
+
+        def find(some: Array) -> Array:
+            members = np.empty((_MEMBERS, len(some)), np.int64)
+            arguments = self._pitch, self._match, some, self._steps, self._costs
+            matching.find_groups(plane, energies.ravel(), *arguments, members)
+            return members
+
+        cuts = range(_BATCH, len(references), _BATCH)
+        return np.hstack(side_by_side(find, np.split(references, cuts)))
 
     def excess(self, plane: Array, members: Array, sigma: float) -> Array:
         """What low rank leaves out of a framed plane: the mean of t(ZZᵀ + tI)⁻¹Z, with t = σ²K.

@@ -13,6 +13,7 @@ import numpy as np
 from csimage.kernels import filter_bank, shifting
 from csimage.support.arrays import Array, describe
 from csimage.support.errors import InputError
+from csimage.support.threads import side_by_side
 
 _LEVELS = 4
 # Pixels between opposite borders in the periodic transform. With fewer, each shows in the other.
@@ -121,15 +122,23 @@ class ShiftedBases:
         if not mirror:
             gaps = [(0, full - side) for full, side in zip(out.shape, planes.shape, strict=True)]
             planes = np.pad(planes, gaps)
-        for plane, target in zip(planes, out, strict=True):
-            shifting.embed(plane, *self._shifts[index % len(self._shifts)], target)
-            filter_bank.analyse(target, *self._bank)
+        shift = self._shifts[index % len(self._shifts)]
+
+        def transform(channel: int) -> None:
+            shifting.embed(planes[channel], *shift, out[channel])
+            filter_bank.analyse(out[channel], *self._bank)
+
+        side_by_side(transform, range(len(out)))
         return out
 
     def synthesise(self, coefficients: Array, index: int) -> Array:
         """The planes with these coefficients in basis `index`. They are overwritten."""
         out = np.empty((len(coefficients), *self._basis.size), np.float32)
-        for source, plane in zip(coefficients, out, strict=True):
-            filter_bank.synthesise(source, *self._bank)
-            shifting.extract(source, *self._shifts[index % len(self._shifts)], plane)
+        shift = self._shifts[index % len(self._shifts)]
+
+        def transform(channel: int) -> None:
+            filter_bank.synthesise(coefficients[channel], *self._bank)
+            shifting.extract(coefficients[channel], *shift, out[channel])
+
+        side_by_side(transform, range(len(out)))
         return out

@@ -1,16 +1,19 @@
 """A scanner's k-space: finding its layout, and the Fourier operator that it describes."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csimage.api.inputs.matrix_and_mask import as_mask
+from csimage.api.inputs import coils
+from csimage.api.inputs.matrix_and_mask import as_frequency_mask
+from csimage.api.inputs.scan_layout import as_complex, coils_first
 from csimage.operators.fourier import RealFourier
 from csimage.operators.frequencies import is_centred, mirrored
 from csimage.operators.recipe import Recipe
-from csimage.support.arrays import Array, as_float, as_numbers, describe
+from csimage.support.arrays import Array
 from csimage.support.errors import InputError, warn
 from csimage.support.options import checked
 
@@ -22,30 +25,59 @@ _NEAR, _CLEAR_JUMP, _CLEAR_BRIGHTNESS = 6, 1.8, 2.0
 
 
 def from_kspace(
-    kspace: ArrayLike, mask: ArrayLike | None, centred: bool | None, real: bool, origin: str | None
+    kspace: ArrayLike,
+    mask: ArrayLike | None,
+    *,
+    centred: bool | None,
+    real: bool,
+    origin: str | None,
+    coil_axis: int | None,
+    maps: ArrayLike | None,
+    trajectory: ArrayLike | None,
+    shape: Sequence[int] | None,
+    units: str | None,
 ) -> tuple[Array, Recipe]:
     """The values and the operator for `Measurements.from_kspace`."""
     real, centred = checked("real", real, bool), checked("centred", centred, bool | None)
-    spectrum = _one_coil(kspace)
-    is_lost = np.isnan(spectrum)
+    origin = checked("origin", origin, Literal["centre", "corner"] | None)
+    array = as_complex(kspace, "the k-space", may_have_gaps=True)
+    if trajectory is not None:
+        _warn_of_idle("with a trajectory", mask=mask, centred=centred, origin=origin)
+        return coils.off_the_grid(array, trajectory, shape, units, coil_axis, maps, real=real)
+    _warn_of_idle("without a trajectory", shape=shape, units=units)
+
+    spectra, axis = coils_first(array, coil_axis, "the k-space")
+    is_lost = np.isnan(spectra).any(axis=0)
     if is_lost.any():
         warn(
             f"left out {np.count_nonzero(is_lost)} entries of the k-space that are NaN or infinite"
         )
-        spectrum[is_lost] = 0
-    chosen = spectrum != 0 if mask is None else _lined_up(as_mask(mask, spectrum.shape), spectrum)
+        spectra[:, is_lost] = 0
+    sizes = np.abs(spectra).max(axis=0)
+    chosen = sizes != 0 if mask is None else _lined_up(as_frequency_mask(mask, sizes.shape), sizes)
     chosen = chosen & ~is_lost
-    spectrum = spectrum * chosen
+    spectra *= chosen
     if not chosen.any():
         raise InputError("the k-space is all zeros; give a mask if those are its true values")
     if centred is None:
-        centred = is_centred(np.abs(spectrum), "the k-space")
+        centred = is_centred(sizes * chosen, "the k-space")
     if centred:
-        spectrum, chosen = np.fft.ifftshift(spectrum), np.fft.ifftshift(chosen)
-    origin = checked("origin", origin, Literal["centre", "corner"] | None)
-    if (origin or _find_origin(spectrum, centred)) == "centre":
-        spectrum = _recentred(spectrum)
+        spectra, chosen = np.fft.ifftshift(spectra, (1, 2)), np.fft.ifftshift(chosen)
+    if (origin or _find_origin(spectra, centred)) == "centre":
+        spectra = _recentred(spectra)
+    if len(spectra) == 1 and maps is None:
+        return _of_one_coil(spectra[0], chosen, real)
+    guesses = {"coil_axis": str(axis)} if coil_axis is None and axis is not None else {}
+    return coils.on_the_grid(spectra, chosen, maps, real=real, guesses=guesses)
 
+
+def _warn_of_idle(circumstance: str, **arguments: object) -> None:
+    for name, value in arguments.items():
+        if value is not None:
+            warn(f"{name} has no effect {circumstance}")
+
+
+def _of_one_coil(spectrum: Array, chosen: Array, real: bool) -> tuple[Array, Recipe]:
     recipe = Recipe("fourier", spectrum.shape, not real, given=chosen[None])
     if not real:
         return np.stack([spectrum.real[chosen], spectrum.imag[chosen]]), recipe
@@ -56,22 +88,6 @@ def from_kspace(
     masks = (chosen | mirrored(chosen))[None]
     half = whole[:, : whole.shape[1] // 2 + 1].copy()
     return RealFourier(masks, recipe.planes).pick(half), replace(recipe, given=masks)
-
-
-def _one_coil(kspace: Any) -> Array:
-    spectrum = as_float(as_numbers(kspace, "the k-space", may_have_gaps=True))
-    spectrum = spectrum.squeeze() if spectrum.ndim > 2 else spectrum
-    if spectrum.ndim > 2:
-        raise InputError(
-            f"the k-space is {describe(spectrum.shape)}, and only one coil and slice is handled; "
-            "pick one, or combine the coils first"
-        )
-    if spectrum.ndim < 2:
-        raise InputError(
-            f"the k-space must be height x width, with zeros where nothing was measured, "
-            f"not {describe(spectrum.shape)}"
-        )
-    return spectrum.astype(np.result_type(spectrum, np.complex64))
 
 
 def _lined_up(mask: Array, spectrum: Array) -> Array:
@@ -90,11 +106,11 @@ def _lined_up(mask: Array, spectrum: Array) -> Array:
 
 def _recentred(spectrum: Array) -> Array:
     """The spectrum of the same image with its quadrants swapped, as `fftshift` swaps them."""
-    down, across = (np.exp(-2j * np.pi * (n // 2) * np.fft.fftfreq(n)) for n in spectrum.shape)
+    down, across = (np.exp(-2j * np.pi * (n // 2) * np.fft.fftfreq(n)) for n in spectrum.shape[1:])
     return (spectrum * np.outer(down, across)).astype(spectrum.dtype)
 
 
-def _find_origin(spectrum: Array, centred: bool) -> str:
+def _find_origin(spectra: Array, centred: bool) -> str:
     """Where the image's origin is. Taken the wrong way, its quadrants come out swapped.
 
     A scanner's k-space has it in the centre, and `fftshift(fft2(x))` in the corner. The inverse
@@ -102,7 +118,7 @@ def _find_origin(spectrum: Array, centred: bool) -> str:
     opposite borders differ, so the choice with the larger jump across its border is taken. If
     neither jumps, the one with the darker border is taken, since a scan's subject is in the middle.
     """
-    image = np.abs(np.fft.ifft2(spectrum / (np.abs(spectrum).max() or 1)))
+    image = np.linalg.norm(np.fft.ifft2(spectra / (np.abs(spectra).max() or 1)), axis=0)
     if min(image.shape) >= 4 * _NEAR:
         (brightness, jump), (other_brightness, other_jump) = (
             _border(image),

@@ -8,7 +8,7 @@ import numpy as np
 
 from csimage.operators.frequencies import is_centred
 from csimage.support.arrays import Array, as_compact, as_numbers, describe
-from csimage.support.errors import InputError
+from csimage.support.errors import InputError, warn
 from csimage.support.limits import MAX_PIXELS, check_matrix_size
 from csimage.support.options import checked
 
@@ -89,6 +89,17 @@ def as_mask(data: Any, shape: tuple[int, ...]) -> Array:
             "it must be zero where nothing is measured, and one value elsewhere"
         )
     return chosen
+
+
+def as_frequency_mask(data: Any, shape: tuple[int, ...]) -> Array:
+    """`as_mask`; but one line of it stands for all the rows, or all the columns."""
+    mask = _dense(data, "the mask")
+    if mask.size == max(mask.shape, default=0) and mask.size in shape and min(shape) > 1:
+        if mask.ndim == 1 and shape[0] == shape[1]:
+            warn("the mask is one line, and is taken to choose columns; for rows, make it H x 1")
+        is_column = mask.shape[-2:] == (shape[0], 1) or mask.size != shape[1]
+        mask = np.broadcast_to(mask.reshape((-1, 1) if is_column else (1, -1)), shape)
+    return as_mask(mask.squeeze() if mask.ndim > 2 else mask, shape)
 
 
 def uncentred(mask: Array, centred: bool | None) -> Array:

@@ -10,8 +10,10 @@ from csimage.engine.calibration import consistency, faults
 from csimage.engine.calibration.block_groups import block_groups
 from csimage.engine.calibration.noise import noise_level
 from csimage.engine.calibration.offset import channel_offset
+from csimage.engine.calibration.scan import check_scan
 from csimage.engine.calibration.suspects import find_suspects, with_predictions
 from csimage.operators.blocks import BlockSensing
+from csimage.operators.coils import CoilSensing
 from csimage.operators.table import BuiltOperator
 from csimage.support.arrays import Array
 from csimage.support.errors import InputError, warn
@@ -63,9 +65,13 @@ def calibrate(operator: BuiltOperator, values: Array, settings: Settings) -> Cal
         if offsets.any():
             values = (values - offsets[:, None, None]).astype(values.dtype)
         filled = values
-        if settings.check and operator.recipe.linear_map is not None:
+        if settings.check and operator.recipe.linear_map is not None and not operator.coils:
             objection = consistency.objection_to_operator(sensing, values)
 
+    stated = settings.noise
+    if isinstance(sensing, CoilSensing) and (stated is None or settings.check):
+        found, objection = check_scan(sensing, values)
+        stated = found if stated is None else stated
     is_lost = np.isnan(values)
     if is_lost.all(axis=(1, 2)).any():
         raise InputError("every reading of a channel is lost, so it cannot be reconstructed")
@@ -74,7 +80,7 @@ def calibrate(operator: BuiltOperator, values: Array, settings: Settings) -> Cal
         warn(f"left out as lost or faulty: {_listed(is_lost)}")
     if objection is not None:
         warn(objection)
-    noise = noise_level(operator, values, filled, settings.noise)
+    noise = noise_level(operator, values, filled, stated)
     return Calibration(values, noise, offsets, objection is None)
 
 

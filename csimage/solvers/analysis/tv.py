@@ -68,8 +68,11 @@ def _primal_dual(
     x = problem.start.copy()
     dual = np.zeros((len(x), 2, *x.shape[1:]), np.float32)
     trial = np.empty_like(x)
-    groups = [(slice(1), 1.0), (slice(1, None), _Tuning.CHROMA)]
-    groups = groups if problem.channels.has_chroma else [(slice(None), 1.0)]
+    groups = [
+        (slice(1), 1.0),
+        (slice(1, None), float(problem.channels.weights(_Tuning.CHROMA)[-1])),
+    ]
+    groups = groups if problem.channels.are_mixed else [(slice(None), 1.0)]
     penalty = weight * problem.penalty
     longest, fraction, rounding = 0.0, 0.0, 1e-6 * SPAN * x.size**0.5
     for index in range(iterations):

@@ -1,0 +1,137 @@
+"""How a scan's arrays are laid out: complex pairs, the coils' axis, and a trajectory's units."""
+
+from typing import Any, Literal
+
+import numpy as np
+
+from csimage.support.arrays import Array, as_float, as_numbers, describe
+from csimage.support.errors import InputError, warn
+from csimage.support.options import checked
+
+Units = Literal["cycles", "radians", "grid"]
+UNIT_NAMES = {"cycles": "cycles per sample", "radians": "radians", "grid": "grid units"}
+# A trajectory may pass the highest frequency by this factor, and should reach this share of it.
+_OVERSHOOT, _USUAL_REACH = 1.1, 0.7
+
+
+def as_complex(data: Any, what: str, *, may_have_gaps: bool = False) -> Array:
+    """A complex array. A real one with a last axis of 2 holds the real and the imaginary parts."""
+    array = as_float(as_numbers(data, what, may_have_gaps=may_have_gaps))
+    if np.isrealobj(array) and array.ndim > 2 and array.shape[-1] == 2:
+        return array[..., 0] + 1j * array[..., 1]
+    return array.astype(np.result_type(array, np.complex64))
+
+
+def checked_axis(axis: int | None, array: Array) -> int | None:
+    """The user's coil axis, from 0."""
+    axis = checked("coil_axis", axis, int | None, at_least=-array.ndim, below=array.ndim)
+    return None if axis is None else axis % array.ndim
+
+
+def coils_first(array: Array, axis: int | None, what: str) -> tuple[Array, int | None]:
+    """One slice as (coils, height, width), and the axis that the coils were on, if any."""
+    axis = checked_axis(axis, array)
+    if array.ndim == 2 and axis is None:
+        return array[None], None
+    long = [index for index, side in enumerate(array.shape) if side > 1 and index != axis]
+    if axis is None and len(long) == 3:
+        axis, second = sorted(long, key=array.shape.__getitem__)[:2]
+        if 2 * array.shape[axis] > array.shape[second]:
+            warn(
+                f"{what} is {describe(array.shape)}; taking axis {axis} for the coils. "
+                "Settle it with coil_axis (--coil-axis)"
+            )
+        long.remove(axis)
+    if len(long) != 2:
+        remedy = "; pick one slice (--slice)" if len(long) > 2 else ""
+        raise InputError(
+            f"{what} must be height x width, with an axis of coils if there are several and zeros "
+            f"where nothing was measured, not {describe(array.shape)}{remedy}"
+        )
+    height, width = (array.shape[index] for index in long)
+    return (array if axis is None else np.moveaxis(array, axis, 0)).reshape(-1, height, width), axis
+
+
+def as_points(trajectory: Any) -> Array:
+    """A trajectory with a last axis of 2, and no axis of length 1."""
+    array = as_numbers(trajectory, "the trajectory").squeeze()
+    if np.iscomplexobj(array) and array.imag.any():
+        return np.stack([array.real, array.imag], axis=-1).astype(np.float64)
+    array = array.real.astype(np.float64)
+    if array.ndim > 1 and array.shape[-1] not in (2, 3) and len(array) in (2, 3):
+        array = np.moveaxis(array, 0, -1)  # as BART has it
+    if array.ndim < 2 or array.shape[-1] not in (2, 3):
+        raise InputError(
+            f"the trajectory is {describe(array.shape)}; it must be complex, or have a last axis "
+            "of 2 with the row and the column frequency"
+        )
+    if array[..., 2:].any():
+        raise InputError("the trajectory has three dimensions; only slices are handled")
+    return array[..., :2]
+
+
+def along_trajectory(kspace: Array, points: Array, axis: int | None) -> tuple[Array, int | None]:
+    """The samples as (coils, samples), and the axis that the coils were on, if any."""
+    axis, wanted = checked_axis(axis, kspace), points.shape[:-1]
+    if axis is None and kspace.squeeze().shape == wanted:
+        return kspace.reshape(1, -1), None
+    fitting = [
+        index
+        for index in (range(kspace.ndim) if axis is None else [axis])
+        if tuple(n for n in np.delete(kspace.shape, index) if n > 1) == wanted
+    ]
+    if not fitting:
+        raise InputError(
+            f"the k-space is {describe(kspace.shape)}, but the trajectory has {describe(wanted)} "
+            "samples; they must match but for the axis of the coils"
+        )
+    if len(fitting) > 1:
+        raise InputError(
+            f"axis {' or '.join(map(str, fitting))} of the k-space could be that of the coils; "
+            "name it with coil_axis (--coil-axis)"
+        )
+    return np.moveaxis(kspace, fitting[0], 0).reshape(kspace.shape[fitting[0]], -1), fitting[0]
+
+
+def find_units(points: Array) -> Units:
+    """The smallest units that hold the trajectory; with a warning if it falls far short of them."""
+    reach = float(np.abs(points).max())
+    if reach > _OVERSHOOT * np.pi:
+        return "grid"
+    units: Units = "cycles" if reach <= _OVERSHOOT * 0.5 else "radians"
+    if reach < _USUAL_REACH * (0.5 if units == "cycles" else np.pi):
+        warn(
+            f"the trajectory reaches {reach:.3g}, which fits no units well; taking "
+            f"{UNIT_NAMES[units]}. Set them with units (--units), or scale it so that the highest "
+            "frequency is 0.5"
+        )
+    return units
+
+
+def find_shape(points: Array, units: Units) -> tuple[int, int]:
+    """The square that the trajectory's extent gives, or else the spacing of its samples."""
+    if units == "grid":
+        side = 2 * round(float(np.abs(points).max()) + 0.01)
+        return side, side
+    steps = (np.linalg.norm(np.diff(points, axis=axis), axis=-1) for axis in range(points.ndim - 1))
+    spacing = min(float(np.median(each)) or np.inf for each in steps)
+    side = 2 * round((0.5 if units == "cycles" else np.pi) / spacing)
+    if not 8 <= side <= 2048:
+        raise InputError("the trajectory does not show the image's size; give shape (--shape)")
+    warn(
+        f"the image's size was not given; taking {side} x {side}, from the spacing of the samples. "
+        "If they are denser than the image needs, it comes out small: set shape (--shape)"
+    )
+    return side, side
+
+
+def in_cycles(points: Array, units: Units, size: tuple[int, ...]) -> Array:
+    """A row for each sample, in cycles per pixel."""
+    period = {"cycles": 1.0, "radians": 2 * np.pi, "grid": np.array(size)}[units]
+    cycles = points.reshape(-1, 2) / period
+    if (reach := float(np.abs(cycles).max())) > _OVERSHOOT * 0.5:
+        raise InputError(
+            f"in {UNIT_NAMES[units]}, the trajectory reaches {2 * reach:.3g} times the highest "
+            f"frequency of an image of {describe(size)}; check units (--units) and shape (--shape)"
+        )
+    return cycles

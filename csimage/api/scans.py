@@ -1,0 +1,96 @@
+"""Fully sampled scans with several coils, as something to undersample and to score against."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from csimage.api.inputs.coils import on_the_grid
+from csimage.api.inputs.scan_layout import coils_first
+from csimage.api.measurements import Measurements, load
+from csimage.api.operator import built_operator
+from csimage.files.images import Picture, read_picture
+from csimage.files.measurement_file import is_measurement_file
+from csimage.files.paths import PathLike
+from csimage.operators.frequencies import radius
+from csimage.operators.kspace import GridSampling
+from csimage.operators.recipe import Recipe
+from csimage.support.arrays import Array, as_image
+from csimage.support.errors import InputError, warn
+
+# A scan counts as fully sampled if it has this share of the box around its entries.
+_FULL = 0.75
+# An array is k-space if this many entries around its centre or corner hold most of its energy.
+_PEAK_RADIUS = 8
+
+
+class FullScan(NamedTuple):
+    """A scan, which stands in for a `Picture`.
+
+    Attributes:
+        image: The root sum of squares of the coils' images.
+        spectra: (coils, height, width), with the zero frequency and the origin in the corner.
+        maps: The user's own, if any.
+        noise: The level of the noise that is in it already, if it is known.
+    """
+
+    image: Array
+    spectra: Array
+    maps: Array | None = None
+    noise: float | None = None
+    depth: None = None
+
+    def undersampled(self, mask: Array) -> tuple[Array, Recipe]:
+        """The values and the operator. Maps are estimated from no more than the mask keeps."""
+        kept = mask & self.spectra.any(axis=0)
+        return on_the_grid(self.spectra, kept, self.maps, real=False, guesses={})
+
+    def comparable(self, estimate: Array) -> Array:
+        """An estimate's magnitude, with the shading that `image` has."""
+        return np.abs(estimate) * (1 if self.maps is None else np.linalg.norm(self.maps, axis=0))
+
+
+def as_full_scan(data: Any) -> FullScan | None:
+    """The scan in measurements, or in a complex array with an axis of coils; None for a picture."""
+    if isinstance(data, FullScan):
+        return data
+    if isinstance(data, Measurements):
+        return _from_measurements(data)
+    if not np.iscomplexobj(data) or np.ndim(data) != 3 or min(np.shape(data)) == 1:
+        return None
+    by_coil, axis = coils_first(as_image(data), None, "the complex array")
+    power = np.sum(np.abs(by_coil / (np.abs(by_coil).max() or 1)) ** 2, axis=0)
+    is_near = radius(power.shape) < min(_PEAK_RADIUS, min(power.shape) / 8)
+    if max(power[is_near].sum(), np.fft.ifftshift(power)[is_near].sum()) > power.sum() / 3:
+        warn(f"the complex array is taken for a k-space, with its coils on axis {axis}")
+        return _from_measurements(Measurements.from_kspace(data, coil_axis=axis))
+    return _from_spectra(np.fft.fft2(by_coil, norm="ortho"))
+
+
+def read_picture_or_scan(
+    path: PathLike, *, grey: bool = False, frame: int | None = None
+) -> Picture | FullScan:
+    """What can be sampled: a picture, coil images, or the measurement file of a full scan."""
+    if is_measurement_file(path):
+        return _from_measurements(load(path))
+    picture = read_picture(path, grey=grey, frame=frame)
+    return as_full_scan(picture.image) or picture
+
+
+def _from_spectra(
+    spectra: Array, maps: Array | None = None, noise: float | None = None
+) -> FullScan:
+    image = np.linalg.norm(np.fft.ifft2(spectra, norm="ortho"), axis=0)
+    return FullScan(image, spectra, maps, noise)
+
+
+def _from_measurements(measured: Measurements) -> FullScan:
+    coils = built_operator(measured.operator).coils
+    if coils is None or not isinstance(coils.sampling, GridSampling):
+        raise InputError("only a scan with several coils, on a grid, can be sampled again")
+    mask = coils.sampling.mask
+    rows, columns = np.nonzero(np.fft.fftshift(mask))
+    if (share := len(rows) / (np.ptp(rows) + 1) / (np.ptp(columns) + 1)) < _FULL:
+        raise InputError(f"the scan has only {share:.0%} of its k-space; it must be fully sampled")
+    spectra = np.zeros(coils.maps.shape, np.result_type(measured.values, np.complex64))
+    spectra[:, mask] = measured.values[0] + 1j * measured.values[1]
+    return _from_spectra(spectra, None if "maps" in coils.guesses else coils.maps, measured.noise)
