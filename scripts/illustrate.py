@@ -1,14 +1,18 @@
-"""Draw the pictures of the docs again, from the bundled images. Arguments name some of them."""
+"""Draw the pictures of the docs again. Arguments name some of them."""
 
+import os
 import sys
+import tempfile
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
+from scipy.io import loadmat
 from skimage.transform import resize
 
 import csimage
-from benchmarks import instruments, operators
+from benchmarks import coils, instruments, operators
+from benchmarks.bart import Bart
 
 DOCS = Path(__file__).resolve().parent.parent / "docs"
 
@@ -73,7 +77,45 @@ def detector_faults() -> None:
     draw("faults.png", [before, after], 1.45)
 
 
+def scans() -> None:
+    """This one needs BART, and the public data's folder in CSIMAGE_DATA."""
+    folder = Path(os.environ["CSIMAGE_DATA"], "coils")
+    brain, heart = (
+        np.load(folder / "cartesian_ksp.npy"),
+        loadmat(folder / "radial_cardiac_25_projections.mat"),
+    )
+    with tempfile.TemporaryDirectory() as scratch:
+        bart = Bart(scratch)
+        peers = [coils.bart_on(bart, coils.Case(brain))(0.005)]
+        bart.write("t", 256 * np.stack([heart["k"].real, heart["k"].imag, 0 * heart["k"].real]))
+        bart.write("k", heart["rawdata"][None])
+        for line in ("nufft -i -t -d 256:256:1 t k i", "fft -u 3 i g", "ecalib -m1 g maps"):
+            bart(line)
+        bart("pics -S -e -i 100 -R W:3:0:0.005 -t t k maps x")
+        peers.append(bart.read("x"))
+    measured = [
+        csimage.Measurements.from_kspace(brain),
+        csimage.Measurements.from_kspace(heart["rawdata"], trajectory=heart["k"], shape=(256, 256)),
+    ]
+    rows = []
+    for scan, peer, crop in zip(
+        measured, peers, (np.s_[25:205], np.s_[35:235, 10:210]), strict=True
+    ):
+        linear, fpb, lowrank = (
+            csimage.reconstruct(scan, m).image for m in ("linear", "fpb", "lowrank")
+        )
+        images = {
+            "linear": linear,
+            "BART, weight 0.005": peer,
+            "fpb, the default": fpb,
+            "lowrank": lowrank,
+        }
+        sizes = {title: np.abs(image[crop]) for title, image in images.items()}
+        rows.append([(title, x / np.quantile(x, 0.995), None) for title, x in sizes.items()])
+    draw("mri.png", rows, 2.8)
+
+
 if __name__ == "__main__":
-    for picture in (own_operators, detector_faults):
+    for picture in (own_operators, detector_faults, scans):
         if picture.__name__ in sys.argv[1:] or not sys.argv[1:]:
             picture()

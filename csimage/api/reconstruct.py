@@ -32,7 +32,7 @@ class Reconstruction:
         image: In the shape and units of the sampled image, and not clipped.
         method: The method's name.
         options: All its options, defaults included. One that was `auto` has the value that was
-            found, and one that had no effect is None or at its default.
+            found, and one that was set to no effect is None or its default.
         iterations: How many were run; for a tiled image, the most in any tile.
         seconds: The time that the call took.
         converged: False if the method ran out of iterations before its stopping rule was met, or
@@ -131,7 +131,7 @@ def reconstruct(
     operator = record.operator
     if method is None:
         method = table.default_for(operator.recipe.planes[0])
-    given, choice = options, table.choose(method, "image", options)
+    choice = table.choose(method, "image", options)
     solver, options = choice.solver, choice.options
     threads = checked("threads", threads, int | None, at_least=1) or available_cores()
     callback = checked("callback", callback, Callable[..., Any] | None)
@@ -177,7 +177,7 @@ def reconstruct(
     return Reconstruction(
         image=found.image,
         method=method,
-        options=choice.recorded(in_effect(solver, given, found.options, found.calibration.noise)),
+        options=choice.recorded(in_effect(solver, found.options, found.calibration.noise)),
         iterations=found.iterations,
         seconds=seconds,
         converged=found.converged,

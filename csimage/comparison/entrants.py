@@ -31,8 +31,6 @@ class Entrant:
     function: Function | None = None
     #: Whether the user gave an object of this process, which may have state or not pickle.
     is_local: bool = False
-    #: The options that the user left at their defaults.
-    defaulted: frozenset[str] = frozenset()
 
     def identity(self) -> list[Any]:
         """All that the results depend on."""
@@ -84,8 +82,7 @@ def _entrant(method: Any) -> Entrant:
     general = {key: options.pop(key) for key in _GENERAL if key in options}
     choice = table.choose(name, "image", options)
     every = choice.recorded(choice.options) | general
-    is_local = any(map(callable, extra.values()))
-    return Entrant(label, name, every, None, is_local, frozenset(choice.options.keys() - options))
+    return Entrant(label, name, every, is_local=any(map(callable, extra.values())))
 
 
 def _short_name(function: Function) -> str:

@@ -106,8 +106,7 @@ def _run(trial: Trial) -> Result:
 def _recover(entrant: Entrant, measured: Measurements) -> Any:
     if entrant.function is not None:
         return entrant.function(measured, **entrant.options)
-    given = {key: value for key, value in entrant.options.items() if key not in entrant.defaulted}
-    return reconstruct(measured, entrant.method, threads=1, **given)
+    return reconstruct(measured, entrant.method, threads=1, **entrant.options)
 
 
 def _timed(work: Callable[[], Any]) -> tuple[Any, float]:

@@ -90,7 +90,7 @@ def espirit(centre: Array, size: tuple[int, int]) -> Array:
     powers = projections
     for _ in range(_Tuning.SQUARINGS):
         powers = powers @ powers
-        powers /= np.maximum(np.einsum("...ii", powers).real, 1e-20)[..., None, None]
+        powers /= np.maximum(np.linalg.norm(powers, axis=(2, 3), keepdims=True), 1e-12)
     vectors = _unit(np.einsum("hwab,bhw->ahw", powers, _blurred_images(centre, grid)))
     eigenvalues = np.einsum("ahw,hwab,bhw->hw", vectors.conj(), projections, vectors).real
     maps = _unit(_enlarged(vectors, size))

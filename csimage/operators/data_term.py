@@ -34,9 +34,10 @@ class DataTerm(ABC):
         noise: The deviation of the noise along a typical direction; 0 for exact data.
         noise_gain: That deviation, for noise of deviation 1 in the user's values.
         amplification: How much noisier the image is than that, since some directions are weak.
+        step_error: The error in each pixel that `step` leaves, where it does not shrink with time.
     """
 
-    amplification = 1.0
+    amplification, step_error = 1.0, 0.0
     is_measured: Array
     rate: float
     noise: float
@@ -255,7 +256,7 @@ class CoilTerm(IterativeTerm):
     def __init__(self, rows: CoilRows, whitened: Array, noise: float, channels: Channels) -> None:
         super().__init__(rows, whitened, noise, channels)
         self._support, self._unevenness = rows.support.astype(np.float32), rows.unevenness
-        self._weak_eigenvalue = 0.0
+        self._weak_eigenvalue, self.step_error = 0.0, self.TOLERANCE * self.noise
         self._back_projection = self.adjoint(self._values.astype(np.float32))
 
     def step(self, x: Array, damping: float = 0.0) -> Array:

@@ -165,21 +165,19 @@ def resolve(method: str, solver: Callable[..., Any], given: Mapping[str, Any]) -
     }
 
 
-def in_effect(
-    solver: Callable[..., Any], given: Mapping[str, Any], used: Mapping[str, Any], noise: float
-) -> dict[str, Any]:
-    """The options of a finished run, as they are recorded; with a warning for each idle one given.
+def in_effect(solver: Callable[..., Any], used: Mapping[str, Any], noise: float) -> dict[str, Any]:
+    """The options of a finished run, as they are recorded.
 
-    An option that had no effect is recorded as None, or at its default if it cannot be None.
+    One that was set and had no effect gives a warning, and becomes None or else its default.
     """
     recorded = dict(used)
     for name, parameter in parameters(solver).items():
-        condition = parameter.option.only
-        if condition is not None and not condition.holds({"noise": noise, **used}):
-            may_be_none = NoneType in _alternatives(parameter.kind)
-            recorded[name] = None if may_be_none else parameter.default
-            if name in given and given[name] != recorded[name]:
-                warn(f"{name} had no effect: it applies only {condition.words}")
+        condition, is_set = parameter.option.only, used[name] not in (parameter.default, None)
+        if is_set and condition is not None and not condition.holds({"noise": noise, **used}):
+            warn(f"{name} had no effect: it applies only {condition.words}")
+            recorded[name] = (
+                None if NoneType in _alternatives(parameter.kind) else parameter.default
+            )
     return recorded
 
 

@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.io import loadmat
+from skimage.data import shepp_logan_phantom
+from skimage.transform import resize
 
 import csimage
 from benchmarks.bart import Bart
@@ -29,6 +31,18 @@ class Case(NamedTuple):
             self.kspace, trajectory=self.trajectory, maps=self.maps
         )
         return csimage.reconstruct(measured, method, threads=threads, **options).image
+
+
+def coil_images(size: tuple[int, int], coils: int, noise: float) -> tuple[np.ndarray, ...]:
+    """A phantom, the maps of a ring of coils, and their noisy images of it with a smooth phase."""
+    phantom = np.pad(resize(shepp_logan_phantom(), (size[0] - 16, size[1] - 16)), 8)
+    down, across = np.mgrid[-1 : 1 : size[0] * 1j, -1 : 1 : size[1] * 1j]
+    maps = 1 / (
+        down + 1j * across - 1.6 * np.exp(2j * np.pi * np.arange(coils) / coils)[:, None, None]
+    )
+    maps /= np.linalg.norm(maps, axis=0)
+    draw = np.random.RandomState(0).normal(0, noise, (*maps.shape, 2)) @ [1, 1j]
+    return phantom, maps, maps * phantom * np.exp(1j * (down**2 + across)) + draw
 
 
 def centred_fft(images: np.ndarray) -> np.ndarray:

@@ -101,9 +101,9 @@ def test_half_the_k_space_of_a_real_image_is_all_of_it(grey):
         Measurements.from_kspace(1j * kspace, real=True)
 
 
-def test_coils_are_refused():
-    with pytest.raises(InputError, match="only one coil"):
-        Measurements.from_kspace(np.ones((8, 32, 32), complex))
+def test_several_slices_of_several_coils_are_refused():
+    with pytest.raises(InputError, match="pick one slice"):
+        Measurements.from_kspace(np.ones((3, 4, 16, 16), complex))
 
 
 def test_the_single_pixel_mug(data, command):

@@ -25,6 +25,8 @@ STORED = [
     "v2-complex",
     "v2-complex-blocks",
     "v2-lost-readings",
+    "v2-complex-coils",
+    "v2-complex-trajectory",
 ]
 
 

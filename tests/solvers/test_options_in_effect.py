@@ -17,7 +17,7 @@ from papers.problems import cosparsity, piecewise_constant
 @pytest.mark.parametrize(
     ("method", "name", "value", "recorded"),
     [
-        ("caiht", "step", "adaptive", None),
+        ("caiht", "step", "constant", None),
         ("caiht", "weight", 2, 1),
         ("tv", "weight", 2, 1),
         ("fpb", "stages", 3, None),

@@ -1,5 +1,6 @@
 """Total variation, isotropic and anisotropic."""
 
+from functools import partial
 from typing import Annotated
 
 import numpy as np
@@ -11,6 +12,7 @@ from csimage.solvers.analysis.piecewise_constant import Cosparsity, refit
 from csimage.solvers.loop import Iterations, Outcome, Step
 from csimage.solvers.problem import SPAN, Problem
 from csimage.support.options import Option
+from csimage.support.threads import side_by_side
 
 Limit = Annotated[int, Option("The most iterations to run.", at_least=1)]
 Tolerance = Annotated[
@@ -26,6 +28,8 @@ class _Tuning:
     RELAXATION = 1.8
     # The weight of chroma's variation beside luminance's. More removes colour fringes, and colour.
     CHROMA = 2.5
+    # Where the data step is inexact, the longest step counts as at least this many times its error.
+    INEXACT_STEP = 40.0
 
 
 def tv(
@@ -74,19 +78,26 @@ def _primal_dual(
     ]
     groups = groups if problem.channels.are_mixed else [(slice(None), 1.0)]
     penalty = weight * problem.penalty
-    longest, fraction, rounding = 0.0, 0.0, 1e-6 * SPAN * x.size**0.5
+    negligible = (
+        max(1e-6 * SPAN, tolerance * _Tuning.INEXACT_STEP * problem.data.step_error) * x.size**0.5
+    )
+    longest, fraction = 0.0, 0.0
+
+    def take_step(step: float, group: tuple[slice, float]) -> None:
+        part, radius = group
+        primal_dual_step(
+            x[part], dual[part], step, radius, _Tuning.RELAXATION, isotropic, trial[part]
+        )
+
     for index in range(iterations):
         step = (
             _Tuning.LAST_STEP + (_Tuning.FIRST_STEP - _Tuning.LAST_STEP) * _Tuning.STEP_DECAY**index
         )
-        for group, radius in groups:
-            primal_dual_step(
-                x[group], dual[group], step, radius, _Tuning.RELAXATION, isotropic, trial[group]
-            )
+        side_by_side(partial(take_step, step), groups)
         problem.data.step(trial, penalty / step)
         change = move_towards(x.ravel(), trial.ravel(), _Tuning.RELAXATION) ** 0.5
         longest = max(longest, change)
-        done = change <= max(tolerance * longest, rounding)
+        done = change <= max(tolerance * longest, negligible)
         fraction = max(fraction, (index + 1) / iterations, done or tolerance * longest / change)
         yield Step(trial, float(fraction))
         if done:
