@@ -12,6 +12,8 @@ SECTIONS = (
     "colour",
     "fixed_basis",
     "lowrank",
+    "multiscale",
+    "automatic",
     "noise",
     "operators",
     "coils",

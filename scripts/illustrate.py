@@ -22,7 +22,7 @@ Panel = tuple[str, np.ndarray, np.ndarray | None]
 
 def draw(name: str, rows: list[list[Panel]], inches: float) -> None:
     """A grid of panels, each `inches` wide, with both PSNRs below the titles."""
-    size = (inches * len(rows[0]), (inches + 0.35) * len(rows))
+    size = (inches * len(rows[0]), (inches + 0.35) * len(rows) + 0.15)
     figure, grid = plt.subplots(len(rows), len(rows[0]), figsize=size, layout="constrained")
     panels = (panel for row in rows for panel in row)
     for axes, (title, image, truth) in zip(grid.flat, panels, strict=True):
@@ -33,6 +33,19 @@ def draw(name: str, rows: list[list[Panel]], inches: float) -> None:
         axes.set_title(title, fontsize=9)
         axes.set_axis_off()
     figure.savefig(DOCS / name, dpi=90)
+
+
+def from_a_tenth() -> None:
+    picture = csimage.read_image(DOCS.parent / "images/camera.png")[50:306, 140:396]
+    gaussian = csimage.sample(picture, 0.1)
+    multiscale = csimage.sample(picture, 0.1, operator="multiscale", block=None)
+    panels: list[Panel] = [
+        ("the original\n", picture, None),
+        ("10 %, Gaussian, caiht", csimage.reconstruct(gaussian).image, picture),
+        ("10 %, Gaussian, auto", csimage.reconstruct(gaussian, "auto").image, picture),
+        ("10 %, multiscale, auto", csimage.reconstruct(multiscale, "auto").image, picture),
+    ]
+    draw("tenth.png", [panels], 2.9)
 
 
 def own_operators() -> None:
@@ -116,6 +129,6 @@ def scans() -> None:
 
 
 if __name__ == "__main__":
-    for picture in (own_operators, detector_faults, scans):
+    for picture in (from_a_tenth, own_operators, detector_faults, scans):
         if picture.__name__ in sys.argv[1:] or not sys.argv[1:]:
             picture()

@@ -36,8 +36,9 @@ def test_the_demo(tmp_path):
 
 
 def test_the_experiments_in_quick_mode(tmp_path):
-    assert "| 20 | 100 | 100 |" in run(tmp_path, ROOT / "scripts/experiments.py", "--quick")
-    assert len(list(tmp_path.glob("output/*.png"))) == 6
+    out = run(tmp_path, ROOT / "scripts/experiments.py", "--quick")
+    assert "| `subgradient` | 40 | taken as 100 % | 100 % | 100 % |" in out
+    assert len(list(tmp_path.glob("output/*.png"))) == 7
 
 
 def test_the_benchmark(data, tmp_path):

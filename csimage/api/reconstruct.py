@@ -30,7 +30,7 @@ class Reconstruction:
 
     Attributes:
         image: In the shape and units of the sampled image, and not clipped.
-        method: The method's name.
+        method: The method's name; for `auto`, that of the one which it chose.
         options: All its options, defaults included. One that was `auto` has the value that was
             found, and one that was set to no effect is None or its default.
         iterations: How many were run; for a tiled image, the most in any tile.
@@ -93,7 +93,7 @@ def reconstruct(
     Args:
         measured: From `sample`, `load`, or one of the constructors of `Measurements`.
         method: `csimage methods` lists them. The default is `caiht` for one channel and `fpb`
-            for several.
+            for several. `"auto"` tries four and runs the best, which takes longer.
         threads: How many tiles, or coils, are worked on at once; by default, one for each core.
         callback: Called with a `Progress`. An exception from it stops the work.
         noise: The noise's standard deviation, in place of `measured.noise`. `"auto"` estimates
@@ -131,20 +131,12 @@ def reconstruct(
     operator = record.operator
     if method is None:
         method = table.default_for(operator.recipe.planes[0])
-    choice = table.choose(method, "image", options)
-    solver, options = choice.solver, choice.options
+    contenders = table.contenders(method, operator.recipe.planes[0], options)
     threads = checked("threads", threads, int | None, at_least=1) or available_cores()
     callback = checked("callback", callback, Callable[..., Any] | None)
     detector = _detector_settings(record, noise, offset, outliers)
     tile = checked("tile", tile, int | None, at_least=64)
-    if (
-        choice.variant == "published"
-        or operator.recipe.block is None
-        or any(
-            parameter.option.whole_image and options[name] != parameter.default
-            for name, parameter in parameters(solver).items()
-        )
-    ):
+    if operator.recipe.block is None or any(map(_needs_whole_image, contenders)):
         if tile not in (_TILE, None):
             warn("tile has no effect: this operator or these options need the image in one piece")
         tile = None
@@ -157,9 +149,9 @@ def reconstruct(
 
     values = record.values.reshape(operator.sensing.values_shape)
     found = recover(
-        operator, values, Request(solver, options, detector, tile, threads, executor, report)
+        operator, values, Request(contenders, detector, tile, threads, executor, report)
     )
-    psnrs = None
+    choice, psnrs = found.choice, None
     if estimate:
         limits, depth = record.source.value_range, record.source.depth
         levels = Levels(*limits, depth is not None) if limits else Levels.of(found.image)
@@ -167,7 +159,7 @@ def reconstruct(
             psnrs = estimate_psnr(
                 operator,
                 found.calibration.values,
-                partial(solver, **found.options),
+                partial(choice.solver, **choice.options),
                 found.calibration.noise,
                 levels,
                 is_tiled=found.is_tiled,
@@ -176,8 +168,8 @@ def reconstruct(
     offsets = found.calibration.offsets.tolist()
     return Reconstruction(
         image=found.image,
-        method=method,
-        options=choice.recorded(in_effect(solver, found.options, found.calibration.noise)),
+        method=choice.name,
+        options=choice.recorded(in_effect(choice.solver, choice.options, found.calibration.noise)),
         iterations=found.iterations,
         seconds=seconds,
         converged=found.converged,
@@ -187,6 +179,13 @@ def reconstruct(
         rejected=np.flatnonzero(np.isnan(found.calibration.values)),
         residual=found.residual,
         maps=operator.coils.maps if operator.coils else None,
+    )
+
+
+def _needs_whole_image(choice: table.Choice) -> bool:
+    return choice.variant == "published" or any(
+        parameter.option.whole_image and choice.options[name] != parameter.default
+        for name, parameter in parameters(choice.solver).items()
     )
 
 

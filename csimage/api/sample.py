@@ -46,7 +46,8 @@ def sample(
             fully sampled scan, as `Measurements` or as complex coil images; it is sampled in
             Fourier space, with a full centre for its maps.
         rate: Real numbers stored for each pixel and channel, in (0, 1].
-        operator: `gaussian`, `fourier`, `hadamard` or `pixels`.
+        operator: `gaussian`, `fourier`, `hadamard`, `pixels`, or `multiscale`, which gives the
+            best pictures.
         block: The side of a block; None takes the whole image as one.
         seed: Chooses the pattern and the noise.
         noise: The standard deviation of added Gaussian noise, in the image's units.
@@ -55,6 +56,7 @@ def sample(
         mask: Your own H x W mask of frequencies, or of pixels for the `pixels` operator.
         pattern: For `fourier`: `variable-density` (the default), `radial` or `cartesian`.
             For `hadamard`: `sequency` (the default), `scrambled` or `variable-density`.
+            For `multiscale`: `gentle`, `standard` (the default), `steep` or `low-pass`.
         lines: A number of radial Fourier lines, in place of the rate.
         centred: Whether a Fourier mask has its zero frequency in the centre; None finds out.
 
@@ -123,8 +125,10 @@ def _with_mask(recipe: Recipe, image: Array, mask: Array, centred: bool | None) 
     if recipe.name == "pixels":
         warn_if_inverted(image, mask, "invert it: 1 marks the pixels that are measured")
         return replace(recipe, given=mask[None])
-    if recipe.name == "hadamard":
-        raise InputError("a mask goes with the fourier or the pixels operator, not with hadamard")
+    if recipe.name in ("hadamard", "multiscale"):
+        raise InputError(
+            f"a mask goes with the fourier or the pixels operator, not with {recipe.name}"
+        )
     if recipe.name != "fourier":
         warn_if_like_holes(mask)
     return replace(recipe, name="fourier", given=uncentred(mask, centred)[None])

@@ -30,7 +30,7 @@ def _listed(_: click.Context, __: click.Parameter, text: str | None) -> list[Any
     default="gaussian",
     metavar="A,B",
     callback=_listed,
-    help="Of gaussian, fourier, hadamard and pixels.",
+    help="Of gaussian, fourier, hadamard, multiscale and pixels.",
 )
 @click.option("--noise", default="0", metavar="S,S", callback=_listed, help="Levels; white is 1.")
 @click.option(

@@ -28,7 +28,8 @@ pattern = click.option(
     "--pattern",
     metavar="NAME",
     help="fourier: variable-density, radial or cartesian. "
-    "hadamard: sequency, scrambled or variable-density.",
+    "hadamard: sequency, scrambled or variable-density. "
+    "multiscale: standard, gentle, steep or low-pass.",
 )
 bits = click.option("--bits", type=int, metavar="N", help="Round the values to this many bits.")
 scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")

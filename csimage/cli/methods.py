@@ -18,7 +18,7 @@ def methods(name: str | None, as_json: bool) -> None:
 
     if name is None and not as_json:
         for method in METHODS:
-            domains = ", ".join(f"{domain}s" for domain in method.solvers)
+            domains = ", ".join(f"{domain}s" for domain in method.domains)
             click.echo(f"{method.name:<14}{domains:<17}{method.summary}")
         click.echo("\n`csimage methods NAME` lists a method's options.")
         return

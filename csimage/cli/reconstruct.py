@@ -22,7 +22,11 @@ from csimage.support.options import from_text
 @click.option(
     "--format", "extension", metavar="EXT", help="The format for a folder.  [default: png]"
 )
-@click.option("--method", metavar="NAME", help="[default: caiht for grey, fpb for colour]")
+@click.option(
+    "--method",
+    metavar="NAME",
+    help="`auto` finds the best, and takes longer.  [default: caiht for grey, fpb for colour]",
+)
 @click.option(
     "--reference",
     metavar="IMAGE",
@@ -87,6 +91,8 @@ def reconstruct(
         if extension is not None:
             warn("--format has no effect on a single file, whose name gives its format")
         _show(recover(files[0], output), as_json=as_json)
+        if method is None and not as_json:
+            click.echo("\n`--method auto` takes longer, and mostly gives a better picture.")
     return 0
 
 

@@ -13,7 +13,10 @@ from csimage.cli.info import show_summary, summary
 @flags.output("FILE.npz", "The measurement file to write; a folder, for several pictures.")
 @click.option("--rate", type=float, metavar="R", help="Values for each pixel.  [default: 0.25]")
 @click.option(
-    "--operator", default="gaussian", metavar="NAME", help="gaussian, fourier, hadamard or pixels."
+    "--operator",
+    default="gaussian",
+    metavar="NAME",
+    help="gaussian, fourier, hadamard, pixels, or multiscale, which gives the best pictures.",
 )
 @flags.pattern
 @click.option("--lines", type=int, metavar="N", help="Radial Fourier lines, in place of a rate.")

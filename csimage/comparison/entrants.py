@@ -80,8 +80,8 @@ def _entrant(method: Any) -> Entrant:
     if ":" in name:
         return Entrant(label, name, options, find_function(name))
     general = {key: options.pop(key) for key in _GENERAL if key in options}
-    choice = table.choose(name, "image", options)
-    every = choice.recorded(choice.options) | general
+    choice, *others = table.contenders(name, 1, options)
+    every = general if others else choice.recorded(choice.options) | general
     return Entrant(label, name, every, is_local=any(map(callable, extra.values())))
 
 

@@ -13,11 +13,35 @@ from csimage.operators.table import BuiltOperator
 from csimage.solvers.loop import Iterations, run
 from csimage.solvers.problem import Problem, Units
 from csimage.support.arrays import Array
+from csimage.transforms import cosines
 
 #: A large image is judged by some tiles of this side, spread evenly over it.
 TILE_SIDE = 384
-# Other values are held back in turn until enough have been, in this many rounds at most.
-_MOST_ROUNDS = 10
+
+# A value this many times the median is a low frequency, which nothing could do without.
+_ESSENTIAL = 8
+# The share of the values that counts as fine detail, and the random pictures that show which.
+_FINE_SHARE, _DRAWS = 0.6, 6
+
+#: From a tile and its data term, which of its values a reconstruction can do without.
+Spare = Callable[[StandardForm, DataTerm], Array]
+
+
+def all_but_the_largest(form: StandardForm, term: DataTerm) -> Array:
+    """The values that are not far above the median."""
+    sizes = np.abs(form.whitened)
+    return np.asarray(sizes / _ESSENTIAL <= np.median(sizes[term.is_measured]))
+
+
+def fine_detail(form: StandardForm, term: DataTerm) -> Array:
+    """The values that are small for a typical picture, as those that were never measured are.
+
+    They do not depend on this picture, and so favour no method for predicting small values.
+    """
+    random, deviations = np.random.RandomState(0), cosines.typical_deviations(form.shape[1:])
+    draws = (deviations * random.standard_normal(form.shape) for _ in range(_DRAWS))
+    sizes = sum(term.forward(cosines.synthesise(each.astype(np.float32))) ** 2 for each in draws)
+    return np.asarray(sizes <= np.quantile(np.asarray(sizes)[term.is_measured], _FINE_SHARE))
 
 
 class _Round(NamedTuple):
@@ -38,8 +62,8 @@ class HeldBackTrial:
         share: The share of a tile's values that is held back at a time. More steadies the errors'
             mean, and spoils the reconstruction that is judged.
         enough: The number of errors wanted.
-        essential: A value this many times the median is never held back. It is a low frequency,
-            which nothing could do without.
+        spare: Which values may be held back; by default all.
+        most_rounds: Other values are held back in turn until enough have been, or so many times.
 
     Attributes:
         terms: Each tile's data term, with all its values and as if they were exact.
@@ -55,7 +79,8 @@ class HeldBackTrial:
         most_tiles: int,
         share: float,
         enough: int,
-        essential: float = math.inf,
+        spare: Spare | None = None,
+        most_rounds: int = 10,
     ) -> None:
         tiles = cut(operator, values, side)
         # Steps of the golden ratio fall on no column or row more than on another.
@@ -66,12 +91,11 @@ class HeldBackTrial:
 
         self.rounds: list[_Round] = []
         total = sum(np.count_nonzero(term.is_measured) for term in self.terms)
-        turn_count = min(math.ceil(enough / max(share * total, 1)), _MOST_ROUNDS)
+        turn_count = min(math.ceil(enough / max(share * total, 1)), most_rounds)
         whole = ImageStatistics.pooled([form.statistics for _, form in chosen]) if chosen else None
         for (tile, form), term in zip(chosen, self.terms, strict=True):
-            sizes = np.abs(form.whitened)
-            is_spare = term.is_measured & (sizes / essential <= np.median(sizes[term.is_measured]))
-            turns = np.random.RandomState(0).random_sample(sizes.shape) // share
+            is_spare = term.is_measured & (spare is None or spare(form, term))
+            turns = np.random.RandomState(0).random_sample(is_spare.shape) // share
             for turn in range(turn_count):
                 held_back = is_spare & (turns == turn)
                 if 0 < np.count_nonzero(held_back) < np.count_nonzero(term.is_measured) / 2:

@@ -1,20 +1,21 @@
 """One reconstruction from end to end, on input that has been checked."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from csimage.engine.calibration.detector import Calibration, Settings, calibrate
+from csimage.engine.selection import select
 from csimage.engine.tiles import cut
 from csimage.engine.workers import Job, solve_tiles
 from csimage.operators.table import BuiltOperator
 from csimage.solvers.loop import Step
 from csimage.solvers.problem import Problem
-from csimage.solvers.table import Solver
+from csimage.solvers.table import Choice
 from csimage.support.arrays import Array
 from csimage.support.threads import serial_blas, sharing_work
 
@@ -24,13 +25,13 @@ class Request:
     """How to reconstruct.
 
     Attributes:
+        contenders: The method, or those among which to select.
         tile: The side of a tile; None to solve the image whole.
         report: Gets the count of iterations or tiles, the share of the work done, and a function
             that gives the image so far.
     """
 
-    solver: Solver
-    options: Mapping[str, Any]
+    contenders: Sequence[Choice]
     detector: Settings
     tile: int | None
     threads: int
@@ -47,11 +48,11 @@ class Recovered(NamedTuple):
     calibration: Calibration
     residual: float
     is_tiled: bool
-    options: dict[str, Any]
+    choice: Choice
 
 
 def recover(operator: BuiltOperator, values: Array, request: Request) -> Recovered:
-    """Calibrate, cut into tiles, solve each, and assemble the image."""
+    """Calibrate, select the method, cut into tiles, solve each, and assemble the image."""
     with sharing_work(request.threads):
         return _recover(operator, values, request)
 
@@ -61,8 +62,9 @@ def _recover(operator: BuiltOperator, values: Array, request: Request) -> Recove
     with serial_blas():
         operator.sensing.prepare(request.threads)
         calibration = calibrate(operator, values, request.detector)
+        choice = select(operator, calibration.values, calibration.noise, request.contenders)
     tiles = cut(operator, calibration.values, request.tile)
-    job = Job(request.solver, request.options, calibration.noise)
+    job = Job(choice.solver, choice.options, calibration.noise)
 
     def after_iteration(problem: Problem, iteration: int, step: Step) -> None:
         request.report(iteration, step.fraction, lambda: to_image(problem.units.to_user(step.x)))
@@ -77,8 +79,9 @@ def _recover(operator: BuiltOperator, values: Array, request: Request) -> Recove
     image = np.ascontiguousarray(to_image(solved.planes))
     converged = solved.converged and calibration.is_explained
     residual = _relative_misfit(operator, solved.planes, calibration.values)
-    options, is_tiled = {**request.options, **(solved.found or {})}, len(tiles) > 1
-    return Recovered(image, solved.iterations, converged, calibration, residual, is_tiled, options)
+    choice = choice._replace(options={**choice.options, **(solved.found or {})})
+    is_tiled = len(tiles) > 1
+    return Recovered(image, solved.iterations, converged, calibration, residual, is_tiled, choice)
 
 
 def _relative_misfit(operator: BuiltOperator, planes: Array, values: Array) -> float:

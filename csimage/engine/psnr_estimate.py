@@ -26,7 +26,9 @@ class Estimate:
 
 def check_is_random(recipe: Recipe) -> None:
     """Refuse measurements whose held-back values would not stand for those never taken."""
-    is_ordered = recipe.name in ("fourier", "hadamard") and recipe.pattern != "scrambled"
+    is_ordered = (
+        recipe.name in ("fourier", "hadamard", "multiscale") and recipe.pattern != "scrambled"
+    )
     if is_ordered or recipe.linear_map is not None:
         raise InputError(
             f"the PSNR cannot be estimated under this {recipe.name} operator: it needs random "

@@ -60,7 +60,7 @@ class StandardForm:
         channels: Channels,
         whole: ImageStatistics | None = None,
     ) -> None:
-        self._rows, self._whole = rows, whole
+        self._rows, self._whole, self.shape = rows, whole, rows.shape
 
         # Dividing by the largest value first keeps squares in range, whatever the user's units.
         unit = float(np.abs(values).max()) or 1.0

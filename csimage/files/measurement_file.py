@@ -21,7 +21,7 @@ from csimage.operators.linear_maps import MatrixMap
 from csimage.operators.recipe import Recipe
 from csimage.operators.table import KINDS, BuiltOperator
 from csimage.support.arrays import Array, as_float, as_numbers, describe
-from csimage.support.errors import InputError
+from csimage.support.errors import InputError, warn
 from csimage.support.limits import MAX_PIXELS
 from csimage.support.options import checked, checked_choice
 from csimage.support.version import __version__
@@ -57,10 +57,9 @@ def write(record: Record, path: PathLike, *, embed: bool = False) -> None:
     recipe, grid = record.operator.recipe, record.grid
     settings = {"name": recipe.name, "complex": recipe.is_complex, "block": recipe.block}
     settings |= {name: getattr(recipe, name) for name in ("count", "seed", "pattern", "lines")}
+    is_new = recipe.linear_map is not None or recipe.name == "multiscale"
     entries: dict[str, Any] = {
-        "format_version": 1
-        if recipe.linear_map is None and not np.isnan(record.values).any()
-        else 2,
+        "format_version": 2 if is_new or np.isnan(record.values).any() else 1,
         "program_version": __version__,
         "shape": recipe.shape,
         "value_range": record.source.value_range,
@@ -68,13 +67,18 @@ def write(record: Record, path: PathLike, *, embed: bool = False) -> None:
         "noise": record.noise,
         "operator": json.dumps(settings),
     }
-    patterns = record.operator.sensing.patterns()
-    if patterns is None:
+    patterns, fingerprint = (
+        record.operator.sensing.patterns(),
+        record.operator.sensing.fingerprint(),
+    )
+    if fingerprint is None:
         entries |= _map_entries(recipe)
-    elif embed or recipe.given is not None:
+    elif patterns is not None and (embed or recipe.given is not None):
         entries["matrix" if recipe.block else "mask"] = patterns
     else:
-        entries["check"] = _check_values(patterns)
+        if embed:
+            warn("embed has no effect: these patterns are no mask, and are stored as their seed")
+        entries["check"] = _check_values(fingerprint)
     if grid is None:
         entries["values"] = record.values
     else:
@@ -131,9 +135,9 @@ def read(path: PathLike) -> Record:
             f"{path} has format version {version}, newer than this csimage reads "
             f"({NEWEST_VERSION}); upgrade csimage"
         )
-    patterns = record.operator.sensing.patterns()
-    if patterns is not None and record.operator.recipe.given is None:
-        _verify(patterns, entries.get("check"), path)
+    fingerprint = record.operator.sensing.fingerprint()
+    if fingerprint is not None and record.operator.recipe.given is None:
+        _verify(fingerprint, entries.get("check"), path)
     return record
 
 
@@ -197,6 +201,8 @@ def _recipe(entries: dict[str, Array], values: Array) -> Recipe:
     maker = kind and (kind.whole if block is None else kind.matrices)
     if not maker and (block is None or given is None):
         raise ValueError(f"the {name} operator is incomplete")
+    if name == "multiscale" and block is None and given is not None:
+        raise ValueError("the multiscale operator has no mask")
     if kind and kind.patterns and given is None:
         checked_choice("pattern", settings["pattern"], kind.patterns)
     recipe = Recipe(

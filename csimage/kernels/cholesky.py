@@ -1,4 +1,4 @@
-"""Sixteen small regularised systems at once, one in each lane.
+"""Small regularised systems, one in each lane.
 
 A matrix is a flat array and the strides of its rows and columns. Its sides are multiples of 4, and
 it is worked on in 4 x 4 blocks that stay in registers.
@@ -9,6 +9,9 @@ from typing import Any
 from .compiler import Array, inlined, kernel
 from .fours import Four, add_products, load_four, store_four
 from .lanes import WIDTH, if_less, load, splat, sqrt, store
+
+# The rounding error of a factorisation, as a share of the trace.
+_ROUNDING = 1e-6
 
 
 @inlined
@@ -91,9 +94,13 @@ def gram(z: Array, row: int, column: int, rows: int, columns: int, lower: Array)
 def factorise(lower: Array, rows: int, ridge: float) -> None:
     """G ← L with LLᵀ = G + ridge·I. The diagonal holds the reciprocals.
 
-    No true pivot is below the ridge, so rounding is not allowed to take one there.
+    A ridge below the rounding errors of G is raised to them, or a singular G would overflow. No
+    true pivot is below the ridge, so rounding is not allowed to take one there.
     """
-    pitch, least = (rows + 1) * WIDTH, splat(ridge)
+    pitch, rounding = (rows + 1) * WIDTH, splat(0)
+    for i in range(rows):
+        rounding = rounding + splat(_ROUNDING) * load(lower, i * (pitch + WIDTH))
+    least = if_less(rounding, splat(ridge), splat(ridge), rounding)
     for i in range(0, rows, 4):
         for j in range(0, i, 4):
             corner = j * (pitch + WIDTH)

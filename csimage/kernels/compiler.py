@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.codegen import get_host_cpu_features
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
@@ -11,6 +12,12 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Serial and without the GIL: Numba's own threads die after a fork, or when two callers share them.
 _SETTINGS = {"nogil": True, "fastmath": True, "error_model": "numpy"}
+
+
+def target_features() -> list[str]:
+    """What the processor that Numba compiles for has and lacks, such as `+avx2` and `-avx512f`."""
+    chosen = numba.config.CPU_FEATURES
+    return (get_host_cpu_features() if chosen is None else chosen).split(",")
 
 
 def kernel(function: Function) -> Function:

@@ -1,8 +1,8 @@
-"""Sixteen single-precision numbers side by side, as a value that kernels compute with.
+"""`WIDTH` single-precision numbers side by side, as a value that kernels compute with.
 
 A loop that keeps many sums in registers is beyond the compiler's own vectoriser. These are LLVM's
 portable vectors, which it splits to fit the registers of whatever processor it compiles for.
-Nothing checks an index: `load` and `store` touch the sixteen entries from that flat position of a
+Nothing checks an index: `load` and `store` touch the `WIDTH` entries from that flat position of a
 C-contiguous array.
 """
 
@@ -16,10 +16,12 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
-from .compiler import Array, kernel
+from .compiler import Array, kernel, target_features
 
-WIDTH = 16
+#: The kernels keep about sixteen vectors at hand, so wider ones need the registers of AVX-512.
+WIDTH = 16 if "+avx512f" in target_features() else 8
 RUN = 8
+_LINE = 16  # the entries in a cache line
 
 _INDEX = ir.IntType(32)
 _VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
@@ -87,7 +89,7 @@ def _count_bits(_: Any, bits: Any) -> Any:
 
 
 def _runs(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
-    """The addresses of the sixteen runs of (array, positions, first, offset)."""
+    """The addresses of each lane's run, from (array, positions, first, offset)."""
     data, positions = (
         context.make_array(signature.args[i])(context, builder, values[i]).data for i in (0, 1)
     )
@@ -101,8 +103,10 @@ def _shuffled(builder: Any, a: Any, b: Any, order: Sequence[int]) -> Any:
 
 
 def _transposed(builder: Any, rows: list[Any]) -> list[Any]:
-    """Transpose the 8 x 8 matrix in either half of eight vectors, by three perfect shuffles."""
-    zipped = [half + i + other for half in (0, RUN) for i in range(4) for other in (0, WIDTH)]
+    """Transpose the 8 x 8 matrix in each run of eight vectors, by three perfect shuffles."""
+    zipped = [
+        half + i + other for half in range(0, WIDTH, RUN) for i in range(4) for other in (0, WIDTH)
+    ]
     for _ in range(3):
         rows = [
             _shuffled(builder, rows[row], rows[row + 4], [index + start for index in zipped])
@@ -115,8 +119,9 @@ def _transposed(builder: Any, rows: list[Any]) -> list[Any]:
 def _gather(_: Any, array: Any, positions: Any, first: Any, offset: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         addresses = _runs(context, builder, signature, values)
-        runs = [builder.load(address, align=4, typ=_RUN) for address in addresses]
-        rows = [_shuffled(builder, runs[i], runs[i + RUN], range(WIDTH)) for i in range(RUN)]
+        rows = [builder.load(address, align=4, typ=_RUN) for address in addresses]
+        if WIDTH > RUN:
+            rows = [_shuffled(builder, rows[i], rows[i + RUN], range(WIDTH)) for i in range(RUN)]
         return context.make_tuple(builder, signature.return_type, _transposed(builder, rows))
 
     signature = types.UniTuple(LANES, RUN)(array, positions, types.intp, types.intp)
@@ -144,7 +149,7 @@ def _sqrt(_: Any, lanes: Any) -> Any:
     return LANES(LANES), emit
 
 
-#: load(array, index): sixteen entries.
+#: load(array, index): `WIDTH` entries.
 load: Callable[[Array, int], Any] = intrinsic(_load)
 #: store(array, index, lanes).
 store: Callable[[Array, int, Any], None] = intrinsic(_store)
@@ -183,5 +188,5 @@ _define(operator.truediv, "fdiv")
 @kernel
 def aligned_zeros(count: int) -> Array:
     """A flat array that starts on a cache line, with room to load four vectors past its end."""
-    room = np.zeros(count + 5 * WIDTH, np.float32)
-    return room[(WIDTH - np.int64(room.ctypes.data) // 4 % WIDTH) % WIDTH :]
+    room = np.zeros(count + 4 * WIDTH + _LINE, np.float32)
+    return room[-(np.int64(room.ctypes.data) // 4) % _LINE :]

@@ -13,7 +13,7 @@ from .lanes import WIDTH, aligned_zeros, bits_less, count_bits, if_less, load, s
 #: The energy of a patch that is not wholly in the image.
 OUTSIDE = np.float32(1e30)
 #: A window's width is a multiple of this, and its height of 4.
-STRIP = 2 * WIDTH
+STRIP = 32
 _BLOCK = 4 * STRIP
 
 
@@ -34,7 +34,7 @@ def patch_sums(plane: Array, pitch: int, weights: Array, out: Array) -> None:
 def _block_distances(
     plane: Array, energies: Array, at: int, pitch: int, pull: Array, out: Array, first: int
 ) -> None:
-    """‖b‖² − 2⟨a, b⟩ for the patches b in four rows of a strip. `pull` is −2a, weighted."""
+    """‖b‖² − 2⟨a, b⟩ for the patches b in four rows of two vectors. `pull` is −2a, weighted."""
     left, right = load_four(energies, at, pitch), load_four(energies, at + WIDTH, pitch)
     for column in range(pull.shape[1]):
         p = load_four(plane, at + column, pitch)
@@ -96,8 +96,9 @@ def find_groups(
         least[:_BLOCK] = OUTSIDE
         own = splat(energies[reference])
         for first in range(0, size, _BLOCK):
-            at = reference + steps[first]
-            _block_distances(plane, energies, at, pitch, pull, distances, first)
+            for part in range(first, first + _BLOCK, 8 * WIDTH):
+                at = reference + steps[part]
+                _block_distances(plane, energies, at, pitch, pull, distances, part)
             for i in range(0, _BLOCK, WIDTH):
                 total = load(distances, first + i) + own + load(costs, first + i)
                 store(distances, first + i, total)

@@ -1,4 +1,4 @@
-"""Shrinking the small singular values of groups of patches, sixteen groups side by side.
+"""Shrinking the small singular values of groups of patches, one group in each lane.
 
 Planes and patches are as in `matching`. `slots[row, column]` numbers a patch's pixels, eight
 columns wide, and is the number of pixels for a place outside the patch.
@@ -35,7 +35,7 @@ def add_corrections(
 
     Z has a column for each patch, less the mean column. `emphasis` weights the first columns, a
     multiple of 4 in number, and is added to `counts` at their patches; the others are left out.
-    `weights` is for a patch's pixels. The number of groups is a multiple of 16.
+    `weights` is for a patch's pixels. The number of groups is a multiple of `WIDTH`.
     """
     (size, groups), pixels = members.shape, slots.max()
     stride = (pixels + 1) * WIDTH  # room for the places outside the patch

@@ -158,6 +158,10 @@ class Sensing(ABC):
         """The matrices or masks, one for each pattern, as `Recipe.given` takes them."""
         return None
 
+    def fingerprint(self) -> Array | None:
+        """A matrix for each pattern, which differs if the seed gives another pattern."""
+        return self.patterns()
+
     def frequencies(self) -> Array | None:
         """Each value's distance from the zero frequency, if it is one of a Fourier transform."""
         return None

@@ -4,7 +4,6 @@ Sides that are no power of two are cut into powers of two (100 = 64 + 32 + 4), a
 its own transform. The rows stay orthonormal and nothing is padded.
 """
 
-from dataclasses import replace
 from functools import cache
 from itertools import product
 
@@ -110,13 +109,3 @@ class Hadamard(Selection):
             planes += length * direction
             residual -= length * moved
         return planes
-
-
-def matrices(recipe: Recipe) -> Array:
-    """A block's patterns. At this size one matrix product for all blocks is the fastest way."""
-    assert recipe.block is not None
-    one = Hadamard(replace(recipe, shape=(*recipe.block, recipe.pattern_count), block=None))
-    units = np.eye(recipe.count)
-    return np.array(
-        [[one.put(unit, k).ravel() for unit in units] for k in range(recipe.pattern_count)]
-    )

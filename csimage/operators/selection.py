@@ -1,17 +1,23 @@
 """Operators that keep some coefficients of a fast orthonormal transform of the whole image."""
 
 from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from csimage.operators.base import OrthonormalRows, Rows, Sensing
+from csimage.operators.recipe import Recipe
 from csimage.support.arrays import Array
 
 
 class Selection(Sensing, OrthonormalRows):
-    """Channel c keeps the coefficients `slots[c % len(slots)]`. Such rows are orthonormal."""
+    """Channel c keeps the coefficients `slots[c % len(slots)]`. Such rows are orthonormal.
 
-    def __init__(self, masks: Array, slots: Array, shape: tuple[int, int, int]) -> None:
+    `masks` is None for an operator that no mask describes.
+    """
+
+    def __init__(self, masks: Array | None, slots: Array, shape: tuple[int, int, int]) -> None:
         self.shape, self._masks, self._slots = shape, masks, slots
         self.values_shape = (shape[0], 1, slots.shape[1])
 
@@ -39,5 +45,18 @@ class Selection(Sensing, OrthonormalRows):
     def rows(self) -> Rows:
         return self
 
-    def patterns(self) -> Array:
+    def patterns(self) -> Array | None:
         return self._masks
+
+
+def block_matrices(whole: Callable[[Recipe], Selection], recipe: Recipe) -> Array:
+    """A block's patterns, which are those of an image of its size.
+
+    At this size one matrix product for all blocks is faster than the transform.
+    """
+    assert recipe.block is not None
+    one = whole(replace(recipe, shape=(*recipe.block, recipe.pattern_count), block=None))
+    units = np.eye(recipe.count)
+    return np.array(
+        [[one.put(unit, k).ravel() for unit in units] for k in range(recipe.pattern_count)]
+    )

@@ -1,14 +1,16 @@
 """The one table of the operators that are generated from a seed."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
-from csimage.operators import fourier, frequencies, gaussian, hadamard, pixels
+from csimage.operators import fourier, frequencies, gaussian, hadamard, multiscale, pixels
 from csimage.operators.base import Sensing
 from csimage.operators.blocks import BlockSensing
 from csimage.operators.coils import CoilMap, CoilSensing
 from csimage.operators.general import GeneralSensing
 from csimage.operators.recipe import Recipe
+from csimage.operators.selection import block_matrices
 from csimage.support.arrays import Array
 from csimage.support.limits import check_matrix_size
 from csimage.support.threads import serial_blas
@@ -25,7 +27,12 @@ class Kind(NamedTuple):
 KINDS = {
     "gaussian": Kind(gaussian.matrices, None),
     "fourier": Kind(fourier.matrices, fourier.whole, frequencies.PATTERNS),
-    "hadamard": Kind(hadamard.matrices, hadamard.Hadamard, hadamard.PATTERNS),
+    "hadamard": Kind(
+        partial(block_matrices, hadamard.Hadamard), hadamard.Hadamard, hadamard.PATTERNS
+    ),
+    "multiscale": Kind(
+        partial(block_matrices, multiscale.Multiscale), multiscale.Multiscale, multiscale.PATTERNS
+    ),
     "pixels": Kind(None, pixels.Pixels),
 }
 

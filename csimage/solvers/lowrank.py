@@ -1,12 +1,14 @@
 """Groups of similar patches as the prior."""
 
-from typing import Annotated
+from collections import deque
+from functools import partial
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from csimage.solvers.alternation import Weight, alternate
 from csimage.solvers.analysis.tv import tv
-from csimage.solvers.loop import Iterations, geometric, run
+from csimage.solvers.loop import Iterations, Outcome, Step, geometric, relayed, run
 from csimage.solvers.problem import Problem
 from csimage.support.arrays import Array
 from csimage.support.options import Option
@@ -14,22 +16,52 @@ from csimage.support.threads import side_by_side
 from csimage.transforms.patches import Patches
 
 
-class _Tuning:
-    """Where a constant depends on them, it is for a rate of 25 % and an effort of 1."""
+class _Run(NamedTuple):
+    """One run's constants, for a rate of 25 % and an effort of 1.
 
-    ITERATIONS = 40
-    # The spacing of the reference patches. Closer ones average more estimates, and cost time.
-    STRIDE = 5
-    # The level σ at the start and the end. A lower end keeps more texture, and more of the errors.
-    SIGMAS = 16.0, 1.3
+    Attributes:
+        pixels: In a patch.
+        members: Patches in a group. More describe texture better and edges worse.
+        stride: The spacing of the reference patches. Closer ones average more, and cost time.
+        reach: How far to look for similar patches.
+        sigmas: The level σ at the start and the end. A lower end keeps more texture, and more of
+            the errors.
+    """
+
+    pixels: int
+    members: int
+    stride: int
+    reach: int
+    sigmas: tuple[float, float]
+
+
+class _Tuning:
+    # Below this effort there is one run, and it may take that of several.
+    SEVERAL_FROM, LONE_RUN_EFFORT = 0.5, 2.5
+    LONE_RUN = _Run(32, 40, 5, 24, (16.0, 1.3))
+    RUNS = (
+        _Run(16, 20, 3, 16, (16.0, 1.2)),
+        _Run(24, 32, 4, 24, (14.0, 0.7)),
+        _Run(52, 72, 6, 24, (16.0, 1.2)),
+    )
     # Below this rate, patches need more pixels to be told apart.
     LOW_RATE = 0.15
-    # How far to look for similar patches, with a low effort and otherwise.
-    REACHES = 16, 24
+    LOW_RATE_RUNS = (
+        _Run(24, 24, 4, 24, (14.0, 0.8)),
+        _Run(32, 32, 5, 24, (12.0, 0.8)),
+        _Run(52, 44, 6, 24, (16.0, 1.2)),
+    )
+    ITERATIONS = 40
+    # The reach at an effort below 1.
+    SHORT_REACH = 16
+    # After so many iterations the groups change slowly, so every second one reuses older groups.
+    ALWAYS_GROUPED = 6
     # More momentum, or a longer step than the shrinkage itself, gets further and is less steady.
     MOMENTUM, STEP = 0.84, 1.4
     # Iterations of `tv`, which give the first matches something to go by.
     START_ITERATIONS = 10
+    # Patches are matched without this share of the local mean, over so many pixels.
+    MEAN_IGNORED, MEAN_WIDTH = 0.4, 11
     # With noise, σ rises by this share of it.
     NOISE_RISE = 0.1
     # The data counts half when σ is this share of the noise.
@@ -54,29 +86,60 @@ def lowrank(
     3. averages the overlapping patches;
     4. takes the data step.
 
-    The channels share their groups, which are found in the luminance or the magnitude.
+    Runs with small, medium and large patches err in different ways, so their results are averaged.
     """
-    # Fewer measurements leave larger errors, which need a higher level and more iterations.
-    scarcity = float(np.clip((0.25 / problem.rate) ** 0.4, 0.7, 1.7))
-    length = round(_Tuning.ITERATIONS * scarcity * min(effort**0.5, effort**0.2))
-    stride = int(np.clip(round(_Tuning.STRIDE * effort**-0.25), 3, 6))
-    sizes = (52, 32) if problem.rate < _Tuning.LOW_RATE else (32,)
-    shapes = [Patches(problem.shape[1:], pixels, _Tuning.REACHES[effort >= 1]) for pixels in sizes]
-    offsets = np.random.RandomState(0).randint(stride, size=(length, 2))
-    noise = weight * problem.noise * problem.data.amplification / scarcity
-    first, last = (scarcity * sigma + _Tuning.NOISE_RISE * noise for sigma in _Tuning.SIGMAS)
-    sigmas = geometric(first, last, length)
+    runs: tuple[_Run, ...]
+    if effort < _Tuning.SEVERAL_FROM:
+        runs, effort = (_Tuning.LONE_RUN,), effort * _Tuning.LONE_RUN_EFFORT
+    else:
+        runs = _Tuning.LOW_RATE_RUNS if problem.rate < _Tuning.LOW_RATE else _Tuning.RUNS
 
-    def prior(image: Array, index: int) -> Array:
-        patches = shapes[index % len(shapes)]
-        guide = framed = patches.frame(image)
-        if problem.channels.is_complex:
-            magnitude = np.hypot(*problem.units.to_user(image)) / problem.units.scale
-            guide = patches.frame(magnitude[None])
-        members = patches.group(guide[0], patches.references(stride, offsets[index]))
-        excess = side_by_side(lambda plane: patches.excess(plane, members, sigmas[index]), framed)
-        return image - _Tuning.STEP * np.stack(excess)
+    def as_part(done: int, step: Step) -> Step:
+        return Step(step.x, (done + step.fraction) / len(runs))
 
     start = run(tv(problem, iterations=_Tuning.START_ITERATIONS, weight=weight))[0].x
+    mean = np.zeros_like(start)
+    for done, settings in enumerate(runs):
+        iterations = _one_run(problem, settings, start, effort, weight)
+        outcome = yield from relayed(iterations, partial(as_part, done))
+        mean += outcome.x / len(runs)
+    return Outcome(mean, converged=True)
+
+
+def _one_run(
+    problem: Problem, settings: _Run, start: Array, effort: float, weight: float
+) -> Iterations:
+    # Fewer measurements leave larger errors, which need a higher level and more iterations.
+    scarcity = float(np.clip((0.25 / problem.rate) ** 0.4, 0.7, 1.7))
+    length = round(_Tuning.ITERATIONS * max(scarcity, 1) * min(effort**0.5, effort**0.2))
+    stride = int(np.clip(round(settings.stride * effort**-0.25), 2, 6))
+    reach = settings.reach if effort >= 1 else min(settings.reach, _Tuning.SHORT_REACH)
+    patches = Patches(problem.shape[1:], settings.pixels, settings.members, reach)
+    offsets = np.random.RandomState(0).randint(stride, size=(length, 2))
+    noise = weight * problem.noise * problem.data.amplification / scarcity
+    first, last = (scarcity * sigma + _Tuning.NOISE_RISE * noise for sigma in settings.sigmas)
+    sigmas = geometric(first, last, length)
+    recent_groups: deque[Array] = deque(maxlen=3)
+
+    def prior(image: Array, index: int) -> Array:
+        if index < _Tuning.ALWAYS_GROUPED or index % 2 == 0:
+            guide = patches.frame(_guide(problem, image))[0]
+            members = patches.group(guide, patches.references(stride, offsets[index]))
+            recent_groups.append(members)
+        else:
+            members = recent_groups[0]
+        shrink = partial(patches.excess, members=members, sigma=sigmas[index])
+        return image - _Tuning.STEP * np.stack(side_by_side(shrink, patches.frame(image)))
+
     dampings = [(_Tuning.HALF_TRUST * noise / sigma) ** 2 for sigma in sigmas]
     return alternate(start, prior, problem.data.step, dampings, _Tuning.MOMENTUM)
+
+
+def _guide(problem: Problem, image: Array) -> Array:
+    """The plane in which all channels' groups are found: the luminance or the magnitude."""
+    from scipy.ndimage import uniform_filter
+
+    plane, units = image[0], problem.units
+    if problem.channels.is_complex:
+        plane = np.hypot(*units.to_user(image)) / units.scale
+    return (plane - _Tuning.MEAN_IGNORED * uniform_filter(plane, _Tuning.MEAN_WIDTH))[None]

@@ -32,7 +32,8 @@ VARIANTS = ("default", "published")
 class Method(NamedTuple):
     """A method's name, one line about it, and its solvers for images and for vectors.
 
-    `published` has the solvers that follow its source step by step.
+    `published` has the solvers that follow its source step by step. A method with `tries` has no
+    solver, and takes the best of those methods.
     """
 
     name: str
@@ -40,6 +41,12 @@ class Method(NamedTuple):
     image: Solver | None = None
     vector: Solver | None = None
     published: Mapping[Domain, Solver] | None = None
+    tries: tuple[str, ...] = ()
+
+    @property
+    def domains(self) -> list[Domain]:
+        """What it works on."""
+        return ["image"] if self.tries else list(self.solvers)
 
     @property
     def solvers(self) -> dict[Domain, Solver]:
@@ -52,7 +59,14 @@ def _in_both_domains(vector: Solver) -> dict[Domain, Solver]:
     return {"image": on_coefficients(vector), "vector": vector}
 
 
+AUTO = Method(
+    "auto",
+    "Tries lowrank, tv, fp and caiht on values that it holds back, and runs the best.",
+    # Where `tv` wins, the image is nearly piecewise constant, and running on pays.
+    tries=("lowrank", "tv:tolerance=0.005", "fp", "caiht"),
+)
 METHODS = (
+    AUTO,
     Method(
         "caiht",
         "Cosparse analysis iterative hard thresholding. The default for one channel.",
@@ -141,8 +155,9 @@ METHODS = (
 
 
 class Choice(NamedTuple):
-    """A solver, the method's variant that it is, and all its options."""
+    """A method's name, its solver, the variant that this is, and all its options."""
 
+    name: str
     solver: Solver
     variant: str
     options: dict[str, Any]
@@ -154,7 +169,7 @@ class Choice(NamedTuple):
 
 def choose(name: str, domain: Domain, given: Mapping[str, Any]) -> Choice:
     """The solver that the method's name and the option `variant` ask for, with checked options."""
-    known = {each.name: each for each in METHODS if domain in each.solvers}
+    known = {each.name: each for each in METHODS if domain in each.domains}
     if not isinstance(name, str) or name not in known:
         raise InputError(f"there is no {domain} method {name!r}; choose from {', '.join(known)}")
     options = dict(given)
@@ -164,7 +179,17 @@ def choose(name: str, domain: Domain, given: Mapping[str, Any]) -> Choice:
         others = ", ".join(each.name for each in known.values() if each.published)
         raise InputError(f"{name} has no published variant; these have one: {others}")
     label = name if variant == "default" else f"the published {name}"
-    return Choice(solvers[domain], variant, resolve(label, solvers[domain], options))
+    return Choice(name, solvers[domain], variant, resolve(label, solvers[domain], options))
+
+
+def contenders(name: str, channels: int, given: Mapping[str, Any]) -> list[Choice]:
+    """What may reconstruct an image: the method that is named, or all that `auto` tries."""
+    if not isinstance(name, str) or name != AUTO.name:
+        return [choose(name, "image", given)]
+    if given:
+        raise InputError(f"auto has no option {next(iter(given))}; name a method to set options")
+    names = ("fpb" if each == "fp" and channels > 1 else each for each in AUTO.tries)
+    return [choose(each, "image", options) for each, options in map(parse, names)]
 
 
 def default_for(channels: int) -> str:

@@ -17,6 +17,6 @@ def check_matrix_size(rows: int, columns: int) -> None:
     if not can_factorise(rows, columns):
         raise InputError(
             f"a dense matrix of {rows} x {columns} is past the limit of {MAX_MATRIX_ENTRIES:,} "
-            "entries; use smaller blocks, the fourier or hadamard operator on the whole image, "
+            "entries; use smaller blocks, the multiscale or fourier operator on the whole image, "
             "or Measurements.from_operator"
         )

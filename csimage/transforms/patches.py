@@ -10,8 +10,6 @@ from csimage.support.threads import side_by_side
 
 # Mirrored pixels round the image, so that round patches cover its corners.
 _BORDER = 2
-# Patches in a group. More describe texture better and edges worse.
-_MEMBERS = 40
 # How fast a pixel's weight falls towards the patch's rim, in matching and in averaging.
 _MATCH_TAPER, _MEAN_TAPER = 1.6, 1.2
 # The cost of each pixel's distance, in squared standard units: near patches share more than looks.
@@ -20,13 +18,19 @@ _NEARNESS = 0.5
 # with their rank. The others describe the group, and are described badly by it.
 _UPDATED, _RANK_POWER = 32, 0.25
 # References are matched this many at a time, so that threads can share them.
-_BATCH = 16 * WIDTH
+_BATCH = 256
+# They are repeated up to a multiple of this, which fills the lanes of any processor alike.
+_WIDEST = 16
 
 
 class Patches:
-    """Round patches of `pixels` pixels, matched within a window of about 2·reach each way."""
+    """Round patches of `pixels` pixels, matched within a window of about 2·reach each way.
 
-    def __init__(self, size: tuple[int, ...], pixels: int, reach: int) -> None:
+    A group has `members` of them. Both numbers are multiples of 4.
+    """
+
+    def __init__(self, size: tuple[int, ...], pixels: int, members: int, reach: int) -> None:
+        self._members = members
         offsets = np.arange(RUN) - (RUN - 1) / 2
         squares = offsets[:, None] ** 2 + offsets**2
         rim = np.sort(squares, axis=None)[pixels - 1]
@@ -43,11 +47,11 @@ class Patches:
         self._extent = [max(side, self._side) + 2 * _BORDER for side in size]
         self._frame = [extent + 2 * self._margin for extent in self._extent]
         self._pitch = self._frame[1]
-        strips = max(round(2 * reach / matching.STRIP), 1)
-        shape = (reach // 2, strips, 2, 4, WIDTH)
-        block, strip, half, row, lane = np.indices(shape).reshape(5, -1)
+        breadth = matching.STRIP * max(round(2 * reach / matching.STRIP), 1)
+        shape = (reach // 2, breadth // WIDTH, 4, WIDTH)
+        block, vector, row, lane = np.indices(shape).reshape(4, -1)
         down = 4 * block + row - reach
-        across = (2 * strip + half - strips) * WIDTH + lane
+        across = vector * WIDTH + lane - breadth // 2
         self._steps = down * self._pitch + across
         cost = _NEARNESS * self._match.sum() * np.hypot(down, across)
         self._costs = (1 + cost).astype(np.float32)
@@ -76,10 +80,10 @@ class Patches:
         energies = np.full(self._frame, matching.OUTSIDE)
         whole = tuple(slice(self._margin, 1 - self._margin - self._side) for _ in range(2))
         energies[whole] = sums.reshape(self._frame)[whole]
-        references = np.resize(references, -(-len(references) // WIDTH) * WIDTH)
+        references = np.resize(references, -(-len(references) // _WIDEST) * _WIDEST)
 
         def find(some: Array) -> Array:
-            members = np.empty((_MEMBERS, len(some)), np.int64)
+            members = np.empty((self._members, len(some)), np.int64)
             arguments = self._pitch, self._match, some, self._steps, self._costs
             matching.find_groups(plane, energies.ravel(), *arguments, members)
             return members
@@ -93,8 +97,11 @@ class Patches:
         Taking it away shrinks each singular value s of a group to s³/(s² + t).
         """
         sums, counts, totals = np.zeros((3, len(plane)), np.float32)
-        emphasis = np.arange(1, _UPDATED + 1, dtype=np.float32) ** -_RANK_POWER
-        weights, ridge = np.pad(self._mean, ((0, 0), (0, RUN - self._side))), sigma**2 * _MEMBERS
+        emphasis = np.arange(1, min(_UPDATED, len(members)) + 1, dtype=np.float32) ** -_RANK_POWER
+        weights, ridge = (
+            np.pad(self._mean, ((0, 0), (0, RUN - self._side))),
+            sigma**2 * len(members),
+        )
         add_corrections(
             plane, self._pitch, members, self._slots, weights, emphasis, ridge, sums, counts
         )

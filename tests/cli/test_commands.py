@@ -97,7 +97,7 @@ def test_every_method_describes_its_options(command):
         ("reconstruct y.npz -o new.png --reference odd.npy", "3 x 5"),
         ("import odd.npy -o new.npz", "--matrix and --shape"),
         ("import odd.npy --matrix odd.npy --shape big -o new.npz", "HxW"),
-        ("import odd.npy --kspace --shape 3x5 -o new.npz", "goes with --matrix"),
+        ("import odd.npy --kspace --order row -o new.npz", "goes with --matrix"),
         ("patterns y.npz -o new.png", ".npy, .mat or .csv"),
         ("compare in.png -o new --methods tv,magic", "choose from"),
         ("compare in.png -o new --rates 10,25", "at most 1"),

@@ -16,6 +16,7 @@ KINDS = [
         for operator, patterns in {
             "fourier": ("variable-density", "radial", "cartesian"),
             "hadamard": ("sequency", "scrambled", "variable-density"),
+            "multiscale": ("standard", "gentle", "steep", "low-pass"),
         }.items()
         for pattern in patterns
         for block in (6, None)

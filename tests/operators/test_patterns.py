@@ -56,7 +56,7 @@ def test_a_whole_image_hadamard_needs_no_dense_matrix():
         ({"rate": 0}, "above 0"),
         ({"rate": 25}, "at most 1"),
         ({"rate": np.nan}, "rate must be"),
-        ({"rate": 0.2, "operator": "radon"}, "gaussian, fourier, hadamard, pixels"),
+        ({"rate": 0.2, "operator": "radon"}, "gaussian, fourier, hadamard, multiscale, pixels"),
         ({"rate": 0.2, "pattern": "radial"}, "no choice of pattern"),
         ({"rate": 0.2, "noise": -1}, "noise must be"),
         ({"rate": 0.2, "bits": 0}, "bits must be"),

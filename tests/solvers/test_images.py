@@ -68,7 +68,7 @@ def test_a_constant_comes_back(method, level):
 @settings(max_examples=150)
 @given(
     st.sampled_from(NAMES),
-    st.sampled_from(["gaussian", "fourier", "hadamard", "pixels"]),
+    st.sampled_from(["gaussian", "fourier", "hadamard", "multiscale", "pixels"]),
     st.tuples(st.integers(1, 23), st.integers(1, 23)),
     st.sampled_from([(), (), (1,), (3,), (5,)]),
     st.sampled_from([np.uint8, np.float32, np.float64, np.complex128]),

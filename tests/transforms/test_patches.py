@@ -7,13 +7,13 @@ from csimage.transforms import patches as module
 from csimage.transforms.patches import Patches
 
 
-@pytest.fixture(params=[32, 52])
+@pytest.fixture(params=[(16, 20), (32, 40), (52, 72)])
 def case(request, grey):
-    patches = Patches((40, 45), request.param, 16)
+    patches = Patches((40, 45), *request.param, 16)
     noise = np.random.RandomState(0).standard_normal((1, 40, 45))
     plane = patches.frame(255 * grey[None, :40, :45] - 100 + noise)[0]
     rows, columns = np.nonzero(patches._mean)
-    members = patches.group(plane, patches.references(5, (1, 2)))
+    members = patches.group(plane, patches.references(4, (1, 2)))
     return patches, plane, rows * patches._pitch + columns, members
 
 

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from csimage.engine.held_back import TILE_SIDE, HeldBackTrial
+from csimage.engine.held_back import TILE_SIDE, HeldBackTrial, all_but_the_largest
 from csimage.operators.blocks import BlockSensing
 from csimage.operators.table import BuiltOperator
 from csimage.solvers.analysis.phases import photograph
@@ -99,7 +99,13 @@ def search_noise(operator: BuiltOperator, values: Array, highest: float) -> floa
     is_costly = is_large or operator.recipe.linear_map is not None
     enough = _Tuning.COSTLY_ERRORS if is_costly else _Tuning.ERRORS
     trial = HeldBackTrial(
-        operator, values, side=TILE_SIDE, most_tiles=4, share=0.1, enough=enough, essential=8
+        operator,
+        values,
+        side=TILE_SIDE,
+        most_tiles=4,
+        share=0.1,
+        enough=enough,
+        spare=all_but_the_largest,
     )
     if not trial.rounds:
         return 0.0

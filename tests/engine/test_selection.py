@@ -1,0 +1,49 @@
+"""`method="auto"`."""
+
+import json
+
+import numpy as np
+import pytest
+from skimage.data import shepp_logan_phantom
+
+import csimage
+
+PHANTOM = shepp_logan_phantom()[2::4, 2::4]
+
+
+@pytest.mark.parametrize(
+    "sampling", [{"operator": "multiscale", "block": None}, {"operator": "fourier", "block": None}]
+)
+def test_the_picture_decides(grey, psnr, sampling):
+    flat = csimage.reconstruct(csimage.sample(PHANTOM, 0.3, **sampling), "auto")
+    assert flat.method == "tv" and psnr(PHANTOM, flat.image) > 50
+    assert csimage.reconstruct(csimage.sample(grey, 0.3, **sampling), "auto").method == "lowrank"
+
+
+@pytest.mark.parametrize("scale", [1e-20, 1, 1e20])
+def test_the_result_is_that_of_the_method_which_it_names(scale):
+    measured = csimage.sample(scale * PHANTOM, 0.3, operator="fourier", block=None)
+    chosen = csimage.reconstruct(measured, "auto")
+    assert chosen.method == "tv"
+    again = csimage.reconstruct(measured, chosen.method, **chosen.options)
+    assert np.array_equal(chosen.image, again.image)
+
+
+@pytest.mark.parametrize("image", [np.ones((40, 40)), np.eye(2), np.ones((1, 1, 3))], ids=np.shape)
+def test_with_nothing_to_judge_by_it_still_runs(image):
+    result = csimage.reconstruct(csimage.sample(image, 1.0), "auto")
+    np.testing.assert_allclose(result.image, image, atol=1e-4)
+
+
+def test_it_takes_no_options(grey):
+    with pytest.raises(csimage.InputError, match="auto has no option effort"):
+        csimage.reconstruct(csimage.sample(grey, 0.25), "auto", effort=2)
+
+
+def test_the_commands_offer_it_and_say_what_it_chose(command, grey):
+    csimage.write_image("in.png", grey[:48, :48])
+    command("sample in.png -o y.npz --operator multiscale")
+    assert "--method auto" in command("reconstruct y.npz -o out.png")[1]
+    figures = json.loads(command("reconstruct y.npz -o out.png --method auto --json")[1])
+    assert figures["method"] == "lowrank"
+    assert command("compare in.png -o report --methods auto --rates 0.25 --workers 1")[0] == 0
