@@ -9,6 +9,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from csimage.api import notebook
 from csimage.api.measurements import Measurements, to_record
 from csimage.engine.calibration.detector import Settings, can_find_faults
 from csimage.engine.pipeline import Request, recover
@@ -58,6 +59,13 @@ class Reconstruction:
     rejected: Array
     residual: float
     maps: Array | None = field(repr=False)
+
+    def _repr_html_(self) -> str:
+        fields = {"method": self.method, "iterations": self.iterations, "converged": self.converged}
+        fields |= {name: f"{getattr(self, name):.3g}" for name in ("seconds", "noise", "residual")}
+        if self.estimate is not None:
+            fields |= {f"estimated {k}": f"{v:.2f} dB" for k, v in vars(self.estimate).items()}
+        return notebook.picture(self.image, "The reconstruction") + notebook.table(fields)
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,10 +3,14 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from csimage.api import notebook
+from csimage.api.scales import compare_scales
+from csimage.files.pictures.raster import to_luma
 from csimage.support.arrays import Array, as_image, describe, white_level
 from csimage.support.errors import InputError, warn
 from csimage.support.levels import Levels
@@ -16,6 +20,8 @@ COSPARSE_NOTE = (
     "psnr_cosparse = 20·log10(‖x‖∞/‖x̂ − x‖₂) is not divided by the pixel count, "
     "so it is often negative."
 )
+
+Luma = Literal["full", "matlab"]
 
 _SSIM_WINDOW = 7
 _STRIP_SAMPLES = 2**20  # large pictures are scored in strips, to spare memory
@@ -51,8 +57,18 @@ class Score:
             ]
         )
 
+    def _repr_html_(self) -> str:
+        *lines, note = str(self).splitlines()
+        return notebook.table(dict(line.split(maxsplit=1) for line in lines), note)
 
-def score(reference: ArrayLike, estimate: ArrayLike, *, peak: float | None = None) -> Score:
+
+def score(
+    reference: ArrayLike,
+    estimate: ArrayLike,
+    *,
+    peak: float | None = None,
+    luma: Luma | None = None,
+) -> Score:
     """Compare `estimate` with `reference`. Nothing is clipped.
 
     Integer images become [0, 1] first. A complex image is compared with a real one by its
@@ -64,6 +80,8 @@ def score(reference: ArrayLike, estimate: ArrayLike, *, peak: float | None = Non
         peak: The value of white, in the reference's own units. By default it is 1 for an integer
             picture and for floats whose largest magnitude is from 1/255 to 1; 255 for floats that
             are whole numbers up to 255; and otherwise ‖x‖∞.
+        luma: Score colour pictures on their luma alone: `full` runs from black to white, and
+            `matlab` from 16 to 235 of 255, as in most papers. That adds 1.32 dB.
 
     Returns:
         `.psnr_cosparse`, `.psnr_standard`, `.ssim`, `.snr` and `.relative_error`.
@@ -78,15 +96,18 @@ def score(reference: ArrayLike, estimate: ArrayLike, *, peak: float | None = Non
     """
     truth, guess = as_image(reference, "the reference"), as_image(estimate, "the estimate")
     whites = white_level(np.asarray(reference)), white_level(np.asarray(estimate))
-    return _score(truth, guess, whites, peak)
+    return _score(truth, guess, whites, peak, luma)
 
 
 def score_pictures(
-    reference: tuple[Array, int | None], estimate: tuple[Array, int | None], peak: float | None
+    reference: tuple[Array, int | None],
+    estimate: tuple[Array, int | None],
+    peak: float | None,
+    luma: Luma | None = None,
 ) -> Score:
     """`score` for images read from files, each with its bits for a sample, or None for floats."""
     whites = tuple(depth and 2**depth - 1 for _, depth in (reference, estimate))
-    return _score(reference[0], estimate[0], whites, peak)
+    return _score(reference[0], estimate[0], whites, peak, luma)
 
 
 def check_shapes(reference: tuple[int, ...], estimate: tuple[int, ...]) -> None:
@@ -98,13 +119,25 @@ def check_shapes(reference: tuple[int, ...], estimate: tuple[int, ...]) -> None:
         )
 
 
-def _score(truth: Array, guess: Array, whites: tuple[int | None, ...], peak: float | None) -> Score:
+def _score(
+    truth: Array,
+    guess: Array,
+    whites: tuple[int | None, ...],
+    peak: float | None,
+    luma: Luma | None,
+) -> Score:
     peak = checked("peak", peak, float | None, above=0)
-    check_shapes(truth.shape, guess.shape)
+    luma = checked("luma", luma, Luma | None)
+    if luma is None or truth.shape[:2] != guess.shape[:2]:
+        check_shapes(truth.shape, guess.shape)
     truth, guess = np.atleast_3d(truth), np.atleast_3d(guess)
     if np.iscomplexobj(truth) != np.iscomplexobj(guess):
         truth, guess = np.abs(truth), np.abs(guess)
     truth, guess = _on_one_scale(truth, guess, whites)
+    if luma is not None:
+        truth, guess = (np.atleast_3d(to_luma(image, luma)) for image in (truth, guess))
+    if (mismatch := compare_scales(truth, guess)) and mismatch.is_gross:
+        warn(mismatch.message)
     if peak is not None and peak > 1:
         peak /= whites[0] or 1
 

@@ -8,6 +8,7 @@ import io
 import os
 import sys
 import warnings
+from collections import Counter
 from pathlib import Path
 from typing import NoReturn
 
@@ -23,14 +24,32 @@ from csimage.cli.sample import sample
 from csimage.cli.score import score
 from csimage.cli.terminal import USER_ERRORS, explain, tell
 from csimage.support import long_steps
-from csimage.support.errors import InputWarning
+from csimage.support.errors import InputWarning, warn_of_repeat
 from csimage.support.version import __version__
 
 _OBJECTS_BETWEEN_COLLECTIONS = 20_000
 _INTERRUPTED = 130
 
 
+class _Commands(click.Group):
+    """Click keeps the last of a repeated flag, and says nothing of the others."""
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        name, command, rest = super().resolve_command(ctx, args)
+        if command is not None:
+            lenient = click.Context(command, resilient_parsing=True, ignore_unknown_options=True)
+            *_, given = command.make_parser(lenient).parse_args(list(rest))
+            for flag, count in Counter(given).items():
+                takes_one = isinstance(flag, click.Option) and not flag.multiple
+                if count > 1 and takes_one:
+                    warn_of_repeat(max(flag.opts, key=len))
+        return name, command, rest
+
+
 @click.group(
+    cls=_Commands,
     commands=[sample, reconstruct, score, compare, import_, patterns, info, methods],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )

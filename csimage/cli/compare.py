@@ -1,5 +1,6 @@
 """`csimage compare`."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +11,18 @@ from csimage.cli.terminal import progress_bar, tell
 from csimage.support.options import from_text
 
 
-def _listed(_: click.Context, __: click.Parameter, text: str | None) -> list[Any] | None:
-    return None if text is None else [from_text(word.strip()) for word in text.split(",")]
+def _listed(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> list[Any] | None:
+    return [from_text(word.strip()) for text in texts for word in text.split(",")] or None
+
+
+def _list_option(
+    *names: str, metavar: str, text: str, default: str | None = None
+) -> Callable[[flags.Command], flags.Command]:
+    """A flag for a list with commas, which may also be repeated."""
+    defaults = [default] if default else []
+    return click.option(
+        *names, multiple=True, default=defaults, metavar=metavar, callback=_listed, help=text
+    )
 
 
 @click.command()
@@ -19,30 +30,41 @@ def _listed(_: click.Context, __: click.Parameter, text: str | None) -> list[Any
 @flags.output("FOLDER", "Where the tables, the pictures and the page go.")
 @click.option(
     "--methods",
+    multiple=True,
     metavar="A,B",
-    help="Names, with options as in caiht:step=constant, or your own as module:function.  "
-    "[default: caiht,tv,fp,fpb,lowrank,linear]",
+    help="Names, with options as in caiht:step=constant, or your own as module:function. "
+    "LABEL=tv gives a label.  [default: caiht,tv,fp,fpb,lowrank,linear]",
 )
-@click.option("--rates", metavar="R,R", callback=_listed, help="[default: 0.1,0.25,0.5]")
-@click.option(
+@_list_option("--rates", metavar="R,R", text="[default: 0.1,0.25,0.5]")
+@_list_option(
     "--operator",
     "--operators",
     default="gaussian",
     metavar="A,B",
-    callback=_listed,
-    help="Of gaussian, fourier, hadamard, multiscale and pixels.",
+    text="Of gaussian, fourier, hadamard, multiscale and pixels.",
 )
-@click.option("--noise", default="0", metavar="S,S", callback=_listed, help="Levels; white is 1.")
-@click.option(
-    "--seed", "--seeds", default="0", metavar="N,N", callback=_listed, help="One run each."
-)
+@_list_option("--noise", default="0", metavar="S,S", text="Levels; white is 1.")
+@_list_option("--seed", "--seeds", default="0", metavar="N,N", text="One run each.")
 @flags.block
 @flags.pattern
 @flags.bits
-@flags.matrix
-@flags.mask
+@click.option("--matrix", multiple=True, metavar="FILE[:VAR]", help="Your own; repeat it for more.")
+@click.option("--mask", multiple=True, metavar="FILE[:VAR]", help="Your own; repeat it for more.")
 @flags.centred
 @flags.grey
+@flags.luma
+@click.option(
+    "--results",
+    multiple=True,
+    metavar="LABEL=FOLDER",
+    help="Score another program's pictures as one more method.",
+)
+@click.option("--published", metavar="FILE.csv", help="Quote these figures beside the results.")
+@click.option("--save-measurements", is_flag=True, help="Write them for another program to read.")
+@click.option("--trace", is_flag=True, help="Draw the PSNR by iteration, from untimed runs.")
+@click.option("--strip", metavar="PICTURE", help="The one that figures show.  [default: the first]")
+@_list_option("--crop", metavar="TOP,LEFT,SIDE", text="Its enlarged part, in pixels.")
+@click.option("--add", is_flag=True, help="Merge the folder's earlier runs into the report.")
 @click.option("--fresh", is_flag=True, help="Run everything again, whatever is saved.")
 @click.option(
     "--workers", type=int, metavar="N", help="Runs at once.  [default: one for each core]"
@@ -52,24 +74,33 @@ def _listed(_: click.Context, __: click.Parameter, text: str | None) -> list[Any
 def compare(
     images: tuple[str, ...],
     output: str,
-    matrix: str | None,
-    mask: str | None,
+    methods: tuple[str, ...],
+    matrix: tuple[str, ...],
+    mask: tuple[str, ...],
+    results: tuple[str, ...],
     scheduler: str | None,
     as_json: bool,
     **settings: Any,
 ) -> int:
-    """Compare methods on pictures, and write PSNR reports.
+    """Compare methods on pictures, and write tables, figures and a page.
 
     With no pictures named, it uses six of scikit-image's. After an interruption the same command
     continues. The exit status is 1 if any run failed.
     """
     from csimage.cli.cluster import connect
-    from csimage.comparison import comparing
+    from csimage.comparison import comparing, report
     from csimage.files.atomic import refuse_overwrite
 
-    for name in comparing.REPORTS:
-        refuse_overwrite(Path(output, name), [*images, matrix, mask])
-    settings |= {"matrix": flags.read_matrix(matrix), "mask": flags.read_mask(mask)}
+    for name in report.FILES:
+        refuse_overwrite(Path(output, name), [*images, *matrix, *mask, settings["published"]])
+    settings |= {
+        "methods": [word for text in methods for word in text.split(",") if word]
+        if methods
+        else None,
+        "matrix": {name: flags.read_matrix(spec) for name, spec in _named(matrix).items()} or None,
+        "mask": {name: flags.read_mask(spec) for name, spec in _named(mask).items()} or None,
+        "results": _labelled(results),
+    }
     with connect(scheduler) as executor, progress_bar("Comparing") as advance:
         comparison = comparing.compare(
             images or None,
@@ -78,8 +109,28 @@ def compare(
             callback=lambda progress: advance(progress.fraction),
             **settings,
         )
-    click.echo(Path(output, "results.json").read_text() if as_json else comparison)
+    click.echo(Path(output, "results.json").read_text(encoding="utf-8") if as_json else comparison)
     tell(f"The report is {Path(output, 'report.html')}")
     if comparison.failed:
         tell(f"Error: {len(comparison.failed)} of {len(comparison.rows)} runs failed")
     return 1 if comparison.failed else 0
+
+
+def _named(specs: tuple[str, ...]) -> dict[str, str]:
+    """Each FILE[:VAR] by its file's stem, or in full where two have one stem."""
+    from csimage.files.paths import split_spec
+
+    stems = [split_spec(spec)[0].stem for spec in specs]
+    return {s if stems.count(s) == 1 else spec: spec for s, spec in zip(stems, specs, strict=True)}
+
+
+def _labelled(results: tuple[str, ...]) -> dict[str, str]:
+    """The folders by label. One without a label has its own name."""
+    folders: dict[str, str] = {}
+    for text in results:
+        label, _, folder = text.partition("=")
+        if not folder or Path(text).is_dir():
+            label, folder = Path(text).resolve().name, text
+        if folders.setdefault(label, folder) != folder:
+            raise click.UsageError(f"--results has the label {label} twice.")
+    return folders

@@ -14,6 +14,11 @@ Command = TypeVar("Command", bound=Callable[..., Any])
 
 as_json = click.option("--json", "as_json", is_flag=True, help="Print strict JSON.")
 grey = click.option("--grey", is_flag=True, help="Use the luma of a colour picture.")
+luma = click.option(
+    "--luma",
+    type=click.Choice(["full", "matlab"]),
+    help="Score colour on its luma: from black to white, or MATLAB's from 16 to 235.",
+)
 frame = click.option("--frame", type=int, metavar="N", help="Pick a frame or page, from 0.")
 matrix = click.option(
     "--matrix", metavar="FILE[:VAR]", help="Your own matrix, with a column for each block pixel."

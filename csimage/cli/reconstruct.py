@@ -9,7 +9,7 @@ import click
 from csimage.cli import batch, flags
 from csimage.cli.terminal import compile_notice, progress_bar, show_fields, show_json
 from csimage.support.errors import InputError, warn
-from csimage.support.options import from_text
+from csimage.support.options import from_text, from_texts
 
 
 @click.command(context_settings={"ignore_unknown_options": True})
@@ -70,10 +70,9 @@ def reconstruct(
     from csimage.files.images import check_format
     from csimage.solvers.table import parse
 
-    files, options = _split(words)
-    if method is not None:
-        method, inline = parse(method)
-        options = inline | options
+    files, pairs = _split(words)
+    method, inline = (None, {}) if method is None else parse(method)
+    options = from_texts(pairs, inline)
     for name in ("noise", "offset", "tile"):
         settings[name] = settings[name] and from_text(settings[name])
 
@@ -179,9 +178,9 @@ def _in_one_line(figures: dict[str, Any]) -> str:
     return ", ".join(parts)
 
 
-def _split(words: tuple[str, ...]) -> tuple[list[str], dict[str, Any]]:
+def _split(words: tuple[str, ...]) -> tuple[list[str], list[tuple[str, str]]]:
     """The files and the method's options, from the words that are no flags of the command."""
-    files, options, rest = [], {}, iter(words)
+    files, options, rest = [], [], iter(words)
     for word in rest:
         if not word.startswith("--"):
             files.append(word)
@@ -190,11 +189,11 @@ def _split(words: tuple[str, ...]) -> tuple[list[str], dict[str, Any]]:
         text = value if equals else next(rest, "--")
         if text.startswith("--"):
             raise click.UsageError(f"--{name} is no flag of this command, or it lacks its value.")
-        options[name.replace("-", "_")] = from_text(text)
+        options.append((name, text))
     if not files:
         raise click.UsageError("Name a measurement file, or a folder of them.")
     if stray := [name for name in files if name.startswith("-") and not Path(name).exists()]:
         raise click.UsageError(f"No such option: {stray[0]}")
-    if reserved := options.keys() & {"measured", "callback", "executor"}:
+    if reserved := dict(options).keys() & {"measured", "callback", "executor"}:
         raise click.UsageError(f"No such option: --{reserved.pop()}")
     return files, options

@@ -1,9 +1,18 @@
 """`csimage score`."""
 
+from collections.abc import Callable
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
 import click
 
 from csimage.cli import flags
-from csimage.cli.terminal import show_json
+from csimage.cli.terminal import USER_ERRORS, explain, show_json, tell
+from csimage.support.errors import InputError
+
+if TYPE_CHECKING:
+    from csimage.api.score import Luma, Score
 
 
 @click.command()
@@ -11,23 +20,85 @@ from csimage.cli.terminal import show_json
 @click.argument("estimate")
 @click.option("--peak", type=float, metavar="P", help="The white level; 1 for pictures.")
 @flags.grey
+@flags.luma
 @flags.frame
 @flags.as_json
 def score(
-    reference: str, estimate: str, peak: float | None, grey: bool, frame: int | None, as_json: bool
-) -> None:
+    reference: str,
+    estimate: str,
+    peak: float | None,
+    grey: bool,
+    luma: "Luma | None",
+    frame: int | None,
+    as_json: bool,
+) -> int:
     """Print both PSNRs and the SSIM of ESTIMATE against REFERENCE.
 
-    --frame picks from the reference.
+    With two folders, pictures are matched by name, and the means follow. The exit status is 1 if
+    one is missing or cannot be scored. --frame picks from the reference.
     """
-    from dataclasses import asdict
-
     from csimage.api.score import score_pictures
     from csimage.files.images import read_picture
 
-    pictures = read_picture(reference, grey=grey, frame=frame), read_picture(estimate, grey=grey)
-    result = score_pictures(*pictures, peak=peak)
+    def score_files(truth: str | Path, guess: str | Path) -> "Score":
+        is_converted = grey and luma is None
+        first = read_picture(truth, grey=is_converted, frame=frame)
+        return score_pictures(first, read_picture(guess, grey=is_converted), peak, luma)
+
+    if Path(reference).is_dir() != Path(estimate).is_dir():
+        raise InputError(
+            f"of {reference} and {estimate} one is a folder; give two, or two pictures"
+        )
+    if Path(reference).is_dir():
+        return _score_folders(Path(reference), Path(estimate), score_files, as_json=as_json)
+    result = score_files(reference, estimate)
     if as_json:
         show_json(asdict(result))
     else:
         click.echo(result)
+    return 0
+
+
+def _score_folders(
+    references: Path,
+    estimates: Path,
+    score_files: Callable[[Path, Path], "Score"],
+    *,
+    as_json: bool,
+) -> int:
+    from csimage.comparison.elsewhere import find_result
+    from csimage.comparison.names import printable
+    from csimage.files.images import find_images
+
+    pictures = find_images(references)
+    if not pictures:
+        raise InputError(f"there are no pictures in {references}; folders in it are not searched")
+    scores, errors = {}, {}
+    for picture in pictures:
+        try:
+            figures = asdict(score_files(picture, find_result(estimates, picture.name)))
+            scores[printable(picture.name)] = figures
+        except USER_ERRORS as error:
+            errors[printable(picture.name)] = explain(error)
+    means = {}
+    for name in next(iter(scores.values()), ()):
+        values = [each[name] for each in scores.values() if each[name] is not None]
+        means[name] = sum(values) / len(values) if values else None
+    if as_json:
+        show_json({"pictures": scores, "mean": means, "errors": errors})
+    elif scores:
+        _show_table(scores | {f"mean of {len(scores)}": means})
+    for name, reason in errors.items():
+        tell(f"Error: {name}: {reason}")
+    return 1 if errors else 0
+
+
+def _show_table(rows: dict[str, dict[str, Any]]) -> None:
+    from csimage.api.score import COSPARSE_NOTE
+    from csimage.comparison.report.summary import shown
+
+    names, width = ("psnr_cosparse", "psnr_standard", "ssim"), max(map(len, rows))
+    click.echo(" " * width + "".join(f"{name:>15}" for name in names))
+    for label, figures in rows.items():
+        click.echo(f"{label:<{width}}" + "".join(f"{shown(n, figures[n]):>15}" for n in names))
+    click.echo(COSPARSE_NOTE)

@@ -1,9 +1,11 @@
 """How the pictures of a comparison are sampled."""
 
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,12 +14,17 @@ from csimage.api.inputs.matrix_and_mask import as_matrix
 from csimage.api.measurements import Measurements
 from csimage.api.sample import sample
 from csimage.api.scans import FullScan
+from csimage.comparison.names import printable, slug
+from csimage.comparison.rows import Row
 from csimage.operators.table import KINDS
 from csimage.support.arrays import Array, as_numbers
-from csimage.support.errors import InputError
+from csimage.support.errors import InputError, warn
 from csimage.support.options import checked, checked_choice
 
 DEFAULT_RATES = (0.1, 0.25, 0.5)
+_USUAL_BLOCK = 32
+# A matrix's or a mask's rate is named as a whole percentage that is this near, and within a tenth.
+_ROUNDING = 0.0025
 
 
 @dataclass(frozen=True)
@@ -30,6 +37,28 @@ class Condition:
     seed: int
     #: The further arguments of `sample`.
     shared: dict[str, Any]
+    #: The name of the matrix or mask.
+    patterns: str | None = None
+
+    @cached_property
+    def columns(self) -> Row:
+        """What the rows of its runs say of it."""
+        settings = described(self.shared)
+        given = settings["matrix"] or settings["mask"]
+        return {
+            "operator": self.operator,
+            "requested_rate": self.rate,
+            "noise": self.noise,
+            "seed": self.seed,
+            "nominal_rate": self.rate or nominal(self._given_share()),
+            "sampling": unusual_settings(self.operator, settings),
+            "patterns": self.patterns,
+            "patterns_sha256": given and given["sha256"],
+        }
+
+    def _given_share(self) -> float:
+        matrix, mask = self.shared["matrix"], self.shared["mask"]
+        return float(np.mean(mask != 0)) if matrix is None else len(matrix) / matrix.shape[1]
 
     def measure(self, image: Array | FullScan) -> Measurements:
         """The same measurements on every call, and on every machine."""
@@ -38,9 +67,47 @@ class Condition:
             image, self.rate, operator=operator, noise=self.noise, seed=self.seed, **self.shared
         )
 
+    def save(self, image: Array | FullScan, path: Path) -> None:
+        """Write the measurements with their patterns. If sampling fails, the runs will say so."""
+        try:
+            measured = self.measure(image)
+        except InputError:
+            return
+        has_no_mask = measured.operator.name == "multiscale" and not measured.operator.block
+        measured.save(path, embed=not has_no_mask)
+
     def identity(self) -> list[Any]:
         """All that the measurements depend on."""
         return [self.operator, self.rate, self.noise, self.seed, described(self.shared)]
+
+
+def nominal(rate: float) -> float:
+    """The rate that a matrix or mask was made for: 272 rows of 1089 columns are 25 %."""
+    whole = round(rate, 2)
+    return whole if abs(whole - rate) <= min(_ROUNDING, rate / 10) else rate
+
+
+def unusual_settings(operator: str, settings: dict[str, Any]) -> str | None:
+    """The block size, the pattern and the bits in words, where they are not the default."""
+    words = []
+    if not (settings["matrix"] or settings["mask"]):
+        if settings["block"] != _USUAL_BLOCK and KINDS[operator].matrices:
+            words.append(f"blocks of {settings['block']}" if settings["block"] else "whole image")
+        if settings["pattern"] not in (None, *KINDS[operator].patterns[:1]):
+            words.append(settings["pattern"])
+    if settings["bits"]:
+        words.append(f"{settings['bits']} bits")
+    return ", ".join(words) or None
+
+
+def name_of_condition(row: Row) -> str:
+    """`gaussian_25pct_noise0.02`: how the files of a row's condition are named."""
+    parts = [row["patterns"] or row["operator"], row["sampling"]]
+    if row["patterns"] and row["operator"] == "pixels":
+        parts.append("pixels")
+    parts.append(f"{100 * row['nominal_rate']:.6g}pct")
+    parts += [f"{name}{row[name]:.12g}" for name in ("noise", "seed") if row[name]]
+    return slug("_".join(filter(None, parts)))
 
 
 def digest(array: Array) -> str:
@@ -61,7 +128,7 @@ def described(arguments: dict[str, Any]) -> dict[str, Any]:
 
 
 def conditions(
-    rates: Any, operators: Any, noises: Any, seeds: Any, **shared: Any
+    rates: Any, operators: Any, noises: Any, seeds: Any, matrices: Any, masks: Any, **shared: Any
 ) -> list[Condition]:
     """Every combination, checked before any work is done."""
     operators = [checked_choice("operator", name, KINDS) for name in _each("operator", operators)]
@@ -74,20 +141,54 @@ def conditions(
             if not KINDS[name].patterns:
                 raise InputError(f"the {name} operator has no choice of pattern")
             checked_choice("pattern", shared["pattern"], KINDS[name].patterns)
-    if shared["matrix"] is None and shared["mask"] is None:
+    shared |= {"matrix": None, "mask": None}
+    samplings: list[tuple[str, float | None, dict[str, Any], str | None]] = []
+    if matrices is None and masks is None:
         rates = _each("rates", DEFAULT_RATES if rates is None else rates)
         rates = [checked("rate", rate, float, above=0, at_most=1) for rate in rates]
-    elif shared["mask"] is None:
-        # In double precision, so that its checksum does not depend on the type that it came in.
-        shared["matrix"] = as_matrix(shared["matrix"]).astype(np.float64, copy=False)
-        operators, rates = ["matrix"], [None]
-    elif shared["matrix"] is None:
-        shared["mask"], rates = as_numbers(shared["mask"], "the mask"), [None]
-        operators = ["fourier" if name == "gaussian" else name for name in operators]
-    else:
-        raise InputError("give a matrix or a mask, not both")
-    axes = (dict.fromkeys(axis) for axis in (operators, rates, noises, seeds))
-    return [Condition(o, r, n, s, shared) for o, r, n, s in product(*axes)]
+        pairs = dict.fromkeys(product(operators, rates))
+        samplings += [(operator, rate, shared, None) for operator, rate in pairs]
+    elif rates is not None:
+        warn("rates has no effect: a matrix or a mask sets its own rate")
+    # In double precision, so that a checksum does not depend on the type that it came in.
+    for name, matrix in _arrays("matrix", matrices, lambda a: as_matrix(a).astype(np.float64)):
+        samplings.append(("matrix", None, shared | {"matrix": matrix}, name))
+    for name, mask in _arrays("mask", masks, lambda array: as_numbers(array, "the mask")):
+        kinds = dict.fromkeys("fourier" if each == "gaussian" else each for each in operators)
+        samplings += [(kind, None, shared | {"mask": mask}, name) for kind in kinds]
+    return [
+        Condition(operator, rate, noise, seed, arguments, name)
+        for operator, rate, arguments, name in samplings
+        for noise, seed in product(dict.fromkeys(noises), dict.fromkeys(seeds))
+    ]
+
+
+def _arrays(kind: str, given: Any, check: Callable[[Any], Array]) -> list[tuple[str, Array]]:
+    """Each different matrix or mask with its name, from one, a list, or a dict by name."""
+    if given is None:
+        return []
+    if not isinstance(given, Mapping):
+        is_list = isinstance(given, list | tuple) and all(map(_has_two_axes, given))
+        several = list(given) if is_list else [given]
+        given = {
+            kind + f" {number}" * (len(several) > 1): each for number, each in enumerate(several, 1)
+        }
+    if not given:
+        raise InputError(f"{kind} needs at least one value")
+    distinct: dict[str, tuple[str, Array]] = {}
+    for name, data in given.items():
+        array = check(data)
+        first, _ = distinct.setdefault(digest(array), (printable(str(name)), array))
+        if first != printable(str(name)):
+            warn(f"{name} is left out, since it is the same as {first}")
+    return list(distinct.values())
+
+
+def _has_two_axes(data: Any) -> bool:
+    """Whether it is a matrix, and not a row of one."""
+    if isinstance(data, list | tuple):
+        return bool(data) and isinstance(data[0], list | tuple | np.ndarray)
+    return len(getattr(data, "shape", ())) > 1
 
 
 def _each(name: str, values: Any) -> list[Any]:

@@ -1,10 +1,13 @@
 """The methods of a comparison: ours with their options, and the user's own."""
 
+import os
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
-from csimage.comparison.pictures import printable
+from csimage.comparison.names import printable
 from csimage.solvers import table
 from csimage.support.errors import InputError
 from csimage.support.user_functions import (
@@ -23,7 +26,10 @@ _GENERAL = ("noise", "offset", "outliers", "tile")
 
 @dataclass(frozen=True)
 class Entrant:
-    """`method` is one of ours, or names `function`, which maps Measurements to an image."""
+    """`method` is one of ours, or names `function`, which maps Measurements to an image.
+
+    An entrant with a `folder` was run elsewhere, and has its pictures there.
+    """
 
     label: str
     method: str
@@ -31,6 +37,7 @@ class Entrant:
     function: Function | None = None
     #: Whether the user gave an object of this process, which may have state or not pickle.
     is_local: bool = False
+    folder: Path | None = None
 
     def identity(self) -> list[Any]:
         """All that the results depend on."""
@@ -43,8 +50,8 @@ class Entrant:
         return replace(self, function=function, options=portable(self.options))
 
 
-def enter(given: Any) -> list[Entrant]:
-    """The methods that `compare`'s argument names, checked before any work is done."""
+def enter(given: Any, results: Any = None) -> list[Entrant]:
+    """The methods and the folders of results that `compare` was given, checked before any work."""
     if given is None:
         given = DEFAULT_METHODS
     if isinstance(given, str):
@@ -53,6 +60,9 @@ def enter(given: Any) -> list[Entrant]:
         entrants = [replace(_entrant(m), label=str(label)) for label, m in given.items()]
     else:
         entrants = [_entrant(m) for m in (given if isinstance(given, Iterable) else [given])]
+    if not isinstance(results, Mapping | None):
+        raise InputError(f"results must be a dict of folders by label, not {results!r:.60}")
+    entrants += [_made_elsewhere(str(label), folder) for label, folder in (results or {}).items()]
     if not entrants:
         raise InputError("there are no methods to compare; `csimage methods` lists them")
     distinct: dict[str, Entrant] = {}
@@ -67,6 +77,8 @@ def enter(given: Any) -> list[Entrant]:
 
 def _entrant(method: Any) -> Entrant:
     method, extra = method if isinstance(method, tuple) and len(method) == 2 else (method, {})
+    if isinstance(method, str) and (labelled := re.fullmatch(r"([^:=]+)=(.*)", method)):
+        return replace(_entrant((labelled[2], extra)), label=labelled[1].strip())
     if not isinstance(extra, Mapping) or not (callable(method) or isinstance(method, str)):
         raise InputError(
             f"a method is a name, a function, or one of those with a dict of options; "
@@ -83,6 +95,12 @@ def _entrant(method: Any) -> Entrant:
     choice, *others = table.contenders(name, 1, options)
     every = general if others else choice.recorded(choice.options) | general
     return Entrant(label, name, every, is_local=any(map(callable, extra.values())))
+
+
+def _made_elsewhere(label: str, folder: Any) -> Entrant:
+    if not isinstance(folder, str | os.PathLike) or not Path(folder).is_dir():
+        raise InputError(f"the results of {label} must be a folder, and {folder} is none")
+    return Entrant(label, "results", {}, is_local=True, folder=Path(folder))
 
 
 def _short_name(function: Function) -> str:

@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from csimage.api.scans import FullScan, as_full_scan, read_picture_or_scan
+from csimage.comparison.names import printable
 from csimage.files.images import Picture, find_images
-from csimage.files.pictures.raster import to_grey
+from csimage.files.pictures.raster import to_grey, to_matlab_luma
 from csimage.support.arrays import as_image, white_level
 from csimage.support.errors import InputError
 
@@ -27,8 +28,8 @@ class Subject(NamedTuple):
     read: Callable[[], Picture | FullScan]
 
 
-def gather(images: Any, *, grey: bool) -> list[Subject]:
-    """The pictures that `compare`'s argument names."""
+def gather(images: Any, *, grey: bool, luma: str | None = None) -> list[Subject]:
+    """The pictures that `compare`'s argument names. With `grey`, each is turned into this luma."""
     if images is None:
         import skimage.data
 
@@ -41,16 +42,25 @@ def gather(images: Any, *, grey: bool) -> list[Subject]:
     if not named:
         raise InputError("there are no pictures to compare; name some, or None for the test set")
     return [
-        Subject(printable(name), os.fspath(image), partial(read_picture_or_scan, image, grey=grey))
-        if _is_path(image)
-        else Subject(printable(name), None, partial(_from_array, image, grey))
+        Subject(
+            printable(name),
+            os.fspath(image) if _is_path(image) else None,
+            partial(read_source, image, grey=grey, luma=luma),
+        )
         for name, image in named
     ]
 
 
-def printable(text: str) -> str:
-    """`text` on one line, with control characters and undecodable bytes spelled out."""
-    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+def read_source(source: Any, *, grey: bool, luma: str | None) -> Picture | FullScan:
+    """The picture or the scan in a file or an array."""
+    is_matlab = grey and luma == "matlab"
+    if _is_path(source):
+        picture = read_picture_or_scan(source, grey=grey and not is_matlab)
+    else:
+        picture = _from_array(source, grey and not is_matlab)
+    if is_matlab and isinstance(picture, Picture):
+        return picture._replace(image=to_matlab_luma(picture.image))
+    return picture
 
 
 def _is_path(image: Any) -> bool:

@@ -10,13 +10,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from csimage.api.measurements import Measurements
-from csimage.api.reconstruct import reconstruct
+from csimage.api.reconstruct import Progress, reconstruct
+from csimage.api.scales import compare_scales
 from csimage.api.scans import FullScan
-from csimage.api.score import score
+from csimage.api.score import Luma, Score, check_shapes, score
 from csimage.comparison.conditions import Condition
 from csimage.comparison.entrants import Entrant
-from csimage.comparison.pictures import printable
-from csimage.files.display import UNIT_RANGE, to_levels
+from csimage.comparison.names import printable
+from csimage.comparison.rows import FIGURES
+from csimage.files.display import UNIT_RANGE, to_picture
 from csimage.files.images import Picture
 from csimage.files.pictures.png import write_png
 from csimage.support.arrays import Array, as_image
@@ -34,11 +36,20 @@ class Result(NamedTuple):
 
 @dataclass(frozen=True)
 class Trial:
-    """A picture, how to sample it, and who is to recover it."""
+    """A picture, how to sample it, and who is to recover it.
+
+    Attributes:
+        luma: The luma on which colour is scored, if not on all channels.
+        trace: Whether to score each iteration too, in a second run that is not timed.
+        made_elsewhere: Reads the result, where another program made it.
+    """
 
     picture: Picture | FullScan
     condition: Condition
     entrant: Entrant
+    luma: Luma | None = None
+    trace: bool = False
+    made_elsewhere: Callable[[], Array] | None = None
 
 
 def failure(error: BaseException) -> Result:
@@ -67,40 +78,72 @@ def _levels(picture: Picture | FullScan) -> Levels:
 
 
 def as_png(image: Array, limits: tuple[float, float]) -> bytes:
-    """The image for people to look at. Channels that are not RGB are averaged."""
-    if image.ndim == 3 and image.shape[2] != 3:
-        image = image.mean(axis=2)
+    """The image for people to look at."""
     file = io.BytesIO()
-    write_png(file, to_levels(image, limits, 8))
+    write_png(file, to_picture(image, limits))
     return file.getvalue()
 
 
 def _run(trial: Trial) -> Result:
-    image, entrant = trial.picture.image, trial.entrant
-    scan = trial.picture if isinstance(trial.picture, FullScan) else None
-    measured = trial.condition.measure(scan or image)
-    if entrant.function is None:
+    entrant = trial.entrant
+    is_scan = isinstance(trial.picture, FullScan)
+    measured = trial.condition.measure(trial.picture if is_scan else trial.picture.image)  # type: ignore[arg-type]
+    is_ours, seconds = entrant.function is None and entrant.folder is None, None
+    if is_ours:
         reconstruct(measured, "linear", threads=1)  # the factorisation serves all methods alike
-    result, seconds = _timed(lambda: _recover(entrant, measured))
+    if trial.made_elsewhere is None:
+        result, seconds = _timed(lambda: _recover(entrant, measured))
+    else:
+        result = trial.made_elsewhere()
     estimate = np.asarray(getattr(result, "image", result))
     if estimate.dtype.kind not in "biufc":
         raise InputError(f"the method must return an image, not {type(result).__name__}")
-    levels = _levels(trial.picture)
-    estimate = estimate if scan is None else scan.comparable(estimate)
-    is_picture = scan is None and np.isrealobj(image) and levels.is_unit_picture
-    if is_picture and estimate.dtype.kind == "f" and np.isfinite(estimate).all():
-        estimate = estimate.clip(0, 1)  # as the published protocols do
-    figures = asdict(score(image, estimate, peak=levels.peak))
+    estimate = as_image(estimate, "the estimate")
+    check_shapes(trial.picture.image.shape, estimate.shape)
+    estimate = estimate.reshape(trial.picture.image.shape)
+    mismatch = None if is_ours else compare_scales(trial.picture.image, estimate)
+    if mismatch and mismatch.is_gross:
+        raise InputError(mismatch.message)
+    figures = asdict(_score(trial, estimate))
     iterations, converged = getattr(result, "iterations", None), getattr(result, "converged", None)
     figures |= {
         "rate": measured.rate,
         "seconds": seconds,
         "iterations": None if iterations is None else int(iterations),
         "converged": None if converged is None else bool(converged),
+        "chosen": result.method if is_ours and result.method != entrant.method else None,
+        "warning": mismatch and mismatch.message,
         "status": "ok",
     }
-    shown = as_image(estimate).reshape(image.shape)
-    return Result(figures, as_png(shown, black_and_white(trial.picture)))
+    if trial.trace:
+        figures["trace"] = _trace(trial, measured, result) if is_ours else None
+    return Result(figures, as_png(_comparable(trial, estimate), black_and_white(trial.picture)))
+
+
+def _comparable(trial: Trial, estimate: Array) -> Array:
+    if isinstance(trial.picture, FullScan):
+        return trial.picture.comparable(estimate)
+    is_real = np.isrealobj(trial.picture.image) and np.isrealobj(estimate)
+    if is_real and _levels(trial.picture).is_unit_picture:
+        return estimate.clip(0, 1)  # as the published protocols do
+    return estimate
+
+
+def _score(trial: Trial, estimate: Array) -> Score:
+    peak = _levels(trial.picture).peak
+    return score(trial.picture.image, _comparable(trial, estimate), peak=peak, luma=trial.luma)
+
+
+def _trace(trial: Trial, measured: Measurements, result: Any) -> dict[str, list[float]]:
+    """Both PSNRs after each iteration, of the image solved in one piece."""
+    scores: list[Score] = []
+
+    def observe(progress: Progress) -> None:
+        scores.append(_score(trial, progress.image))
+
+    options = trial.entrant.options | result.options | {"tile": None}
+    reconstruct(measured, result.method, threads=1, callback=observe, **options)
+    return {name: [round(getattr(each, name), 3) for each in scores] for name in FIGURES[:2]}
 
 
 def _recover(entrant: Entrant, measured: Measurements) -> Any:

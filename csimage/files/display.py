@@ -30,6 +30,12 @@ def to_levels(image: Array, limits: tuple[float, float], depth: int) -> Array:
     return levels
 
 
+def to_picture(image: Array, limits: tuple[float, float]) -> Array:
+    """Grey or RGB in 8 bits, for people to look at. Channels that are not RGB are averaged."""
+    is_plain = image.ndim == 2 or image.shape[2] == 3
+    return to_levels(image if is_plain else image.mean(axis=2), limits, 8)
+
+
 def display_range(image: Array) -> tuple[float, float]:
     """The values to show as black and white: 0 and 1, unless the data is clearly in other units."""
     low, high = np.inf, -np.inf

@@ -26,6 +26,7 @@ class _Run(NamedTuple):
         reach: How far to look for similar patches.
         sigmas: The level σ at the start and the end. A lower end keeps more texture, and more of
             the errors.
+        follows: Whether it starts from the first run's result, and not from that of `tv`.
     """
 
     pixels: int
@@ -33,6 +34,7 @@ class _Run(NamedTuple):
     stride: int
     reach: int
     sigmas: tuple[float, float]
+    follows: bool = False
 
 
 class _Tuning:
@@ -47,9 +49,9 @@ class _Tuning:
     # Below this rate, patches need more pixels to be told apart.
     LOW_RATE = 0.15
     LOW_RATE_RUNS = (
-        _Run(24, 24, 4, 24, (14.0, 0.8)),
-        _Run(32, 32, 5, 24, (12.0, 0.8)),
         _Run(52, 44, 6, 24, (16.0, 1.2)),
+        _Run(32, 32, 5, 24, (12.0, 0.8)),
+        _Run(24, 24, 4, 24, (14.0, 0.8), follows=True),
     )
     ITERATIONS = 40
     # The reach at an effort below 1.
@@ -98,12 +100,14 @@ def lowrank(
         return Step(step.x, (done + step.fraction) / len(runs))
 
     start = run(tv(problem, iterations=_Tuning.START_ITERATIONS, weight=weight))[0].x
-    mean = np.zeros_like(start)
+    results: list[Array] = []
     for done, settings in enumerate(runs):
-        iterations = _one_run(problem, settings, start, effort, weight)
+        iterations = _one_run(
+            problem, settings, results[0] if settings.follows else start, effort, weight
+        )
         outcome = yield from relayed(iterations, partial(as_part, done))
-        mean += outcome.x / len(runs)
-    return Outcome(mean, converged=True)
+        results.append(outcome.x)
+    return Outcome(np.mean(results, axis=0), converged=True)
 
 
 def _one_run(

@@ -22,7 +22,7 @@ from csimage.solvers.vector import convex, fractional, iht, l0, reweighted, sl0,
 from csimage.solvers.wavelet import own_steps, shrinkage
 from csimage.solvers.wavelet.method import on_coefficients
 from csimage.support.errors import InputError
-from csimage.support.options import checked_choice, from_text, resolve
+from csimage.support.options import checked_choice, from_texts, resolve
 
 Domain = Literal["image", "vector"]
 Solver = Callable[..., Iterations]
@@ -206,4 +206,4 @@ def parse(text: str) -> tuple[str, dict[str, Any]]:
     if ":" in name and any(name.startswith(f"{method.name}:") for method in METHODS):
         raise InputError(f"write the options in {text!r} as method:option=value")
     pairs = (setting.split("=", 1) for setting in settings)
-    return name, {key.replace("-", "_"): from_text(value) for key, value in pairs}
+    return name, from_texts(pairs)

@@ -18,3 +18,8 @@ def warn(message: str) -> None:
     while frame is not None and frame.f_globals.get("__name__", "").startswith("csimage."):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, InputWarning, stacklevel=level)
+
+
+def warn_of_repeat(name: str) -> None:
+    """Say that a flag or an option was given again, so that its earlier value is dropped."""
+    warn(f"{name} was given more than once; only the last counts")

@@ -26,7 +26,7 @@ from typing import (
     get_type_hints,
 )
 
-from csimage.support.errors import InputError, warn
+from csimage.support.errors import InputError, warn, warn_of_repeat
 from csimage.support.user_functions import find_function
 
 _KIND_NAMES = {
@@ -221,3 +221,15 @@ def _convert(value: Any, kind: Any, option: Option) -> Any:
         return _UNFIT
     within = all(test(float(value), limit) for _, test, limit in option.bounds())
     return kind(value) if within else _UNFIT
+
+
+def from_texts(
+    pairs: Iterable[Sequence[str]], earlier: Mapping[str, Any] | None = None
+) -> dict[str, Any]:
+    """Options from their names and values as typed, added to the earlier ones."""
+    options = dict(earlier or {})
+    for typed, text in pairs:
+        if (name := typed.replace("-", "_")) in options:
+            warn_of_repeat(f"the option {name}")
+        options[name] = from_text(text)
+    return options

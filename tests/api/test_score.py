@@ -54,6 +54,7 @@ def test_different_shapes_are_named(grey, colour):
         (-300, 5, 300, False),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.* seems to be on another scale")
 def test_scores_and_reports_have_one_rule_for_the_peak(low, high, peak, is_unit_picture):
     image = low + np.tri(8) * (high - low)
     estimate = image - 2 * abs(high)

@@ -14,7 +14,7 @@ import pytest
 import csimage
 from csimage.comparison import store
 from csimage.comparison.pictures import gather
-from csimage.comparison.summary import summarise
+from csimage.comparison.report.summary import summarise
 
 MINE = """
 import os
@@ -65,9 +65,9 @@ def test_no_mean_covers_other_pictures_than_its_neighbours(pictures):
     pictures["flat"] = np.zeros((20, 20))
     methods = {"linear": "linear", "fussy": fussy, "never": lambda measured: None}
     comparison = csimage.compare(pictures, methods, 0.3, workers=1)
-    (group,) = summarise(comparison.rows)
-    assert group.pictures == ["grey"] and group.means["never"] is None
-    assert group.means["linear"].psnr_cosparse == comparison.rows[0]["psnr_cosparse"]
+    (group,) = summarise(comparison._record)
+    assert group.pictures == ["grey"] and not group.means["never"]
+    assert group.means["linear"]["psnr_cosparse"].mean == comparison.rows[0]["psnr_cosparse"]
     for words in (
         "colour (fussy failed)",
         "flat (infinite PSNR)",
@@ -77,6 +77,8 @@ def test_no_mean_covers_other_pictures_than_its_neighbours(pictures):
         assert words in str(comparison)
 
 
+@pytest.mark.filterwarnings("ignore:the new report will lack")
+@pytest.mark.usefixtures("no_figures")
 def test_a_run_continues_and_reuses_nothing_that_changed(pictures, tmp_path, monkeypatch):
     def runs(methods=("linear", "tv:iterations=3"), stop=None, **more):
         done = []

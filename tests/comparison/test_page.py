@@ -1,6 +1,7 @@
 """report.html in headless Chromium."""
 
 import shutil
+from itertools import combinations
 
 import pytest
 
@@ -20,7 +21,8 @@ def opened(tmp_path_factory, grey, colour):
         pytest.skip("needs chromium on the PATH")
     folder = tmp_path_factory.mktemp("report")
     methods = {"linear": "linear", "tv": "tv", HOSTILE: lambda measured: 1 / 0}
-    csimage.compare({"grey": grey, HOSTILE: colour}, methods, [0.1, 0.3], output=folder, workers=1)
+    pictures = {"grey": grey, HOSTILE: colour}
+    csimage.compare(pictures, methods, [0.1, 0.3], seed=[0, 1], output=folder, workers=1)
     with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
         flags = [f"--{flag}" for flag in QUIET.split()]
         browser = playwright.chromium.launch(executable_path=chromium, args=flags)
@@ -60,6 +62,7 @@ def test_charts(page):
         4,
         2,
     )
+    assert page.locator("#by-rate .bar").count() == 4
     page.select_option("#chart-figure", "psnr_standard")
     assert "psnr_standard, dB" in page.locator("#by-time").text_content()
 
@@ -76,7 +79,9 @@ def test_the_viewer(page):
     looks.append(picture.screenshot())
     picture.drag_to(picture, target_position={"x": 5, "y": 5})
     looks.append(picture.screenshot())
+    assert picture.locator(".divider").is_hidden()
     page.fill("#wipe", "60")
+    assert picture.locator(".divider").is_visible()
     assert len({*looks, picture.screenshot()}) == 5
     page.uncheck("#errors")
     assert page.locator(".frame.error").first.is_hidden()
@@ -85,3 +90,16 @@ def test_the_viewer(page):
 def test_it_fits_a_phone(page):
     page.set_viewport_size({"width": 360, "height": 700})
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    for table in page.locator(".cards .scroll").all():
+        assert table.evaluate("box => box.scrollWidth <= box.clientWidth")
+
+
+def test_no_text_of_a_chart_touches_another(page):
+    page.set_viewport_size({"width": 400, "height": 700})
+    page.evaluate("drawCharts()")
+    boxes = [text.bounding_box() for text in page.locator("#charts svg text").all()]
+    for a, b in combinations(boxes, 2):
+        assert any(
+            a[start] + a[size] <= b[start] or b[start] + b[size] <= a[start]
+            for start, size in (("x", "width"), ("y", "height"))
+        )

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from csimage.comparison.summary import Row
+from csimage.comparison.rows import Row
 from csimage.files.display import UNIT_RANGE, to_levels
 from csimage.files.images import read_image
 from csimage.support.arrays import Array
@@ -39,7 +39,9 @@ class Previews:
         self.is_reduced = any(max(shape) > self.side for shape in shapes)
 
     def original(self, name: str) -> dict[str, str]:
-        """A picture, and its thumbnail."""
+        """A picture, and its thumbnail; nothing, if its file was deleted since an earlier run."""
+        if not (self._folder / self._images[name]["picture"]).is_file():
+            return {}
         image = read_image(self._folder / self._images[name]["picture"])
         return {
             "original": _address(image, self.side, self.is_lossless),
@@ -52,10 +54,10 @@ class Previews:
             return list(pool.map(self._of_run, self._rows))
 
     def _of_run(self, row: Row) -> dict[str, str]:
-        if row["picture"] is None:
+        paths = row["picture"], self._images[row["image"]]["picture"]
+        if not all(path and (self._folder / path).is_file() for path in paths):
             return {}
-        image = read_image(self._folder / row["picture"])
-        truth = read_image(self._folder / self._images[row["image"]]["picture"])
+        image, truth = (read_image(self._folder / path) for path in paths)
         error = np.sqrt(np.mean((np.atleast_3d(image) - np.atleast_3d(truth)) ** 2, axis=2))
         return {
             "picture": _address(image, self.side, self.is_lossless),

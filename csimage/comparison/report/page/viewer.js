@@ -15,9 +15,9 @@ function showPicture() {
   const runs = picture.runs[byId("view-group").selectedIndex].map((run) => run.picture
     ? panel(run.method,
       [`psnr_cosparse ${run.psnr_cosparse} dB`, html("br"), `psnr_standard ${run.psnr_standard} dB, SSIM ${run.ssim}`],
-      frame("frame", image(run.picture, run.method), frame("wiped", image(picture.original, ""))),
+      frame("frame", image(run.picture, run.method), frame("wiped", image(picture.original, "")), frame("divider")),
       frame("frame error", image(run.error, `The error of ${run.method}`)))
-    : panel(run.method, [`Failed: ${run.reason}`]));
+    : panel(run.method, [run.reason ? `Failed: ${run.reason}` : "Its picture is no longer in the folder."]));
   panels.replaceChildren(
     panel("Original", [picture.name], frame("frame", image(picture.original, picture.name))), ...runs);
   thumbnails.forEach((button, other) => button.setAttribute("aria-current", other === index));
@@ -29,6 +29,7 @@ function adjust() {
   panels.style.setProperty("--x", `${100 * focus.x}%`);
   panels.style.setProperty("--y", `${100 * focus.y}%`);
   panels.classList.toggle("zoomed", byId("zoom").value > 1);
+  panels.classList.toggle("wiping", byId("wipe").value > 0);
   panels.classList.toggle("no-errors", !byId("errors").checked);
 }
 

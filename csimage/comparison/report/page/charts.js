@@ -34,13 +34,18 @@ function plot(chart, lines, makeAxis, xTitle, yTitle) {
     return;
   }
   const { width, height } = chart.getBoundingClientRect();
-  const left = 52, right = width - 14, top = 8, bottom = height - 42;
-  const across = makeAxis(points.map((p) => p.x)), up = linearAxis(points.map((p) => p.y));
+  const across = makeAxis(points.map((p) => p.x));
+  const up = linearAxis(points.flatMap((p) => [p.y - p.deviation, p.y + p.deviation]));
+  const short = (value) => String(+value.toPrecision(6)).replace("-", "−");
+  // The axis's title, and then its longest tick label.
+  const left = 32 + 8 * Math.max(...up.ticks.map((tick) => short(tick).length));
+  const right = width - 14, top = 8, bottom = height - 42;
   const x = (value) => left + across.share(value) * (right - left);
   const y = (value) => bottom - up.share(value) * (bottom - top);
-  const short = (value) => String(+value.toPrecision(5)).replace("-", "−");
   const text = (words, place) => svg("text", { "text-anchor": "middle", ...place }, words);
-  for (const tick of across.ticks) {
+  const longest = 8 * Math.max(...across.ticks.map((tick) => short(tick).length)) + 8;
+  const every = Math.ceil(longest * across.ticks.length / (right - left)) || 1;
+  for (const tick of across.ticks.filter((_, index) => index % every === 0)) {
     chart.append(svg("path", { class: "grid", d: `M${x(tick)} ${top}V${bottom}` }),
       text(short(tick), { x: x(tick), y: bottom + 16 }));
   }
@@ -52,8 +57,14 @@ function plot(chart, lines, makeAxis, xTitle, yTitle) {
     text(yTitle, { transform: `translate(12 ${(top + bottom) / 2}) rotate(-90)` }));
   for (const { method, points } of lines) {
     const path = points.map((p) => `${x(p.x)},${y(p.y)}`).join(" ");
-    chart.append(svg("polyline", { points: path, fill: "none", stroke: method.colour, "stroke-width": 2 }));
+    const pen = { fill: "none", stroke: method.colour, "stroke-width": 2 };
+    chart.append(svg("polyline", { points: path, ...pen, "stroke-dasharray": method.is_quoted ? "5 4" : "none" }));
     for (const p of points) {
+      if (p.deviation) {
+        const [high, low] = [y(p.y + p.deviation), y(p.y - p.deviation)];
+        const bar = `M${x(p.x) - 7} ${high}h14m-7 0V${low}m-7 0h14`;
+        chart.append(svg("path", { class: "bar", d: bar, ...pen, "stroke-width": 1 }));
+      }
       const marker = { d: MARKERS[method.marker], fill: method.colour, transform: `translate(${x(p.x)} ${y(p.y)})` };
       const tip = `${method.label}: ${p.y.toFixed(2)} dB at ${+p.x.toPrecision(3)}`;
       chart.append(svg("path", { class: "point", ...marker }, svg("title", {}, tip)));
@@ -66,13 +77,13 @@ function drawCharts() {
   const lines = (groups, xOf) => data.methods.map((method) => ({
     method,
     points: groups.flatMap((group) => group.means
-      .filter((means) => means.method === method.label)
-      .map((means) => ({ x: xOf(group, means), y: means[figure] }))).sort((a, b) => a.x - b.x),
+      .filter((means) => means.method === method.label && means[figure] && xOf(group, means))
+      .map((means) => ({ x: xOf(group, means), y: means[figure][0], deviation: means[figure][1] ?? 0 }))),
   }));
   const series = data.groups.filter((group) => group.series === chosen.series);
   plot(byId("by-rate"), lines(series, (group) => 100 * group.rate), linearAxis,
     `rate, % (${chosen.series})`, `${figure}, dB`);
-  plot(byId("by-time"), lines([chosen], (_, means) => Math.max(means.seconds, 1e-6)), logAxis,
+  plot(byId("by-time"), lines([chosen], (_, means) => means.seconds && Math.max(means.seconds[0], 1e-6)), logAxis,
     "seconds for a picture", `${figure}, dB`);
 }
 

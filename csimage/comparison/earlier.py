@@ -1,0 +1,168 @@
+"""The reports that a folder held before. They are kept, and can be merged into the new one."""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+from csimage.comparison.conditions import nominal, unusual_settings
+from csimage.comparison.rows import COLUMNS, Record, Row, counted, identity_of
+from csimage.comparison.store import Store
+from csimage.support import strict_json
+from csimage.support.errors import InputError, warn
+
+FORMAT_VERSION = 1
+_DAMAGE = (ValueError, KeyError, TypeError, IndexError, AttributeError)
+
+
+def owner_of_original(image: dict[str, Any]) -> object:
+    """What two pictures must share to be the same, and to be scored alike."""
+    return image["name"], image["sha256"], image.get("luma")
+
+
+def owner_of_result(record: Record, row: Row) -> object:
+    """What two runs must share for the one to replace the other."""
+    image, method = _image_and_method(record, row)
+    return identity_of(row), owner_of_original(image), strict_json.dumps(method)
+
+
+def _image_and_method(record: Record, row: Row) -> tuple[dict[str, Any], dict[str, Any]]:
+    (image,) = (each for each in record["images"] if each["name"] == row["image"])
+    (method,) = (each for each in record["methods"] if each["label"] == row["method"])
+    return image, method
+
+
+class Earlier:
+    """The folder's results.json, and those in `earlier/`; the newest first."""
+
+    def __init__(self, store: Store, *, add: bool) -> None:
+        self._store, self._add = store, add
+        self._file = store.folder / "results.json"
+        self._must_keep = False
+        self._current = self._read(self._file) if self._file.exists() else None
+        kept = [self._read(file) for file in store.folder.glob("earlier/results-*.json")]
+        older = sorted(filter(None, kept), key=lambda record: record["date"], reverse=True)
+        self._records = [*filter(None, [self._current]), *older]
+        for record in self._records:
+            for image in record["images"]:
+                store.reserve(image["picture"], owner_of_original(image))
+            for row in _succeeded(record):
+                store.reserve(row["picture"], owner_of_result(record, row))
+
+    def _read(self, file: Path) -> Record | None:
+        try:
+            return _upgraded(json.loads(file.read_bytes()))
+        except _DAMAGE as error:
+            problem = f"{file} is damaged, or is no report that this csimage reads ({error!r:.80})"
+            if self._add:
+                raise InputError(f"{problem}; move it away, or leave out add (--add)") from error
+            if file == self._file:
+                warn(f"{problem}; it is kept in {file.parent / 'earlier'}")
+                self._must_keep = True
+            return None
+
+    def announce(self, planned: Record) -> None:
+        """Say, before any work, which runs of the folder's report the new one will lack."""
+        if self._current is None:
+            return
+        final = self.merged_into(planned, quietly=True)
+        staying = {owner_of_result(final, row) for row in final["results"] if row["method"]}
+        current = self._current
+        dropped = [r for r in _succeeded(current) if owner_of_result(current, r) not in staying]
+        self._must_keep = bool(dropped or (current["published"] and not final["published"]))
+        if dropped and not self._add:
+            methods = ", ".join(dict.fromkeys(row["method"] for row in dropped))
+            warn(
+                f"the new report will lack {counted(len(dropped), 'run')} of the one in "
+                f"{self._store.folder} ({methods}). They are kept in its folder `earlier`, and "
+                "add=True (--add) merges them, now or later"
+            )
+
+    def merged_into(self, new: Record, *, quietly: bool = False) -> Record:
+        """The new record, with the earlier runs that fit it, if they are to be added."""
+        if not self._add:
+            return new
+        merged = new | {name: list(new[name]) for name in ("images", "methods", "results")}
+        clashes: dict[str, None] = {}
+        for record in self._records:
+            clashes |= dict.fromkeys(_merge(merged, record))
+            merged["published"] = merged["published"] or record["published"]
+        if clashes and not quietly:
+            warn(
+                f"earlier runs are left out, since the same name now means another picture or "
+                f"other options: {', '.join(clashes)}. They stay in the folder `earlier`"
+            )
+        return merged
+
+    def keep(self) -> None:
+        """Copy results.json aside, if replacing it would lose anything."""
+        if self._must_keep:
+            date = self._current["date"][:19].replace(":", "") if self._current else "unreadable"
+            stem = f"earlier/{'results' if self._current else 'file'}-{date}"
+            while (self._store.folder / f"{stem}.json").exists():
+                stem += "+"
+            self._store.write(f"{stem}.json", self._file.read_bytes())
+
+
+def _succeeded(record: Record) -> list[Row]:
+    return [row for row in record["results"] if row["status"] == "ok"]
+
+
+def _merge(merged: Record, old: Record) -> Iterator[str]:
+    """Add the runs that `merged` lacks, and give the names that mean something else in it."""
+    images = {image["name"]: image for image in merged["images"]}
+    methods = {method["label"]: method for method in merged["methods"]}
+    present, before = set(map(identity_of, merged["results"])), len(merged["results"])
+    for row in old["results"]:
+        if row["method"] is None or identity_of(row) in present:
+            continue
+        image, method = _image_and_method(old, row)
+        if owner_of_original(images.get(row["image"], image)) != owner_of_original(image):
+            yield row["image"]
+        elif strict_json.dumps(methods.get(row["method"], method)) != strict_json.dumps(method):
+            yield row["method"]
+        else:
+            images.setdefault(row["image"], image)
+            methods.setdefault(row["method"], method)
+            merged["results"].append(row)
+    if len(merged["results"]) > before:
+        origin = {name: old[name] for name in ("date", "versions", "machine", "settings")}
+        origins = {each["date"]: each for each in (*old["merged"], origin, *merged["merged"])}
+        merged["merged"] = list(origins.values())
+        # The earlier pictures and methods keep their places in the tables.
+        for name, key, kept in (("images", "name", images), ("methods", "label", methods)):
+            order = dict.fromkeys([*(each[key] for each in old[name]), *kept])
+            merged[name] = [kept[each] for each in order if each in kept]
+
+
+def _upgraded(record: Record) -> Record:
+    """A stored record, with the fields that the first release did not write."""
+    if record["format_version"] != FORMAT_VERSION:
+        raise ValueError(f"its format version is {record['format_version']}")
+    record = {"published": [], "merged": []} | record
+    settings, rows = record["settings"], [dict.fromkeys(COLUMNS) | r for r in record["results"]]
+    given = settings["matrix"] or settings["mask"]
+    for row in rows:
+        for name in ("psnr_cosparse", "psnr_standard", "snr", "relative_error"):
+            row[name] = row[name] and float(row[name])  # infinity is stored as text
+        if row["method"] is not None and row["nominal_rate"] is None:
+            row["nominal_rate"] = row["requested_rate"] or _rate_of_given(settings, rows)
+            row["sampling"] = unusual_settings(row["operator"], settings)
+            row["patterns"] = given and ("matrix" if settings["matrix"] else "mask")
+            row["patterns_sha256"] = given and given["sha256"]
+    record["results"] = rows
+    for row in _succeeded(record):
+        owner_of_result(record, row)
+    for each in (*record["images"], *_succeeded(record)):
+        if PurePosixPath(each["picture"]).parts[0] != "pictures" or ".." in each["picture"].split(
+            "/"
+        ):
+            raise ValueError(f"{each['picture']} is outside the folder of pictures")
+    return record
+
+
+def _rate_of_given(settings: dict[str, Any], rows: list[Row]) -> float:
+    if settings["matrix"]:
+        count, pixels = settings["matrix"]["shape"]
+        return nominal(count / pixels)
+    return nominal(next((row["rate"] for row in rows if row["rate"]), 0.0))

@@ -1,0 +1,45 @@
+"""Finding the pictures that another program made."""
+
+from pathlib import Path, PurePosixPath
+
+from csimage.comparison.conditions import Condition, name_of_condition
+from csimage.comparison.names import slug, without_extension
+from csimage.files.images import find_images
+from csimage.support.errors import InputError
+
+
+def folders_by_condition(folder: Path, conditions: list[Condition]) -> list[Path]:
+    """Where each condition's pictures are, or should be.
+
+    That is a subfolder with the condition's name, or with its rate if no other has that rate. The
+    folder itself will do for a single condition.
+    """
+    names = [name_of_condition(each.columns) for each in conditions]
+    rates = [each.columns["nominal_rate"] for each in conditions]
+    found = []
+    for name, rate in zip(names, rates, strict=True):
+        number = f"{100 * rate:.6g}"
+        others = [number, f"{number}%", f"{number}pct", f"{rate:g}", f"{rate:.2f}"]
+        choices = [name, *others] if rates.count(rate) == 1 else [name]
+        found.append(next((folder / c for c in choices if (folder / c).is_dir()), folder / name))
+    if any(each.is_dir() for each in found):
+        return found
+    if len(conditions) > 1:
+        raise InputError(
+            f"{folder} needs a subfolder for each way of sampling, or nothing says which one its "
+            f"pictures belong to: {', '.join(names)}"
+        )
+    return [folder]
+
+
+def find_result(folder: Path, picture: str) -> Path:
+    """The file that has the picture's name, in any format and letter case."""
+    name = PurePosixPath(without_extension(picture))
+    for place, stem in ((folder / name.parent, name.name), (folder, slug(str(name)))):
+        files = [*find_images(place), *place.glob("*.mat")] if place.is_dir() else []
+        found = [file for file in files if file.stem.casefold() == stem.casefold()]
+        if len(found) > 1:
+            raise InputError(f"{place} has several results of that name; keep one")
+        if found:
+            return found[0]
+    raise InputError(f"missing from {folder}")

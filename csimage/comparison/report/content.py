@@ -1,0 +1,29 @@
+"""All that a report says, worked out once for every format."""
+
+from csimage.comparison.report import summary, tables
+from csimage.comparison.report.provenance import provenance, statement_on_colour
+from csimage.comparison.rows import Record
+
+MARKS = "The best is in bold, and the second is underlined."
+
+
+class Content:
+    """The groups of a record, their tables, and the sentences around them."""
+
+    def __init__(self, record: Record) -> None:
+        self.record, self.groups = record, summary.summarise(record)
+        self.verdicts = summary.verdicts(self.groups)
+        self.failures = summary.failures(record)
+        unused = tables.unused_quotes(record, self.groups)
+        self.cautions = [*summary.cautions(record), *filter(None, [unused])]
+        self.colour, self.provenance = statement_on_colour(record), provenance(record)
+
+        self.series = tables.in_series(self.groups)
+        self.rate_grids = [tables.by_rate(record, series) for series in self.series]
+        self.picture_grids = [tables.by_picture(record, group) for group in self.groups]
+        self.means = [tables.means_table(group) for group in self.groups]
+        self.by_rate = [tables.paper_table(g, methods_down=True) for g in self.rate_grids]
+        self.by_picture = [tables.paper_table(g, methods_down=False) for g in self.picture_grids]
+
+        quoted = (m for grid in self.rate_grids for m in grid.entries if m.endswith(tables.QUOTED))
+        self.labels = list(dict.fromkeys([*(m["label"] for m in record["methods"]), *quoted]))

@@ -1,0 +1,142 @@
+"""The report in LaTeX. A table that is too long or too wide for a page is cut into several."""
+
+from collections.abc import Iterable, Iterator
+
+from csimage.comparison.report.content import MARKS, Content
+from csimage.comparison.report.latex_text import CHARACTER_MACRO, escaped
+from csimage.comparison.report.tables import MEAN, Cell, Panel, Table
+
+# The lines of one float, and the characters across it. A wider one would be shrunk too much.
+_MOST_LINES, _MOST_CHARACTERS = 36, 115
+# LaTeX holds back only so many floats.
+_MOST_WAITING = 12
+_PREAMBLE = rf"""% Needs \usepackage{{booktabs}}. With graphicx, a table is shrunk to fit the line.
+% Chinese and other scripts need XeLaTeX and a font, as from xeCJK; otherwise they print as codes.
+{CHARACTER_MACRO}
+\providecommand{{\csimagefit}}[1]{{\ifdefined\resizebox
+  \resizebox{{\ifdim\width>\linewidth\linewidth\else\width\fi}}{{!}}{{#1}}\else#1\fi}}
+"""
+_DEFINITION = (
+    r"PSNR\textsubscript{cosparse} is $20\log_{10}(\|x\|_\infty/\|\hat{x}-x\|_2)$, with no "
+    r"division by the number of pixels."
+)
+_TITLES = {"ssim": "SSIM", "seconds": "Time (s)", "method": "Method", "picture": "Picture"}
+_TITLES |= {name: f"{name} (dB)" for name in ("psnr_cosparse", "psnr_standard")}
+
+
+def means(content: Content) -> str:
+    """One table, with a panel for each group."""
+    panels = []
+    for group, table in zip(content.groups, content.means, strict=True):
+        count, total = len(group.pictures), len(group.pictures) + len(group.left_out)
+        covered = f"{count} of {total}" if group.left_out else count
+        title = f"{group.title}; {covered} picture{'s' * (total != 1)}"
+        panels.append(Panel(title, table.panels[0].rows))
+    merged = [t._replace(title="mean results", panels=panels, note="") for t in content.means[:1]]
+    return tables(merged, content.colour)
+
+
+def tables(some: Iterable[Table], remark: str) -> str:
+    """A float for each table, or for each of its pieces. Each caption ends with the remark."""
+    floats = []
+    for table in some:
+        title = table.title[0].upper() + table.title[1:]
+        caption = f"{_words(f'{title}. {_brief(table.note)} {MARKS} {remark}')} {_DEFINITION}"
+        for piece in _pieces(table):
+            floats.append(_float(piece, caption))
+            caption = _words(f"{title}, continued.")
+    return _PREAMBLE + _joined(floats)
+
+
+def document(content: Content, figures: Iterable[tuple[str, str]]) -> str:
+    """A document that inputs the tables and the figures, and gives their provenance."""
+    notes = [*content.provenance, *content.cautions, *(f"Failed: {f}" for f in content.failures)]
+    floats = [
+        rf"\begin{{figure}}[htbp]\centering\csimagefit{{\includegraphics{{{path}.pdf}}}}"
+        f"\n\\caption{{{escaped(caption)}}}\\end{{figure}}\n"
+        for path, caption in figures
+    ]
+    lines = [
+        r"\documentclass{article}",
+        r"\usepackage{booktabs,graphicx}",
+        r"\usepackage[margin=2cm]{geometry}",
+        _PREAMBLE + r"\begin{document}",
+        r"\section*{Results}",
+        r"\begin{itemize}\raggedright",
+        *(rf"\item {escaped(note)}" for note in notes),
+        r"\end{itemize}",
+        *(rf"\input{{{name}}}\clearpage" for name in ("by-rate", "by-picture", "table")),
+        _joined(floats) + r"\end{document}",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _brief(note: str) -> str:
+    """A caption must leave room for its table. The other formats have the whole note."""
+    return note if len(note) < 700 else f"{note[:700].rsplit(' ', 1)[0]} ..."
+
+
+def _joined(floats: list[str]) -> str:
+    return "".join(
+        "\\clearpage\n" * (index > 0 and index % _MOST_WAITING == 0) + each
+        for index, each in enumerate(floats)
+    )
+
+
+def _pieces(table: Table) -> Iterator[Table]:
+    for columns in _column_ranges(table):
+        panels: list[Panel] = []
+        room = _MOST_LINES
+        for title, rows in table.panels:
+            for first in range(0, len(rows), _MOST_LINES - 1):
+                some = rows[first : first + _MOST_LINES - 1]
+                if len(some) + 1 > room:
+                    yield table._replace(columns=table.columns[columns], panels=panels)
+                    panels, room = [], _MOST_LINES
+                panels.append(Panel(title, [(label, cells[columns]) for label, cells in some]))
+                room -= len(some) + 1
+        yield table._replace(columns=table.columns[columns], panels=panels)
+
+
+def _column_ranges(table: Table) -> Iterator[slice]:
+    """As few ranges as fit, of about equal length."""
+    rows = [row for panel in table.panels for row in panel.rows]
+    lengths = [sum(len(n.text) + 2 for n in cell) for _, cells in rows for cell in cells]
+    widest = max([*lengths, *map(len, table.columns)]) + 1
+    room = _MOST_CHARACTERS - max((len(label) for label, _ in rows), default=0)
+    count = -(-len(table.columns) // max(room // widest, 1))
+    step = -(-len(table.columns) // count)
+    return (slice(first, first + step) for first in range(0, len(table.columns), step))
+
+
+def _float(table: Table, caption: str) -> str:
+    count, is_of_figures = len(table.columns), "ssim" in table.columns
+    titles = [_words(_TITLES[table.corner])]
+    titles += [_words(_TITLES.get(c, c)) if is_of_figures else escaped(c) for c in table.columns]
+    lines = [
+        r"\begin{table}[htbp]",
+        r"\centering\small\setlength{\tabcolsep}{4pt}",
+        rf"\caption{{{caption}}}\smallskip",
+        rf"\csimagefit{{\begin{{tabular}}{{l{('r' if is_of_figures else 'c') * count}}}",
+        r"\toprule",
+        " & ".join(titles) + r" \\",
+    ]
+    for title, rows in table.panels:
+        lines += [r"\midrule", rf"\multicolumn{{{count + 1}}}{{l}}{{\emph{{{_words(title)}}}}} \\"]
+        for label, cells in rows:
+            lines += [r"\addlinespace"] * (label == MEAN and table.corner == "picture")
+            lines.append(" & ".join([escaped(label), *map(_cell, cells)]) + r" \\")
+    return "\n".join([*lines, r"\bottomrule", r"\end{tabular}}", r"\end{table}", ""])
+
+
+def _words(text: str) -> str:
+    spelled = escaped(text)
+    for kind in ("cosparse", "standard"):
+        spelled = spelled.replace(rf"psnr\_{kind}", rf"PSNR\textsubscript{{{kind}}}")
+    return spelled
+
+
+def _cell(cell: Cell) -> str:
+    forms = "{}", r"\textbf{{{}}}", r"\underline{{{}}}"
+    texts = (escaped(text.replace("-", "−").replace("inf", "∞")) for text, _ in cell)
+    return " / ".join(forms[rank].format(text) for (_, rank), text in zip(cell, texts, strict=True))

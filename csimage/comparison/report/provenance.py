@@ -1,0 +1,54 @@
+"""Where a report's figures come from, in sentences."""
+
+from typing import Any
+
+from csimage.comparison.rows import Record, counted
+from csimage.support.user_functions import name_of
+
+_LUMAS = {
+    "full": "the full-range luma of BT.601 (0 to 255)",
+    "matlab": "MATLAB's luma (rgb2ycbcr, 16 to 235)",
+}
+
+
+def statement_on_colour(record: Record) -> str:
+    """Which luma was used, since that moves the PSNR by 1.3 dB."""
+    sentences = []
+    for settings in (each["settings"] for each in (record, *record["merged"])):
+        if settings["grey"]:
+            luma = _LUMAS[settings.get("luma") or "full"]
+            sentences.append(f"Any colour picture was turned into {luma} before sampling.")
+    for image in record["images"]:
+        if tuple(image["shape"][2:]) > (1,):
+            luma = _LUMAS.get(image.get("luma"), "all their channels, and not on a luma")
+            sentences.append(f"Colour pictures are scored on {luma}.")
+    return " ".join(dict.fromkeys(sentences)) or "All pictures are grey, so no luma was used."
+
+
+def provenance(record: Record) -> list[str]:
+    """The protocol, the software, the patterns and the methods' options."""
+    rows = [row for row in record["results"] if row["method"] is not None]
+    seeds = sorted({row["seed"] for row in rows})
+    lines = [
+        f"{counted(len(record['images']), 'picture')}, with the seed{'s' * (len(seeds) != 1)} "
+        f"{', '.join(map(str, seeds))}. Every method that was run got the same measurements. "
+        f"Results for pictures in [0, 1] were clipped to that range before scoring. "
+        f"{statement_on_colour(record)} Times are for one thread, without compiling."
+    ]
+    for run in (*record["merged"], record):
+        software = ", ".join(f"{k} {v}" for k, v in run["versions"].items() if k != "source")
+        lines.append(f"Run on {run['date'][:10]} on {run['machine']}, with {software}.")
+    given = {row["patterns_sha256"]: row["patterns"] for row in rows if row["patterns"]}
+    lines += [f"{name} has the checksum {checksum[:16]}." for checksum, name in given.items()]
+    return list(dict.fromkeys([*lines, *map(_describe, record["methods"])]))
+
+
+def _describe(method: dict[str, Any]) -> str:
+    if method["method"] == "results":
+        return f"{method['label']} was run elsewhere, and its pictures were scored here."
+    options = ", ".join(
+        f"{name}={name_of(value) if callable(value) else value}"
+        for name, value in method["options"].items()
+        if value is not None
+    )
+    return f"{method['label']} is {method['method']}{' with ' if options else ''}{options}."

@@ -1,0 +1,128 @@
+"""The printed strip: a picture and its reconstructions, each with an enlarged crop and its PSNR."""
+
+import math
+import textwrap
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from csimage.comparison.names import without_extension
+from csimage.comparison.report.printing import PAGE, drawable
+from csimage.comparison.report.summary import Group, shown
+from csimage.comparison.rows import Record
+from csimage.files.images import read_image
+from csimage.support.arrays import Array, describe
+from csimage.support.errors import InputError, warn
+from csimage.support.options import checked
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_ACROSS, _WIDEST_PANEL, _TALLEST = 6, 1.7, 8.0
+# The crop's side is the picture's shorter one over this.
+_ENLARGEMENT = 4
+# A larger picture is reduced, since print would not show more. Its crop is not.
+_LONGEST_SIDE = 768
+_FRAME = "#e69f00"
+
+
+class Strip(NamedTuple):
+    """The picture to show, and its crop's top, left and side. None chooses."""
+
+    picture: str | None
+    crop: tuple[int, ...] | None
+
+
+def checked_strip(picture: Any, crop: Any, names: list[str]) -> Strip:
+    """The arguments of `compare`. The picture's name may lack its extension."""
+    picture = checked("strip", picture, str | None)
+    crop = checked("crop", crop, Sequence[int] | None, at_least=0)
+    if crop is not None and (len(crop) != 3 or not crop[2]):
+        raise InputError(f"crop must be the top, the left and a side above 0, not {crop}")
+    matches = [name for name in names if picture in (name, without_extension(name))]
+    if picture is not None and not matches:
+        raise InputError(f"strip names no picture; choose from {', '.join(names[:20])}")
+    return Strip(matches[0] if matches else None, crop and tuple(crop))
+
+
+def draw(record: Record, group: Group, folder: Path, strip: Strip) -> "tuple[Figure, str] | None":
+    """The strip of the group's first seed, and its caption; None if there is nothing to show."""
+    from matplotlib.figure import Figure
+
+    rows = [r for r in group.rows if r["picture"] and (folder / r["picture"]).is_file()]
+    rows = [row for row in rows if row["seed"] in group.seeds[:1]]
+    name = strip.picture or next(iter(group.pictures), None)
+    rows = [row for row in rows if row["image"] == name]
+    source = next((each["picture"] for each in record["images"] if each["name"] == name), None)
+    if not rows or source is None or not (folder / source).is_file():
+        return None
+    images = [read_image(folder / path) for path in (source, *(row["picture"] for row in rows))]
+    top, left, side = _crop(images, strip.crop)
+    texts = [("original", "psnr_cosparse /\npsnr_standard")]
+    for row in rows:
+        psnrs = " / ".join(shown(kind, row[kind]) for kind in ("psnr_cosparse", "psnr_standard"))
+        texts.append((row["method"], f"{psnrs} dB".replace("-", "−")))
+
+    lines = math.ceil(len(images) / _MOST_ACROSS)
+    across = math.ceil(len(images) / lines)
+    aspect = min(max(images[0].shape[0] / images[0].shape[1], 0.2), 2)
+    width = min(PAGE / across, _WIDEST_PANEL, max(_TALLEST / lines - 0.5, 0.4) / (1 + aspect))
+    captions = [f"{textwrap.fill(drawable(a), round(16 * width))}\n{b}" for a, b in texts]
+    below = 0.08 + 0.125 * max(1 + caption.count("\n") for caption in captions)
+    figure = Figure((across * width, lines * (width * (1 + aspect) + below)))
+    heights = [width * aspect, width, below] * lines
+    grid = figure.add_gridspec(3 * lines, across, height_ratios=heights, wspace=0.03, hspace=0.02)
+    grid.update(left=0.004, right=0.996, top=0.996, bottom=0)
+    for index, (image, caption) in enumerate(zip(images, captions, strict=True)):
+        line, column = divmod(index, across)
+        whole, detail = (figure.add_subplot(grid[3 * line + part, column]) for part in (0, 1))
+        _show(whole, image)
+        _show(detail, image[top : top + side, left : left + side])
+        across_box, down_box = np.array([[0, 1, 1, 0, 0], [0, 0, 1, 1, 0]]) * side
+        whole.plot(
+            left + across_box,
+            top + down_box,
+            color=_FRAME,
+            linewidth=0.8,
+            scalex=False,
+            scaley=False,
+        )
+        detail.text(0.5, -0.04, caption, transform=detail.transAxes, ha="center", va="top", size=7)
+    place = f"The crop has {side} x {side} pixels, from row {top} and column {left}"
+    reason = "" if strip.crop else ", where the results differ most"
+    return figure, f"{name}; {group.title}. {place}{reason}."
+
+
+def _show(axes: Any, image: Array) -> None:
+    from PIL import Image
+
+    picture = Image.fromarray(np.rint(255 * image).astype(np.uint8))
+    picture.thumbnail((_LONGEST_SIDE, _LONGEST_SIDE))
+    # Enlarged here, since some viewers would blur the pixels of a small crop.
+    factor = max(_LONGEST_SIDE // 2 // max(picture.size), 1)
+    picture = picture.resize(
+        (factor * picture.width, factor * picture.height), Image.Resampling.NEAREST
+    )
+    extent = 0, image.shape[1], image.shape[0], 0
+    axes.imshow(np.asarray(picture.convert("RGB")), interpolation="none", extent=extent)
+    axes.set_axis_off()
+
+
+def _crop(images: list[Array], given: tuple[int, ...] | None) -> tuple[int, ...]:
+    """The given crop, or the square in which the results differ most."""
+    from scipy.ndimage import uniform_filter
+
+    size = images[0].shape[:2]
+    if given is not None:
+        if all(start + given[2] <= length for start, length in zip(given, size, strict=False)):
+            return given
+        warn(f"the crop does not fit a picture of {describe(size)}, so another was chosen")
+    side = max(min(size) // _ENLARGEMENT, 1)
+    rivals = images[1:] if len(images) > 2 else images
+    spread = np.var([np.atleast_3d(image).mean(axis=2) for image in rivals], axis=0)
+    sums = uniform_filter(spread, side, origin=-(side // 2))[
+        : size[0] - side + 1, : size[1] - side + 1
+    ]
+    return *map(int, np.unravel_index(np.argmax(sums), sums.shape)), side

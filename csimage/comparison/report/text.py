@@ -1,0 +1,129 @@
+"""The results as text: for the terminal, CSV and Markdown. Names stay text in each."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator
+
+from csimage.api.score import COSPARSE_NOTE
+from csimage.comparison.report.content import MARKS, Content
+from csimage.comparison.report.summary import DEFINITIONS
+from csimage.comparison.report.tables import QUOTED, Cell, Grid, Table
+from csimage.comparison.rows import COLUMNS, FIGURES, Record
+
+
+def terminal(record: Record) -> str:
+    """The means in aligned columns, and the answer."""
+    content, lines = Content(record), []
+    tables = content.means + (content.by_rate if record["published"] else [])
+    for table in tables:
+        lines.append(f"{table.title}. {table.note}")
+        for panel in table.panels:
+            rows = [[panel.title or table.corner, *table.columns]]
+            for label, cells in panel.rows:
+                rows.append([label, *(" / ".join(n.text for n in cell) for cell in cells)])
+            first, *widths = (max(7, *map(len, column)) for column in zip(*rows, strict=True))
+            for label, *texts in rows:
+                lines.append("  ".join(["", label.ljust(first), *map(str.rjust, texts, widths)]))
+        lines.append("")
+    lines += [f"{title}: {method}, {detail}" for title, method, detail in content.verdicts]
+    lines += [f"Failed: {line}" for line in content.failures]
+    lines += [f"Note: {line}" for line in content.cautions]
+    return "\n".join([*lines, content.colour, COSPARSE_NOTE])
+
+
+def runs_csv(content: Content) -> str:
+    """A row for each run."""
+    return _csv([COLUMNS, *([row[name] for name in COLUMNS] for row in content.record["results"])])
+
+
+def by_rate_csv(content: Content) -> str:
+    """A column for each rate."""
+    rates = list(dict.fromkeys(rate for grid in content.rate_grids for rate in grid.others))
+    rows: list[list[object]] = [["sampling", "figure", "method", "quoted", *rates]]
+    for grid in content.rate_grids:
+        for figure, numbers in _numbers(grid):
+            for method in grid.entries:
+                cells = [numbers.get((method, rate)) for rate in rates]
+                if any(cell is not None for cell in cells):
+                    name, is_quoted = method.removesuffix(QUOTED), method.endswith(QUOTED)
+                    rows.append([grid.title, figure, name, is_quoted, *cells])
+    return _csv(rows)
+
+
+def by_picture_csv(content: Content) -> str:
+    """A column for each method."""
+    methods = list(dict.fromkeys(m for grid in content.picture_grids for m in grid.entries))
+    titles = (re.sub(f"{QUOTED}$", " (quoted)", method) for method in methods)
+    rows: list[list[object]] = [["sampling", "figure", "picture", *titles]]
+    for grid in content.picture_grids:
+        for figure, numbers in _numbers(grid):
+            for picture in grid.others:
+                cells = (numbers.get((method, picture)) for method in methods)
+                rows.append([grid.title, figure, picture, *cells])
+    return _csv(rows)
+
+
+def _numbers(grid: Grid) -> Iterator[tuple[str, dict[tuple[str, str], float]]]:
+    """Each figure and each deviation that the grid has, by method and by rate or picture."""
+    for figure in FIGURES[:3]:
+        for part, name in enumerate((figure, f"{figure} deviation")):
+            numbers = {
+                (method, other): round(number, 5)
+                for method, entries in grid.entries.items()
+                for other, figures in entries.items()
+                if figure in figures and (number := figures[figure][part]) is not None
+            }
+            if numbers:
+                yield name, numbers
+
+
+def _csv(rows: Iterable[Iterable[object]]) -> str:
+    """Text that a spreadsheet would take for a formula gets a leading '."""
+    file = io.StringIO()
+    csv.writer(file).writerows(
+        [re.sub(r"^(?= *[-=+@])", "'", cell) if isinstance(cell, str) else cell for cell in row]
+        for row in rows
+    )
+    return file.getvalue()
+
+
+def markdown(content: Content, figures: Iterable[tuple[str, str]]) -> str:
+    """The whole report. `figures` has each one's path without the extension, and its caption."""
+    lines = ["# Comparison of reconstruction methods", ""]
+    for title, method, detail in content.verdicts:
+        lines.append(f"- **{title}: {_escaped(method)}**, {_escaped(detail)}")
+    lines += [f"- Note: {_escaped(line)}" for line in content.cautions]
+    lines += ["", f"{MARKS} {content.colour}"]
+    for table in content.means:
+        lines += _table("##", table)
+    for title, tables in (("rate", content.by_rate), ("picture", content.by_picture)):
+        lines += ["", f"## By {title}", *(line for t in tables for line in _table("###", t))]
+    lines += ["", "## Figures"]
+    for path, caption in figures:
+        lines += ["", f"![{_escaped(caption)}]({path}.svg)", "", _escaped(caption)]
+    if content.failures:
+        lines += ["", "## Failures", "", *(f"- {_escaped(line)}" for line in content.failures)]
+    lines += ["", "## Definitions, in dB", ""]
+    lines += [f"- `{name}` = {text}" for name, text in DEFINITIONS.items()]
+    lines += ["", "## Provenance", "", *(f"- {_escaped(line)}" for line in content.provenance)]
+    return "\n".join(lines) + "\n"
+
+
+def _table(level: str, table: Table) -> list[str]:
+    lines = ["", f"{level} {_escaped(table.title)}", "", _escaped(table.note)]
+    for panel in table.panels:
+        titles = map(_escaped, (panel.title or table.corner, *table.columns))
+        lines += ["", f"| {' | '.join(titles)} |", "| --- |" + " ---: |" * len(table.columns)]
+        for label, cells in panel.rows:
+            lines.append(f"| {_escaped(label)} | {' | '.join(map(_cell, cells))} |")
+    return lines
+
+
+def _cell(cell: Cell) -> str:
+    return " / ".join(("{}", "**{}**", "<u>{}</u>")[rank].format(text) for text, rank in cell)
+
+
+def _escaped(text: str) -> str:
+    """An underscore inside a word is no emphasis, and reads better bare."""
+    return re.sub(r"[\\`*\[\]<>|&~$#!]|(?<![^\W_])_|_(?![^\W_])|^[-+]", r"\\\g<0>", text)

@@ -1,0 +1,89 @@
+"""A CSV file of figures that are quoted from papers."""
+
+import csv
+import math
+import re
+from pathlib import Path
+from typing import Any
+
+from csimage.files.text_lines import read_lines
+from csimage.support.errors import InputError, warn
+
+_FIGURES = {"psnr_cosparse": (-400, 400), "psnr_standard": (0, 400), "ssim": (-1, 1)}
+_TEXTS = ("method", "image", "operator", "source")
+_OTHER_NAMES = {"psnr": "psnr_standard", "picture": "image", "ratio": "rate"}
+_NO_VALUE = ("", "-", "--", "—", "n/a", "na", "nan", "null", "none", "#n/a")
+
+
+def read_quoted(path: Path) -> list[dict[str, Any]]:
+    """A dict for each line, with every column, and the rate as a share."""
+    lines = read_lines(path)
+    start, separator, titles = _header(lines, path)
+    if unknown := [each for each in titles if each and each not in (*_FIGURES, *_TEXTS, "rate")]:
+        warn(f"these columns of {path} are not used: {', '.join(unknown)}")
+    entries = []
+    for number, line in lines[start + 1 :]:
+        cells, place = _cells(line, separator), f"{path}, line {number}"
+        if any(cells[len(titles) :]):
+            raise InputError(f"{place} has more cells than the header; quote text that has commas")
+        entries.append((place, dict(zip(titles, cells, strict=False))))
+    if not entries:
+        raise InputError(f"{path} has a header and no figures")
+
+    rates = [_number(place, "rate", entry.get("rate", "")) for place, entry in entries]
+    is_percent = "%" in lines[start][1] or any(rate and rate > 1 for rate in rates)
+    quoted: dict[tuple[Any, ...], dict[str, Any]] = {}
+    for (place, entry), rate in zip(entries, rates, strict=True):
+        if rate is None or not entry.get("method"):
+            raise InputError(f"{place} needs a method and a rate")
+        if "%" in entry["rate"] or is_percent:
+            if rate < 1 and "%" not in entry["rate"] + lines[start][1]:
+                raise InputError(f"{place}: is the rate {rate:g} a share or a percentage? Add %")
+            rate /= 100
+        if not 0 < rate <= 1:
+            raise InputError(f"{place}: the rate must be above 0 and at most 100 %")
+        row: dict[str, Any] = {name: entry.get(name) or None for name in _TEXTS} | {"rate": rate}
+        row |= {name: _figure(place, name, entry.get(name, "")) for name in _FIGURES}
+        key = row["method"], row["image"], row["operator"], rate
+        if quoted.setdefault(key, row) != row:
+            raise InputError(f"{place} gives other figures for {row['method']} at the same rate")
+    return list(quoted.values())
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    return [c.strip() for c in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
+
+
+def _header(lines: list[tuple[int, str]], path: Path) -> tuple[int, str, list[str]]:
+    """The header's place, the separator, and the columns' names without any units."""
+    for index, (_, line) in enumerate(lines):
+        for separator in ",;\t|":
+            words = (re.sub(r"[(\[].*|%| db$", "", c.lower()) for c in _cells(line, separator))
+            titles = [_OTHER_NAMES.get(t := w.strip().replace(" ", "_"), t) for w in words]
+            if {"method", "rate"} <= set(titles) and set(titles) & set(_FIGURES):
+                if twice := [title for title in titles if title and titles.count(title) > 1]:
+                    raise InputError(f"{path} has two columns for {twice[0]}")
+                return index, separator, titles
+    raise InputError(
+        f"{path} needs a header with the columns method, rate and psnr_standard; it may also have "
+        "psnr_cosparse, ssim, image, operator and source"
+    )
+
+
+def _number(place: str, name: str, cell: str) -> float | None:
+    if cell.lower() in _NO_VALUE:
+        return None
+    try:
+        number = float(re.sub(r"(?i)\s*(%|dB)$", "", cell).replace(",", "."))
+    except ValueError:
+        number = math.nan
+    if not math.isfinite(number):
+        raise InputError(f"{place}: the {name} {cell!r} is no number")
+    return number
+
+
+def _figure(place: str, name: str, cell: str) -> float | None:
+    number, (least, most) = _number(place, name, cell), _FIGURES[name]
+    if number is not None and not least <= number <= most:
+        raise InputError(f"{place}: the {name} cannot be {cell}")
+    return number

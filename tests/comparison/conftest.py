@@ -1,0 +1,9 @@
+import pytest
+
+from csimage.comparison import report
+
+
+@pytest.fixture
+def no_figures(monkeypatch):
+    """Spares the time of the printed figures."""
+    monkeypatch.setattr(report, "_write_figures", lambda *_: [])

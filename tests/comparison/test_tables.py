@@ -1,0 +1,230 @@
+"""What a paper takes from a report: the tables, the figures and the provenance."""
+
+import csv
+import json
+import re
+import shutil
+import subprocess
+from pathlib import Path
+from statistics import mean, stdev
+
+import numpy as np
+import pandas
+import pytest
+from skimage.color import rgb2ycbcr
+
+import csimage
+from csimage import InputError, InputWarning
+from csimage.comparison.report import latex
+from csimage.comparison.report.tables import Number, Panel, Table
+from csimage.files.quoted_figures import read_quoted
+
+RANDOM = np.random.RandomState(0)
+
+
+def linear(measured):
+    return csimage.reconstruct(measured, "linear").image
+
+
+def read(path):
+    return Path(path).read_text(encoding="utf-8")
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_each_matrix_and_mask_is_a_condition_with_its_nominal_rate(command, grey):
+    csimage.write_image("x.png", grey[:40, :40])
+    for name, rows in (("a", 272), ("b", 272), ("c", 43)):
+        np.save(name, RANDOM.standard_normal((rows, 1089)))
+    np.save("m", np.hypot(*np.indices((40, 40)) - 20) < 10.1)
+    flags = "--matrix a.npy --matrix b.npy --matrix c.npy --mask m.npy --methods linear"
+    _, out, _ = command(f"compare x.png -o out --workers 1 {flags}")
+    titles = re.findall(r"^(\w+), rate (.*?)\. Means", out, re.M)
+    assert titles == [("matrix", r) for r in ("4 %", "25 % (a)", "25 % (b)")] + [
+        ("fourier", "20.31 %")
+    ]
+    assert json.loads(read("out/results.json"))["results"][0]["rate"] == 4 * 272 / 1600
+    matrices = [np.load("a.npy"), np.load("c.npy")]
+    assert len(csimage.compare(grey, "linear", matrix=matrices, workers=1).rows) == 2
+    assert len(csimage.compare(grey, "linear", matrix=np.eye(4)[:2].tolist()).rows) == 1
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_no_repeated_flag_is_dropped_silently(command, grey):
+    csimage.write_image("x.png", grey[:32, :32])
+    lists = "--rates 0.1 --rates 0.2 --methods linear --methods tv --seed 0 --seed 1 --workers 1"
+    assert len(json.loads(command(f"compare x.png -o out --json {lists}")[1])["results"]) == 8
+    assert "--rate was given more" in command("sample x.png -o y.npz --rate 0.1 --rate 0.2")[2]
+    line = "reconstruct y.npz -o y.png --method tv:iterations=2 --iterations 3"
+    assert "iterations was given more" in command(line)[2]
+
+
+def test_a_result_on_another_scale_fails_or_warns(grey):
+    methods = {
+        "levels": lambda measured: 255 * linear(measured),
+        "tiny": lambda measured: linear(measured) / 255,
+        "signed": lambda measured: 2 * linear(measured) - 1,
+        "bytes": lambda measured: (255 * linear(measured).clip(0, 1)).astype(np.uint8),
+        "poor": lambda measured: measured.operator.adjoint(measured.values),
+    }
+    with pytest.warns(InputWarning, match="signed on image 1: .* another scale"):
+        rows = csimage.compare(grey, methods, 0.1).rows
+    assert ["another scale" in (row["reason"] or "") for row in rows] == [1, 1, 0, 0, 0]
+    assert [bool(row["warning"]) for row in rows] == [0, 0, 1, 0, 0]
+    with pytest.warns(InputWarning, match="255 times"):
+        csimage.score(grey, 255 * grey)
+
+
+@pytest.mark.parametrize("grey", [False, True])
+def test_matlab_s_luma(colour, grey):
+    comparison = csimage.compare(colour, "linear", 0.25, luma="matlab", grey=grey)
+    truth = rgb2ycbcr(colour)[..., 0] / 255
+    found = linear(csimage.sample(truth if grey else colour, 0.25)).clip(0, 1)
+    found = found if grey else rgb2ycbcr(found)[..., 0] / 255
+    expected = -10 * np.log10(np.mean((found - truth) ** 2))
+    assert comparison.rows[0]["psnr_standard"] == pytest.approx(expected, abs=1e-3)
+    assert "MATLAB's luma" in str(comparison)
+    plain = csimage.compare(colour, "linear", 0.25, luma="full", grey=grey)
+    assert expected - plain.rows[0]["psnr_standard"] == pytest.approx(1.32, abs=0.02)
+    assert "full-range" in str(plain)
+
+
+@pytest.fixture(scope="module")
+def section(tmp_path_factory, grey):
+    folder = tmp_path_factory.mktemp("section")
+    (folder / "quoted.csv").write_text("method,rate,psnr,source\nNet,30,99,Paper\nNet,70,99,\n")
+    pictures = {"a.png": grey[:48, :48], "b.png": grey[48:, 48:]}
+    methods = {"linear": "linear", "TV λ": "tv:iterations=6", "ℓ₁ 小波 é_ß": "caiht"}
+    options = {"published": folder / "quoted.csv", "trace": True, "crop": (4, 5, 9), "strip": "b"}
+    comparison = csimage.compare(
+        pictures, methods, [0.1, 0.3], seed=[0, 1, 2], output=folder, workers=1, **options
+    )
+    return folder, comparison
+
+
+def test_the_tables_have_the_means_and_their_deviation_over_the_seeds(section):
+    folder, comparison = section
+    frame = pandas.DataFrame(comparison.rows).query("nominal_rate == 0.3 and method == 'TV λ'")
+    seeds = frame.groupby("seed")["psnr_standard"].mean().tolist()
+    table = {
+        (row["figure"], row["method"]): row
+        for row in csv.DictReader(read(folder / "by-rate.csv").splitlines())
+    }
+    assert next(iter(table))[0] == "psnr_cosparse"
+    assert float(table["psnr_standard", "TV λ"]["30 %"]) == pytest.approx(mean(seeds), abs=1e-4)
+    deviation = float(table["psnr_standard deviation", "TV λ"]["30 %"])
+    assert deviation == pytest.approx(stdev(seeds), abs=1e-4)
+    assert table["psnr_standard", "Net"]["quoted"] == "True"
+    assert f"{mean(seeds):.2f} ± {stdev(seeds):.2f}" in read(folder / "report.md")
+    by_picture = pandas.read_csv(folder / "by-picture.csv").set_index(
+        ["sampling", "figure", "picture"]
+    )
+    expected = frame.query("image == 'b.png'")["ssim"].mean()
+    assert by_picture["TV λ"]["gaussian, rate 30 %", "ssim", "b"] == pytest.approx(
+        expected, abs=1e-4
+    )
+
+
+def test_the_best_is_bold_the_second_underlined_and_quotes_are_marked(section):
+    folder, comparison = section
+    text = read(folder / "report.md")
+    panel = text[text.index("| psnr_standard in dB / SSIM") :].split("\n\n")[0].splitlines()[2:]
+    cells = {line.split(" | ")[0][2:]: line.split(" | ")[2].split(" / ")[0] for line in panel}
+    assert cells.pop("Net †") == "**99.00** |"
+    ours = sorted(cells.values(), key=lambda cell: float(re.search(r"[\d.]+", cell)[0]))
+    assert [cell.startswith("<u>") for cell in ours] == [False, False, True]
+    assert "not rerun (Net: Paper)" in text and "operator and rate: 70 %" in text
+    assert "Best: Net" not in str(comparison)
+
+
+def test_the_trace_ends_at_the_result_and_stays_out_of_the_rows(section):
+    folder, comparison = section
+    row = json.loads(read(folder / "results.json"))["results"][1]
+    trace = row["trace"]["psnr_standard"]
+    assert len(trace) == 6 and trace[-1] == pytest.approx(row["psnr_standard"], abs=1e-3)
+    assert len(set(trace)) == 6 and "trace" not in comparison.rows[1]
+
+
+def test_the_figures_are_there_in_print_size(section):
+    folder, _ = section
+    kinds = [file.name.split("_")[0] for file in sorted(folder.glob("figures/*.pdf"))]
+    assert kinds == [
+        f"psnr-{k}" for k in ["convergence"] * 2 + ["rate"] + ["strip"] * 2 + ["time"] * 2
+    ]
+    assert 'width="244.8pt"' in read(folder / "figures/psnr-rate_gaussian.svg")
+    assert "b.png; gaussian, rate 10 %. The crop has 9 x 9 pixels, from row 4" in read(
+        folder / "report.md"
+    )
+
+
+def test_results_show_in_a_notebook(section, colour):
+    html = section[1]._repr_html_()
+    assert html.index("psnr_cosparse in") < html.index("psnr_standard in") and "<img" in html
+    result = csimage.reconstruct(csimage.sample(colour, 0.25), "linear")
+    assert "<img" in result._repr_html_() and "linear" in result._repr_html_()
+    score = csimage.score(colour, result.image)
+    assert f"<td>{score.psnr_cosparse:.2f} dB</td>" in score._repr_html_()
+
+
+def compiled(folder, name):
+    """The text of the PDF. Nothing may stick out of the page."""
+    if not (shutil.which("pdflatex") and shutil.which("pdftotext")):
+        pytest.skip("needs pdflatex and pdftotext on the PATH")
+    line = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", f"{name}.tex"]
+    log = subprocess.run(line, cwd=folder, capture_output=True, errors="replace", text=True)
+    assert log.returncode == 0, log.stdout[-2000:]
+    assert "Overfull" not in log.stdout and "too large" not in log.stdout
+    line = ["pdftotext", "-layout", f"{name}.pdf", "-"]
+    return subprocess.run(line, cwd=folder, capture_output=True, text=True, check=True).stdout
+
+
+def test_the_whole_section_compiles(section):
+    text = compiled(section[0], "report")
+    assert "TV λ" in text and "[U+5C0F]" in text and "Figure 7" in text
+
+
+def test_a_long_and_wide_table_loses_no_cell_in_a_plain_article(tmp_path):
+    rows = [
+        (f"row {r} Ωğ²—&", [[Number(f"-{r}.{c:02}"), Number("0.9123", c % 3)] for c in range(13)])
+        for r in range(130)
+    ]
+    table = Table("many", "method", [f"{c} %" for c in range(13)], [Panel("one", rows)] * 2, "")
+    (tmp_path / "t.tex").write_text(latex.tables([table], ""), encoding="utf-8")
+    start = r"\documentclass{article}\usepackage{booktabs,graphicx}\begin{document}"
+    (tmp_path / "paper.tex").write_text(start + r"\input{t}\end{document}")
+    assert compiled(tmp_path, "paper").count("0.9123") == 2 * 130 * 13
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "method,rate,psnr_standard,ssim\nNet,0.25,32.5,\n",
+        "\ufeffFrom table 2\r\n\r\nMethod;Rate (%);PSNR (dB);SSIM\r\nNet;25;32,5;–\r\n",
+        'psnr\trate\tmethod\n32.5 dB\t25 %\t"Net"\n',
+    ],
+)
+def test_quoted_figures_as_people_save_them(tmp_path, text):
+    (tmp_path / "q.csv").write_bytes(text.encode())
+    (quoted,) = read_quoted(tmp_path / "q.csv")
+    assert [quoted[k] for k in ("method", "rate", "psnr_standard", "ssim")] == [
+        "Net",
+        0.25,
+        32.5,
+        None,
+    ]
+
+
+@pytest.mark.parametrize(
+    ("lines", "message"),
+    [
+        ("Net,0.5,30\nNet,25,31", "share or a percentage"),
+        ("Net,25,30\nNet,25,31", "line 3 gives other figures"),
+        ("Net,25,30,5", "more cells than the header"),
+        ("Net,25,high", "is no number"),
+        ("Net,25,-30", "cannot be -30"),
+        (",25,30", "needs a method"),
+    ],
+)
+def test_doubtful_quoted_figures_are_refused(tmp_path, lines, message):
+    (tmp_path / "q.csv").write_text(f"method,rate,psnr\n{lines}")
+    with pytest.raises(InputError, match=message):
+        read_quoted(tmp_path / "q.csv")
