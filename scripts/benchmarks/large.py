@@ -18,7 +18,7 @@ SIZES = [(1000, 1000), (2000, 3000), (4000, 6000)]
 
 
 def run(data: Data, methods: list[str] | None) -> None:
-    _tiles_and_threads(data, methods or ["caiht", "fpb", "lowrank"])
+    _tiles_and_threads(data, methods or ["caiht", "fpb"])
     _scaling(data)
     _commands(data)
 

@@ -40,7 +40,8 @@ def provenance(record: Record) -> list[str]:
         lines.append(f"Run on {run['date'][:10]} on {run['machine']}, with {software}.")
     given = {row["patterns_sha256"]: row["patterns"] for row in rows if row["patterns"]}
     lines += [f"{name} has the checksum {checksum[:16]}." for checksum, name in given.items()]
-    return list(dict.fromkeys([*lines, *map(_describe, record["methods"])]))
+    described = (m for m in record["methods"] if m["options"] or m["label"] != m["method"])
+    return list(dict.fromkeys([*lines, *map(_describe, described)]))
 
 
 def _describe(method: dict[str, Any]) -> str:
