@@ -1,6 +1,8 @@
 """How every kernel is compiled."""
 
+import hashlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -12,6 +14,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Serial and without the GIL: Numba's own threads die after a fork, or when two callers share them.
 _SETTINGS = {"nogil": True, "fastmath": True, "error_model": "numpy"}
+_SOURCES = hashlib.sha256(
+    b"".join(file.read_bytes() for file in sorted(Path(__file__).parent.glob("*.py")))
+).hexdigest()[:12]
 
 
 def target_features() -> list[str]:
@@ -22,6 +27,9 @@ def target_features() -> list[str]:
 
 def kernel(function: Function) -> Function:
     """Compile `function` on its first call, and keep the code on disk where that is possible."""
+    # Numba notices a change only in a kernel's own file, and not in those that it calls. It names
+    # the stored code after the function, so the name is made to stand for all the files.
+    function.__qualname__ += f"_{_SOURCES}"
     try:
         return cast(Function, numba.njit(cache=True, **_SETTINGS)(function))
     except RuntimeError:  # no folder is writable

@@ -1,0 +1,39 @@
+"""Compiled code that is kept on disk, and code for other processors."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+from csimage.kernels import compiler
+
+
+def test_a_change_to_a_called_kernel_is_noticed(tmp_path):
+    shutil.copy(compiler.__file__, tmp_path)
+    head = "from compiler import kernel\n{}\n@kernel\ndef {}():\n    return {}\n"
+    (tmp_path / "outer.py").write_text(head.format("from inner import inner", "outer", "inner()"))
+    script = "from outer import outer; print(outer(), len(outer.stats.cache_hits))"
+    printed = []
+    for value in (1, 1, 22):
+        (tmp_path / "inner.py").write_text(head.format("", "inner", value))
+        line = [sys.executable, "-c", script]
+        printed.append(subprocess.check_output(line, cwd=tmp_path, text=True).split())
+    assert printed == [["1", "0"], ["1", "1"], ["22", "0"]]
+
+
+def test_the_patch_kernels_are_right_at_the_other_width(root, tmp_path):
+    """Lanes are as wide as this processor suits, so the other width would go untested."""
+    script = """
+import sys, pytest
+from csimage.kernels import compiler
+has_wide = "+avx512f" in compiler.target_features()
+compiler.target_features = lambda: [] if has_wide else ["+avx512f"]
+from csimage.kernels.lanes import WIDTH
+assert WIDTH == (8 if has_wide else 16)
+sys.exit(pytest.main(["-q", "-p", "no:cacheprovider", "tests/transforms/test_patches.py"]))
+"""
+    variables = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    done = subprocess.run(
+        [sys.executable, "-c", script], cwd=root, env=variables, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
