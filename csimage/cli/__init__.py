@@ -22,7 +22,7 @@ from csimage.cli.patterns import patterns
 from csimage.cli.reconstruct import reconstruct
 from csimage.cli.sample import sample
 from csimage.cli.score import score
-from csimage.cli.terminal import USER_ERRORS, explain, tell
+from csimage.cli.terminal import SPELL_IN_ASCII, USER_ERRORS, explain, tell
 from csimage.support import long_steps
 from csimage.support.errors import InputWarning, warn_of_repeat
 from csimage.support.version import __version__
@@ -67,7 +67,7 @@ def main(arguments: list[str] | None = None) -> NoReturn:
     """Run a command. A user's mistake ends it with a message and no traceback."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")  # formulas on a terminal without Unicode
+            stream.reconfigure(errors=SPELL_IN_ASCII)
     try:
         sys.path.append(str(Path.cwd()))  # the user's own module:function may be there
         with warnings.catch_warnings():

@@ -1,6 +1,8 @@
 """Results go to standard output; messages and progress bars go to standard error."""
 
+import codecs
 import sys
+import unicodedata
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -11,6 +13,22 @@ from csimage.support.errors import InputError
 
 #: What a user's mistake, or the machine's limits, can raise. These get no traceback.
 USER_ERRORS = (InputError, OSError, MemoryError)
+
+#: The handler of encoding errors that keeps formulas readable on a terminal without Unicode.
+SPELL_IN_ASCII = "csimage.spell"
+_SPELLINGS = {"‖": "||", "∞": "_inf", "₂": "_2", "\u0302": "_hat", "ℓ": "l", "±": "+/-", "†": "*"}
+_SPELLINGS |= {"−": "-", "–": "-", "·": "*", "√": "sqrt ", "≤": "<=", "≥": ">=", "²": "^2"}
+
+
+def _spell(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    letter = error.object[error.start]
+    name = unicodedata.name(letter, "")
+    greek = name.split()[-1].lower().replace("lamda", "lambda") if name.startswith("GREEK") else ""
+    return _SPELLINGS.get(letter) or greek or ascii(letter)[1:-1], error.start + 1
+
+
+codecs.register_error(SPELL_IN_ASCII, _spell)
 
 
 def tell(message: str) -> None:

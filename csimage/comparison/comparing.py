@@ -175,8 +175,8 @@ def compare(
             if callback is not None:
                 callback(Progress(done, len(plan.runs)))
         if store and earlier:
-            earlier.keep()
             record = earlier.merged_into(record)
+            earlier.keep(record)
             report.write(record, store, shown)
     for line in cautions(record):
         warn(line)

@@ -38,7 +38,7 @@ class Earlier:
     def __init__(self, store: Store, *, add: bool) -> None:
         self._store, self._add = store, add
         self._file = store.folder / "results.json"
-        self._must_keep = False
+        self._is_unreadable = False
         self._current = self._read(self._file) if self._file.exists() else None
         kept = [self._read(file) for file in store.folder.glob("earlier/results-*.json")]
         older = sorted(filter(None, kept), key=lambda record: record["date"], reverse=True)
@@ -58,19 +58,13 @@ class Earlier:
                 raise InputError(f"{problem}; move it away, or leave out add (--add)") from error
             if file == self._file:
                 warn(f"{problem}; it is kept in {file.parent / 'earlier'}")
-                self._must_keep = True
+                self._is_unreadable = True
             return None
 
     def announce(self, planned: Record) -> None:
         """Say, before any work, which runs of the folder's report the new one will lack."""
-        if self._current is None:
-            return
-        final = self.merged_into(planned, quietly=True)
-        staying = {owner_of_result(final, row) for row in final["results"] if row["method"]}
-        current = self._current
-        dropped = [r for r in _succeeded(current) if owner_of_result(current, r) not in staying]
-        self._must_keep = bool(dropped or (current["published"] and not final["published"]))
-        if dropped and not self._add:
+        rows = [row for row in planned["results"] if row["method"] is not None]
+        if not self._add and (dropped := self._lacking(planned, rows)):
             methods = ", ".join(dict.fromkeys(row["method"] for row in dropped))
             warn(
                 f"the new report will lack {counted(len(dropped), 'run')} of the one in "
@@ -78,7 +72,12 @@ class Earlier:
                 "add=True (--add) merges them, now or later"
             )
 
-    def merged_into(self, new: Record, *, quietly: bool = False) -> Record:
+    def _lacking(self, new: Record, rows: list[Row]) -> list[Row]:
+        """The good runs of the folder's report that these rows do not replace."""
+        old, staying = self._current, {owner_of_result(new, row) for row in rows}
+        return [r for r in _succeeded(old) if owner_of_result(old, r) not in staying] if old else []
+
+    def merged_into(self, new: Record) -> Record:
         """The new record, with the earlier runs that fit it, if they are to be added."""
         if not self._add:
             return new
@@ -87,16 +86,17 @@ class Earlier:
         for record in self._records:
             clashes |= dict.fromkeys(_merge(merged, record))
             merged["published"] = merged["published"] or record["published"]
-        if clashes and not quietly:
+        if clashes:
             warn(
                 f"earlier runs are left out, since the same name now means another picture or "
                 f"other options: {', '.join(clashes)}. They stay in the folder `earlier`"
             )
         return merged
 
-    def keep(self) -> None:
-        """Copy results.json aside, if replacing it would lose anything."""
-        if self._must_keep:
+    def keep(self, new: Record) -> None:
+        """Copy results.json aside, if replacing it by `new` would lose anything."""
+        loses_quotes = self._current and self._current["published"] and not new["published"]
+        if self._is_unreadable or loses_quotes or self._lacking(new, _succeeded(new)):
             date = self._current["date"][:19].replace(":", "") if self._current else "unreadable"
             stem = f"earlier/{'results' if self._current else 'file'}-{date}"
             while (self._store.folder / f"{stem}.json").exists():

@@ -141,7 +141,9 @@ def _trace(trial: Trial, measured: Measurements, result: Any) -> dict[str, list[
     def observe(progress: Progress) -> None:
         scores.append(_score(trial, progress.image))
 
-    options = trial.entrant.options | result.options | {"tile": None}
+    is_chosen = result.method != trial.entrant.method
+    options: dict[str, Any] = trial.entrant.options | (result.options if is_chosen else {})
+    options["tile"] = None
     reconstruct(measured, result.method, threads=1, callback=observe, **options)
     return {name: [round(getattr(each, name), 3) for each in scores] for name in FIGURES[:2]}
 

@@ -53,9 +53,6 @@ class _Tuning:
         _Run(32, 32, 5, 24, (12.0, 0.8)),
         _Run(24, 24, 4, 24, (14.0, 0.8), follows=True),
     )
-    # Above this rate, fewer pixels are enough.
-    HIGH_RATE = 0.45
-    HIGH_RATE_RUNS = (_Run(12, 16, 3, 16, (16.0, 1.2)), *RUNS)
     ITERATIONS = 40
     # The reach at an effort below 1.
     SHORT_REACH = 16
@@ -96,10 +93,8 @@ def lowrank(
     runs: tuple[_Run, ...]
     if effort < _Tuning.SEVERAL_FROM:
         runs, effort = (_Tuning.LONE_RUN,), effort * _Tuning.LONE_RUN_EFFORT
-    elif problem.rate < _Tuning.LOW_RATE:
-        runs = _Tuning.LOW_RATE_RUNS
     else:
-        runs = _Tuning.HIGH_RATE_RUNS if problem.rate > _Tuning.HIGH_RATE else _Tuning.RUNS
+        runs = _Tuning.LOW_RATE_RUNS if problem.rate < _Tuning.LOW_RATE else _Tuning.RUNS
 
     def as_part(done: int, step: Step) -> Step:
         return Step(step.x, (done + step.fraction) / len(runs))

@@ -135,3 +135,11 @@ def test_running_out_of_memory_is_no_traceback(tmp_path):
     )
     assert done.returncode == 1 and done.stderr.startswith("Error: there is not enough memory")
     assert not (tmp_path / "y.npz").exists()
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "ascii"])
+def test_the_formula_is_readable_on_a_console_without_unicode(root, encoding):
+    picture = root / "images/brick.png"
+    line = [sys.executable, "-m", "csimage", "score", picture, picture]
+    out = subprocess.check_output(line, env=os.environ | {"PYTHONIOENCODING": encoding})
+    assert "log10(||x||_inf/||x_hat - x||_2)" in out.decode(encoding)

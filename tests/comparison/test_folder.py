@@ -38,6 +38,15 @@ def test_what_is_dropped_is_said_kept_and_can_be_added_later(run, tmp_path):
     assert "| linear |" in (tmp_path / "out/report.md").read_text(encoding="utf-8")
 
 
+def test_a_good_run_is_kept_when_its_repeat_fails(run, grey, tmp_path):
+    np.save(tmp_path / "a.npy", grey[:32, :32])
+    run([], results={"Net": tmp_path})
+    (tmp_path / "a.npy").unlink()
+    assert len(run([], results={"Net": tmp_path}).failed) == 2
+    (kept,) = tmp_path.glob("out/earlier/*")
+    assert json.loads(kept.read_text())["results"][0]["status"] == "ok"
+
+
 def test_merged_runs_are_never_averaged_with_unlike_ones(run, grey):
     run("linear")
     text = str(run("linear", block=16, add=True))

@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+from scipy.sparse import csr_array
 from skimage.data import shepp_logan_phantom
 
 import csimage
@@ -47,3 +48,21 @@ def test_the_commands_offer_it_and_say_what_it_chose(command, grey):
     figures = json.loads(command("reconstruct y.npz -o out.png --method auto --json")[1])
     assert figures["method"] == "lowrank"
     assert command("compare in.png -o report --methods auto --rates 0.25 --workers 1")[0] == 0
+
+
+@pytest.mark.filterwarnings("ignore:left out as lost")
+@pytest.mark.parametrize("kind", ["colour", "complex", "pixels", "sparse matrix", "lost readings"])
+def test_it_works_on_every_kind_of_measurements(grey, colour, psnr, kind):
+    image, random = grey[16:48, 16:48], np.random.RandomState(0)
+    if kind in ("sparse matrix", "lost readings"):
+        matrix = 1.0 * (random.rand(400, image.size) < 0.1)
+        values = matrix @ image.ravel()
+        if kind == "lost readings":
+            values[::100] = np.nan
+        given = csr_array(matrix) if kind == "sparse matrix" else matrix
+        measured = csimage.Measurements.from_operator(values, given, image.shape, noise=0)
+    else:
+        image = {"colour": colour[:32, :32], "complex": image * (0.6 + 0.8j)}.get(kind, image)
+        measured = csimage.sample(image, 0.4, operator="pixels" if kind == "pixels" else "fourier")
+    chosen, linear = (csimage.reconstruct(measured, name).image for name in ("auto", "linear"))
+    assert psnr(image, chosen) > psnr(image, linear) + 1
