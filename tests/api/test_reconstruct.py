@@ -35,7 +35,7 @@ def test_the_result_describes_itself(grey, colour):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"method": "magic"}, "choose from caiht, tv"),
+        ({"method": "magic"}, "choose from auto, caiht, tv"),
         ({"method": "l0"}, "no image method"),
         ({"sparsity": 3}, "its options are cosparsity, step"),
         ({"step": "long"}, "adaptive or constant"),

@@ -137,7 +137,7 @@ def test_running_out_of_memory_is_no_traceback(tmp_path):
     assert not (tmp_path / "y.npz").exists()
 
 
-@pytest.mark.parametrize("encoding", ["cp1252", "cp437"])
+@pytest.mark.parametrize("encoding", ["cp1252", "latin-1"])
 def test_the_formula_is_readable_on_a_console_without_unicode(root, encoding):
     picture = root / "images/brick.png"
     line = [sys.executable, "-m", "csimage", "score", picture, picture]
