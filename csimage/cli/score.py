@@ -96,8 +96,9 @@ def _score_folders(
 def _show_table(rows: dict[str, dict[str, Any]]) -> None:
     from csimage.api.score import COSPARSE_NOTE
     from csimage.comparison.report.summary import shown
+    from csimage.comparison.rows import QUALITIES
 
-    names, width = ("psnr_cosparse", "psnr_standard", "ssim"), max(map(len, rows))
+    names, width = QUALITIES, max(map(len, rows))
     click.echo(" " * width + "".join(f"{name:>15}" for name in names))
     for label, figures in rows.items():
         click.echo(f"{label:<{width}}" + "".join(f"{shown(n, figures[n]):>15}" for n in names))

@@ -11,7 +11,7 @@ from typing import Any
 
 from csimage.api.score import Luma
 from csimage.comparison import report
-from csimage.comparison.conditions import Condition, conditions, described
+from csimage.comparison.conditions import Condition, conditions
 from csimage.comparison.earlier import FORMAT_VERSION, Earlier
 from csimage.comparison.entrants import Entrant, enter
 from csimage.comparison.pictures import gather
@@ -185,7 +185,7 @@ def compare(
 
 def _blank_record(ways: list[Condition], entrants: list[Entrant], options: Options) -> Record:
     """The provenance, with room for the pictures and the results."""
-    settings = described(ways[0].shared) | {"grey": options.grey, "luma": options.luma}
+    settings = ways[0].settings | {"grey": options.grey, "luma": options.luma}
     for name in ("operator", "rate", "noise", "seed"):
         settings[f"{name}s"] = list(dict.fromkeys(getattr(way, name) for way in ways))
     return {

@@ -12,10 +12,12 @@ import numpy as np
 
 from csimage.api.inputs.matrix_and_mask import as_matrix
 from csimage.api.measurements import Measurements
+from csimage.api.operator import built_operator
 from csimage.api.sample import sample
 from csimage.api.scans import FullScan
 from csimage.comparison.names import printable, slug
 from csimage.comparison.rows import Row
+from csimage.files.images import Picture
 from csimage.operators.table import KINDS
 from csimage.support.arrays import Array, as_numbers
 from csimage.support.errors import InputError, warn
@@ -41,17 +43,26 @@ class Condition:
     patterns: str | None = None
 
     @cached_property
+    def settings(self) -> dict[str, Any]:
+        """The further arguments, with each array as its shape and checksum."""
+        return {
+            name: {"shape": value.shape, "sha256": digest(value)}
+            if isinstance(value, np.ndarray)
+            else value
+            for name, value in self.shared.items()
+        }
+
+    @cached_property
     def columns(self) -> Row:
         """What the rows of its runs say of it."""
-        settings = described(self.shared)
-        given = settings["matrix"] or settings["mask"]
+        given = self.settings["matrix"] or self.settings["mask"]
         return {
             "operator": self.operator,
             "requested_rate": self.rate,
             "noise": self.noise,
             "seed": self.seed,
             "nominal_rate": self.rate or nominal(self._given_share()),
-            "sampling": unusual_settings(self.operator, settings),
+            "sampling": unusual_settings(self.operator, self.settings),
             "patterns": self.patterns,
             "patterns_sha256": given and given["sha256"],
         }
@@ -60,25 +71,25 @@ class Condition:
         matrix, mask = self.shared["matrix"], self.shared["mask"]
         return float(np.mean(mask != 0)) if matrix is None else len(matrix) / matrix.shape[1]
 
-    def measure(self, image: Array | FullScan) -> Measurements:
+    def measure(self, picture: Picture | FullScan) -> Measurements:
         """The same measurements on every call, and on every machine."""
+        image = picture if isinstance(picture, FullScan) else picture.image
         operator = "gaussian" if self.operator == "matrix" else self.operator
         return sample(
             image, self.rate, operator=operator, noise=self.noise, seed=self.seed, **self.shared
         )
 
-    def save(self, image: Array | FullScan, path: Path) -> None:
+    def save(self, picture: Picture | FullScan, path: Path) -> None:
         """Write the measurements with their patterns. If sampling fails, the runs will say so."""
         try:
-            measured = self.measure(image)
+            measured = self.measure(picture)
         except InputError:
             return
-        has_no_mask = measured.operator.name == "multiscale" and not measured.operator.block
-        measured.save(path, embed=not has_no_mask)
+        measured.save(path, embed=built_operator(measured.operator).sensing.patterns() is not None)
 
     def identity(self) -> list[Any]:
         """All that the measurements depend on."""
-        return [self.operator, self.rate, self.noise, self.seed, described(self.shared)]
+        return [self.operator, self.rate, self.noise, self.seed, self.settings]
 
 
 def nominal(rate: float) -> float:
@@ -117,16 +128,6 @@ def digest(array: Array) -> str:
     return total.hexdigest()
 
 
-def described(arguments: dict[str, Any]) -> dict[str, Any]:
-    """The arguments, with each array as its shape and checksum."""
-    return {
-        name: {"shape": value.shape, "sha256": digest(value)}
-        if isinstance(value, np.ndarray)
-        else value
-        for name, value in arguments.items()
-    }
-
-
 def conditions(
     rates: Any, operators: Any, noises: Any, seeds: Any, matrices: Any, masks: Any, **shared: Any
 ) -> list[Condition]:
@@ -150,8 +151,7 @@ def conditions(
         samplings += [(operator, rate, shared, None) for operator, rate in pairs]
     elif rates is not None:
         warn("rates has no effect: a matrix or a mask sets its own rate")
-    # In double precision, so that a checksum does not depend on the type that it came in.
-    for name, matrix in _arrays("matrix", matrices, lambda a: as_matrix(a).astype(np.float64)):
+    for name, matrix in _arrays("matrix", matrices, _in_double_precision):
         samplings.append(("matrix", None, shared | {"matrix": matrix}, name))
     for name, mask in _arrays("mask", masks, lambda array: as_numbers(array, "the mask")):
         kinds = dict.fromkeys("fourier" if each == "gaussian" else each for each in operators)
@@ -161,6 +161,11 @@ def conditions(
         for operator, rate, arguments, name in samplings
         for noise, seed in product(dict.fromkeys(noises), dict.fromkeys(seeds))
     ]
+
+
+def _in_double_precision(matrix: Any) -> Array:
+    """So that its checksum does not depend on the type that it came in."""
+    return as_matrix(matrix).astype(np.float64, copy=False)
 
 
 def _arrays(kind: str, given: Any, check: Callable[[Any], Array]) -> list[tuple[str, Array]]:

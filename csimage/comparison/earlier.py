@@ -152,11 +152,10 @@ def _upgraded(record: Record) -> Record:
             row["patterns_sha256"] = given and given["sha256"]
     record["results"] = rows
     for row in _succeeded(record):
-        owner_of_result(record, row)
+        _image_and_method(record, row)  # raises if the record lacks either
     for each in (*record["images"], *_succeeded(record)):
-        if PurePosixPath(each["picture"]).parts[0] != "pictures" or ".." in each["picture"].split(
-            "/"
-        ):
+        parts = PurePosixPath(each["picture"]).parts
+        if parts[0] != "pictures" or ".." in parts:
             raise ValueError(f"{each['picture']} is outside the folder of pictures")
     return record
 

@@ -45,13 +45,13 @@ def gather(images: Any, *, grey: bool, luma: str | None = None) -> list[Subject]
         Subject(
             printable(name),
             os.fspath(image) if _is_path(image) else None,
-            partial(read_source, image, grey=grey, luma=luma),
+            partial(_read, image, grey=grey, luma=luma),
         )
         for name, image in named
     ]
 
 
-def read_source(source: Any, *, grey: bool, luma: str | None) -> Picture | FullScan:
+def _read(source: Any, *, grey: bool, luma: str | None) -> Picture | FullScan:
     """The picture or the scan in a file or an array."""
     is_matlab = grey and luma == "matlab"
     if _is_path(source):

@@ -8,7 +8,7 @@ from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
-from csimage.api.scans import FullScan
+from csimage.api.scans import FullScan, read_picture_or_scan
 from csimage.api.score import Luma
 from csimage.comparison import workers
 from csimage.comparison.conditions import Condition, digest, name_of_condition
@@ -16,12 +16,12 @@ from csimage.comparison.earlier import owner_of_original, owner_of_result
 from csimage.comparison.elsewhere import find_result, folders_by_condition
 from csimage.comparison.entrants import Entrant
 from csimage.comparison.names import slug, without_extension
-from csimage.comparison.pictures import Subject, read_source
+from csimage.comparison.pictures import Subject
 from csimage.comparison.rows import COLUMNS, Record, Row
 from csimage.comparison.store import Store, key_of
 from csimage.comparison.trial import Result, Trial, as_png, black_and_white, failure
 from csimage.files.images import Picture
-from csimage.files.pictures.raster import is_grey
+from csimage.files.pictures.raster import is_grey, to_luma
 from csimage.support.arrays import Array
 from csimage.support.errors import InputError
 
@@ -111,7 +111,7 @@ class Plan:
                 stem = slug(without_extension(subject.name))
                 stem = f"measurements/{name_of_condition(condition.columns)}/{stem}"
                 path = self._store.place(self._store.claim(stem, ".npz", (owner, key)))
-                condition.save(picture if isinstance(picture, FullScan) else picture.image, path)
+                condition.save(picture, path)
         return owner
 
     def _luma(self, picture: Picture | FullScan) -> Luma | None:
@@ -167,10 +167,10 @@ class Plan:
 
     def _read_result(self, folder: Path, name: str, picture: Picture | FullScan) -> Array:
         """A grey result is often saved with three equal channels, which are then no colour."""
-        file = find_result(folder, name)
-        image = read_source(file, grey=False, luma=None).image
+        image = read_picture_or_scan(find_result(folder, name)).image
         if picture.image.ndim == 2 and image.ndim == 3:
             if is_grey(image):
                 return image[..., 0]
-            return read_source(file, grey=self._options.grey, luma=self._options.luma).image
+            if self._options.grey:
+                return to_luma(image, self._options.luma or "full")
         return image

@@ -6,7 +6,9 @@ Row = dict[str, Any]
 #: What results.json holds.
 Record = dict[str, Any]
 
-FIGURES = ("psnr_cosparse", "psnr_standard", "ssim", "seconds")
+PSNRS = ("psnr_cosparse", "psnr_standard")
+QUALITIES = (*PSNRS, "ssim")
+FIGURES = (*QUALITIES, "seconds")
 COLUMNS = (
     *("image", "operator", "rate", "method", *FIGURES, "iterations", "status", "reason"),
     *("requested_rate", "noise", "seed", "converged", "snr", "relative_error", "picture"),

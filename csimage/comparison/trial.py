@@ -17,7 +17,7 @@ from csimage.api.score import Luma, Score, check_shapes, score
 from csimage.comparison.conditions import Condition
 from csimage.comparison.entrants import Entrant
 from csimage.comparison.names import printable
-from csimage.comparison.rows import FIGURES
+from csimage.comparison.rows import PSNRS
 from csimage.files.display import UNIT_RANGE, to_picture
 from csimage.files.images import Picture
 from csimage.files.pictures.png import write_png
@@ -86,8 +86,7 @@ def as_png(image: Array, limits: tuple[float, float]) -> bytes:
 
 def _run(trial: Trial) -> Result:
     entrant = trial.entrant
-    is_scan = isinstance(trial.picture, FullScan)
-    measured = trial.condition.measure(trial.picture if is_scan else trial.picture.image)  # type: ignore[arg-type]
+    measured, levels = trial.condition.measure(trial.picture), _levels(trial.picture)
     is_ours, seconds = entrant.function is None and entrant.folder is None, None
     if is_ours:
         reconstruct(measured, "linear", threads=1)  # the factorisation serves all methods alike
@@ -104,7 +103,8 @@ def _run(trial: Trial) -> Result:
     mismatch = None if is_ours else compare_scales(trial.picture.image, estimate)
     if mismatch and mismatch.is_gross:
         raise InputError(mismatch.message)
-    figures = asdict(_score(trial, estimate))
+    estimate = _comparable(trial, levels, estimate)
+    figures = asdict(score(trial.picture.image, estimate, peak=levels.peak, luma=trial.luma))
     iterations, converged = getattr(result, "iterations", None), getattr(result, "converged", None)
     figures |= {
         "rate": measured.rate,
@@ -116,36 +116,34 @@ def _run(trial: Trial) -> Result:
         "status": "ok",
     }
     if trial.trace:
-        figures["trace"] = _trace(trial, measured, result) if is_ours else None
-    return Result(figures, as_png(_comparable(trial, estimate), black_and_white(trial.picture)))
+        figures["trace"] = _trace(trial, levels, measured, result) if is_ours else None
+    return Result(figures, as_png(estimate, black_and_white(trial.picture)))
 
 
-def _comparable(trial: Trial, estimate: Array) -> Array:
+def _comparable(trial: Trial, levels: Levels, estimate: Array) -> Array:
     if isinstance(trial.picture, FullScan):
         return trial.picture.comparable(estimate)
     is_real = np.isrealobj(trial.picture.image) and np.isrealobj(estimate)
-    if is_real and _levels(trial.picture).is_unit_picture:
+    if is_real and levels.is_unit_picture:
         return estimate.clip(0, 1)  # as the published protocols do
     return estimate
 
 
-def _score(trial: Trial, estimate: Array) -> Score:
-    peak = _levels(trial.picture).peak
-    return score(trial.picture.image, _comparable(trial, estimate), peak=peak, luma=trial.luma)
-
-
-def _trace(trial: Trial, measured: Measurements, result: Any) -> dict[str, list[float]]:
+def _trace(
+    trial: Trial, levels: Levels, measured: Measurements, result: Any
+) -> dict[str, list[float]]:
     """Both PSNRs after each iteration, of the image solved in one piece."""
     scores: list[Score] = []
 
     def observe(progress: Progress) -> None:
-        scores.append(_score(trial, progress.image))
+        estimate = _comparable(trial, levels, progress.image)
+        scores.append(score(trial.picture.image, estimate, peak=levels.peak, luma=trial.luma))
 
     is_chosen = result.method != trial.entrant.method
     options: dict[str, Any] = trial.entrant.options | (result.options if is_chosen else {})
     options["tile"] = None
     reconstruct(measured, result.method, threads=1, callback=observe, **options)
-    return {name: [round(getattr(each, name), 3) for each in scores] for name in FIGURES[:2]}
+    return {name: [round(getattr(each, name), 3) for each in scores] for name in PSNRS}
 
 
 def _recover(entrant: Entrant, measured: Measurements) -> Any:

@@ -38,7 +38,7 @@ class _Run(NamedTuple):
 
 
 class _Tuning:
-    # Below this effort there is one run, and it may take that of several.
+    # Below this effort there is one run, whose own effort is so many times the one asked for.
     SEVERAL_FROM, LONE_RUN_EFFORT = 0.5, 2.5
     LONE_RUN = _Run(32, 40, 5, 24, (16.0, 1.3))
     RUNS = (

@@ -12,12 +12,11 @@ from csimage.comparison.report.printing import COLUMN, drawable
 from csimage.comparison.report.styles import MARKERS, styles
 from csimage.comparison.report.summary import Figures, Group, Value
 from csimage.comparison.report.tables import Grid
-from csimage.comparison.rows import FIGURES
+from csimage.comparison.rows import PSNRS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_PSNRS = FIGURES[:2]
 _MOST_MARKERS = 8
 # The characters that fit across the legend.
 _LEGEND_WIDTH = 52
@@ -60,10 +59,10 @@ def against_iteration(group: Group) -> Chart:
     covered = [r for r in group.rows if r["image"] in group.pictures and r["seed"] in group.seeds]
     for method in group.means:
         traces = [row.get("trace") for row in covered if row["method"] == method]
-        if traces and all(trace and trace[_PSNRS[0]] for trace in traces):
-            means = [_padded_mean([trace[name] for trace in traces if trace]) for name in _PSNRS]
+        if traces and all(trace and trace[PSNRS[0]] for trace in traces):
+            means = [_padded_mean([trace[name] for trace in traces if trace]) for name in PSNRS]
             lines[method] = [
-                (iteration, dict(zip(_PSNRS, map(Value, pair), strict=True)))
+                (iteration, dict(zip(PSNRS, map(Value, pair), strict=True)))
                 for iteration, pair in enumerate(zip(*means, strict=True), 1)
             ]
     return Chart(lines, "iteration", is_logarithmic=True)
@@ -80,7 +79,7 @@ def draw(chart: Chart, content: Content) -> "Figure | None":
     from matplotlib.figure import Figure
     from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
 
-    methods = [m for m, line in chart.lines.items() if any(any(_points(line, n)) for n in _PSNRS)]
+    methods = [m for m, line in chart.lines.items() if any(any(_points(line, n)) for n in PSNRS)]
     if not methods:
         return None
     labels = [textwrap.fill(drawable(method), _LEGEND_WIDTH) for method in methods]
@@ -88,7 +87,7 @@ def draw(chart: Chart, content: Content) -> "Figure | None":
     legend_lines = math.ceil(sum(1 + label.count("\n") for label in labels) / columns)
     figure = Figure((COLUMN, min(3.9 + 0.16 * legend_lines, 8.5)), layout="constrained")
     looks, handles = styles(content.labels), {}
-    for axes, name in zip(figure.subplots(2, sharex=True), _PSNRS, strict=True):
+    for axes, name in zip(figure.subplots(2, sharex=True), PSNRS, strict=True):
         for method in methods:
             if points := list(_points(chart.lines[method], name)):
                 across, means, deviations = zip(*points, strict=True)

@@ -1,5 +1,7 @@
 """All that a report says, worked out once for every format."""
 
+from functools import cached_property
+
 from csimage.comparison.report import summary, tables
 from csimage.comparison.report.provenance import provenance, statement_on_colour
 from csimage.comparison.rows import Record
@@ -20,10 +22,18 @@ class Content:
 
         self.series = tables.in_series(self.groups)
         self.rate_grids = [tables.by_rate(record, series) for series in self.series]
-        self.picture_grids = [tables.by_picture(record, group) for group in self.groups]
         self.means = [tables.means_table(group) for group in self.groups]
         self.by_rate = [tables.paper_table(g, methods_down=True) for g in self.rate_grids]
-        self.by_picture = [tables.paper_table(g, methods_down=False) for g in self.picture_grids]
 
         quoted = (m for grid in self.rate_grids for m in grid.entries if m.endswith(tables.QUOTED))
         self.labels = list(dict.fromkeys([*(m["label"] for m in record["methods"]), *quoted]))
+
+    @cached_property
+    def picture_grids(self) -> list[tables.Grid]:
+        """These grow with the pictures, and neither the terminal nor a notebook shows them."""
+        return [tables.by_picture(self.record, group) for group in self.groups]
+
+    @cached_property
+    def by_picture(self) -> list[tables.Table]:
+        """The tables of those grids."""
+        return [tables.paper_table(grid, methods_down=False) for grid in self.picture_grids]

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from csimage.comparison.report.content import MARKS, Content
 from csimage.comparison.report.latex_text import CHARACTER_MACRO, escaped
 from csimage.comparison.report.tables import MEAN, Cell, Panel, Table
+from csimage.comparison.rows import PSNRS
 
 # The lines of one float, and the characters across it. A wider one would be shrunk too much.
 _MOST_LINES, _MOST_CHARACTERS = 36, 115
@@ -21,7 +22,7 @@ _DEFINITION = (
     r"division by the number of pixels."
 )
 _TITLES = {"ssim": "SSIM", "seconds": "Time (s)", "method": "Method", "picture": "Picture"}
-_TITLES |= {name: f"{name} (dB)" for name in ("psnr_cosparse", "psnr_standard")}
+_TITLES |= {name: f"{name} (dB)" for name in PSNRS}
 
 
 def means(content: Content) -> str:

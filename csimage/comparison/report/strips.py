@@ -11,7 +11,8 @@ import numpy as np
 from csimage.comparison.names import without_extension
 from csimage.comparison.report.printing import PAGE, drawable
 from csimage.comparison.report.summary import Group, shown
-from csimage.comparison.rows import Record
+from csimage.comparison.rows import PSNRS, Record
+from csimage.files.display import UNIT_RANGE, to_picture
 from csimage.files.images import read_image
 from csimage.support.arrays import Array, describe
 from csimage.support.errors import InputError, warn
@@ -51,10 +52,9 @@ def draw(record: Record, group: Group, folder: Path, strip: Strip) -> "tuple[Fig
     """The strip of the group's first seed, and its caption; None if there is nothing to show."""
     from matplotlib.figure import Figure
 
-    rows = [r for r in group.rows if r["picture"] and (folder / r["picture"]).is_file()]
-    rows = [row for row in rows if row["seed"] in group.seeds[:1]]
     name = strip.picture or next(iter(group.pictures), None)
-    rows = [row for row in rows if row["image"] == name]
+    rows = [row for row in group.rows if row["image"] == name and row["seed"] in group.seeds[:1]]
+    rows = [row for row in rows if row["picture"] and (folder / row["picture"]).is_file()]
     source = next((each["picture"] for each in record["images"] if each["name"] == name), None)
     if not rows or source is None or not (folder / source).is_file():
         return None
@@ -62,7 +62,7 @@ def draw(record: Record, group: Group, folder: Path, strip: Strip) -> "tuple[Fig
     top, left, side = _crop(images, strip.crop)
     texts = [("original", "psnr_cosparse /\npsnr_standard")]
     for row in rows:
-        psnrs = " / ".join(shown(kind, row[kind]) for kind in ("psnr_cosparse", "psnr_standard"))
+        psnrs = " / ".join(shown(kind, row[kind]) for kind in PSNRS)
         texts.append((row["method"], f"{psnrs} dB".replace("-", "−")))
 
     lines = math.ceil(len(images) / _MOST_ACROSS)
@@ -98,7 +98,7 @@ def draw(record: Record, group: Group, folder: Path, strip: Strip) -> "tuple[Fig
 def _show(axes: Any, image: Array) -> None:
     from PIL import Image
 
-    picture = Image.fromarray(np.rint(255 * image).astype(np.uint8))
+    picture = Image.fromarray(to_picture(image, UNIT_RANGE))
     picture.thumbnail((_LONGEST_SIDE, _LONGEST_SIDE))
     # Enlarged here, since some viewers would blur the pixels of a small crop.
     factor = max(_LONGEST_SIDE // 2 // max(picture.size), 1)

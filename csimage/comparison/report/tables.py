@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from csimage.comparison.names import short_names, without_extension
 from csimage.comparison.report.summary import Figures, Group, Value, averaged, shown
-from csimage.comparison.rows import FIGURES, Record, percent
+from csimage.comparison.rows import FIGURES, PSNRS, QUALITIES, Record, percent
 
 #: The mark after the name of a method whose figures are quoted.
 QUOTED = " †"
@@ -134,7 +134,7 @@ def unused_quotes(record: Record, groups: list[Group]) -> str:
 def paper_table(grid: Grid, *, methods_down: bool) -> Table:
     """Cells of PSNR / SSIM: a panel for the cosparse PSNR, and then one for the standard one."""
     panels = []
-    for psnr in FIGURES[:2]:
+    for psnr in PSNRS:
         cells = {
             (method, other): _cell(
                 [psnr, "ssim"],
@@ -193,7 +193,7 @@ def _quoted_for(record: Record, group: Group) -> list[dict[str, Any]]:
 
 
 def _of(quoted: dict[str, Any]) -> Figures:
-    return {name: Value(quoted[name]) for name in FIGURES[:3] if quoted[name] is not None}
+    return {name: Value(quoted[name]) for name in QUALITIES if quoted[name] is not None}
 
 
 def _note_on_quoted(used: list[dict[str, Any]]) -> str:

@@ -9,7 +9,7 @@ from csimage.api.score import COSPARSE_NOTE
 from csimage.comparison.report.content import MARKS, Content
 from csimage.comparison.report.summary import DEFINITIONS
 from csimage.comparison.report.tables import QUOTED, Cell, Grid, Table
-from csimage.comparison.rows import COLUMNS, FIGURES, Record
+from csimage.comparison.rows import COLUMNS, QUALITIES, Record
 
 
 def terminal(record: Record) -> str:
@@ -66,7 +66,7 @@ def by_picture_csv(content: Content) -> str:
 
 def _numbers(grid: Grid) -> Iterator[tuple[str, dict[tuple[str, str], float]]]:
     """Each figure and each deviation that the grid has, by method and by rate or picture."""
-    for figure in FIGURES[:3]:
+    for figure in QUALITIES:
         for part, name in enumerate((figure, f"{figure} deviation")):
             numbers = {
                 (method, other): round(number, 5)
