@@ -17,7 +17,8 @@ from csimage.solvers.loop import Step
 from csimage.solvers.problem import Problem
 from csimage.solvers.table import Choice
 from csimage.support.arrays import Array
-from csimage.support.threads import serial_blas, sharing_work
+from csimage.support.blas import serial_blas
+from csimage.support.threads import sharing_work
 
 
 @dataclass(frozen=True, eq=False)

@@ -92,7 +92,7 @@ class StandardForm:
     def problem(self, noise: float) -> Problem:
         """What the solver gets. Its start is the smooth estimate after one data step."""
         data = self.data_term(noise)
-        start = data.step(self._smooth.copy(), start_damping(data.noise))
+        start = data.step(self._smooth.copy(), start_damping(data.noise), is_rough=True)
         if self._whole is None:
             return Problem(start, data, self.units, lambda shares: shares)
         everywhere, here = self._whole.roughness, self.statistics.roughness

@@ -16,7 +16,8 @@ from csimage.solvers.loop import Outcome, Step, run
 from csimage.solvers.problem import Problem
 from csimage.solvers.table import Solver
 from csimage.support.arrays import Array
-from csimage.support.threads import in_order, serial_blas
+from csimage.support.blas import serial_blas
+from csimage.support.threads import in_order
 from csimage.support.user_functions import portable
 
 # Tiles that wait on the user's executor: enough for a cluster, and still small beside the image.
@@ -56,8 +57,9 @@ class Job:
         """The part of the tile that is kept."""
         with serial_blas():
             form = tile.standard_form(self.noise, self.whole)
-            problem = form.problem(self.noise)
-            if form.is_flat:
+            problem, is_flat = form.problem(self.noise), form.is_flat
+            del form  # with its copy of the image
+            if is_flat:
                 outcome, iterations = Outcome(problem.start, converged=True), 0
             else:
                 steps = self.solver(problem, **self.options)
@@ -70,7 +72,7 @@ class Job:
 def _fits_the_data(problem: Problem, x: Array) -> bool:
     """Whether x fits the data as well as the start did, or as well as the noise allows."""
     data = problem.data
-    excess = data.size_of(data.residual(x)) - _ROUNDING_MISFIT
+    excess = data.size_of(data.residual(x, is_rough=True)) - _ROUNDING_MISFIT
     return excess <= _NOISE_MISFIT * data.noise or excess <= data.size_of(
         data.residual(problem.start)
     )

@@ -1,7 +1,8 @@
 """Small regularised systems, one in each lane.
 
-A matrix is a flat array and the strides of its rows and columns. Its sides are multiples of 4, and
-it is worked on in 4 x 4 blocks that stay in registers.
+A matrix is a flat array. Z's columns are `column` entries apart, each with its rows in a run.
+ Its sides are multiples of 4, and
+it is worked on in blocks of four rows that stay in registers.
 """
 
 from typing import Any
@@ -12,6 +13,8 @@ from .lanes import WIDTH, if_less, load, splat, sqrt, store
 
 # The rounding error of a factorisation, as a share of the trace.
 _ROUNDING = 1e-6
+# The columns of a block. Sixteen sums need the 32 registers that come with the widest lanes.
+_COLUMNS = 4 if WIDTH == 16 else 2
 
 
 @inlined
@@ -22,6 +25,19 @@ def _less(sums: Four, a: Any, b: Four) -> Four:
 @inlined
 def _times(a: Any, b: Four) -> Four:
     return a * b[0], a * b[1], a * b[2], a * b[3]
+
+
+@inlined
+def _through_corner(lower: Array, corner: int, down: int, along: int, s: Four) -> Four:
+    """Four rows of one column, solved with the triangle's diagonal block."""
+    a = load_four(lower, corner, down)
+    b = load_four(lower, corner + along, down)
+    c = load_four(lower, corner + 2 * along, down)
+    z0 = a[0] * s[0]
+    z1 = b[1] * (s[1] - a[1] * z0)
+    z2 = c[2] * (s[2] - a[2] * z0 - b[2] * z1)
+    z3 = load(lower, corner + 3 * (down + along)) * (s[3] - a[3] * z0 - b[3] * z1 - c[3] * z2)
+    return z0, z1, z2, z3
 
 
 @inlined
@@ -36,58 +52,46 @@ def _substitute(
     row: int,
     column: int,
 ) -> None:
-    """Solve for four rows and columns of z, at `at`, from the `known` rows before them.
+    """Solve for a block of z, at `at`, from the `known` rows before them.
 
     The triangle's diagonal block is at `corner`. Negative strides make it a back substitution.
     """
-    s0, s1 = load_four(z, at, column), load_four(z, at + row, column)
-    s2, s3 = load_four(z, at + 2 * row, column), load_four(z, at + 3 * row, column)
+    s0, s1 = load_four(z, at, row), load_four(z, at + column, row)
+    s2, s3 = s0, s1
+    if _COLUMNS == 4:
+        s2, s3 = load_four(z, at + 2 * column, row), load_four(z, at + 3 * column, row)
     for k in range(-known, 0):
-        a, b = load_four(lower, corner + k * along, down), load_four(z, at + k * row, column)
-        s0, s1, s2, s3 = (
-            _less(s0, a[0], b),
-            _less(s1, a[1], b),
-            _less(s2, a[2], b),
-            _less(s3, a[3], b),
-        )
-    a = load_four(lower, corner, down)
-    s0 = _times(a[0], s0)
-    s1, s2, s3 = _less(s1, a[1], s0), _less(s2, a[2], s0), _less(s3, a[3], s0)
-    a = load_four(lower, corner + along, down)
-    s1 = _times(a[1], s1)
-    s2, s3 = _less(s2, a[2], s1), _less(s3, a[3], s1)
-    a = load_four(lower, corner + 2 * along, down)
-    s2 = _times(a[2], s2)
-    s3 = _times(load(lower, corner + 3 * (down + along)), _less(s3, a[3], s2))
-    store_four(z, at, column, s0)
-    store_four(z, at + row, column, s1)
-    store_four(z, at + 2 * row, column, s2)
-    store_four(z, at + 3 * row, column, s3)
+        a, solved = load_four(lower, corner + k * along, down), at + k * row
+        s0, s1 = _less(s0, load(z, solved), a), _less(s1, load(z, solved + column), a)
+        if _COLUMNS == 4:
+            s2 = _less(s2, load(z, solved + 2 * column), a)
+            s3 = _less(s3, load(z, solved + 3 * column), a)
+    store_four(z, at, row, _through_corner(lower, corner, down, along, s0))
+    store_four(z, at + column, row, _through_corner(lower, corner, down, along, s1))
+    if _COLUMNS == 4:
+        store_four(z, at + 2 * column, row, _through_corner(lower, corner, down, along, s2))
+        store_four(z, at + 3 * column, row, _through_corner(lower, corner, down, along, s3))
 
 
 @kernel
-def gram(z: Array, row: int, column: int, rows: int, columns: int, lower: Array) -> None:
+def gram(z: Array, column: int, rows: int, columns: int, lower: Array) -> None:
     """The lower triangle of ZZᵀ, with rows + 1 entries from one row to the next."""
     pitch, zero = (rows + 1) * WIDTH, splat(0)
     for i in range(0, rows, 4):
-        for j in range(0, i + 4, 4):
+        for j in range(0, i + 4, _COLUMNS):
             s0 = s1 = s2 = s3 = (zero, zero, zero, zero)
             for k in range(columns):
-                a, b = (
-                    load_four(z, i * row + k * column, row),
-                    load_four(z, j * row + k * column, row),
-                )
-                s0, s1, s2, s3 = (
-                    add_products(s0, a[0], b),
-                    add_products(s1, a[1], b),
-                    add_products(s2, a[2], b),
-                    add_products(s3, a[3], b),
-                )
+                a, b = load_four(z, i * WIDTH + k * column, WIDTH), j * WIDTH + k * column
+                s0, s1 = add_products(s0, load(z, b), a), add_products(s1, load(z, b + WIDTH), a)
+                if _COLUMNS == 4:
+                    s2 = add_products(s2, load(z, b + 2 * WIDTH), a)
+                    s3 = add_products(s3, load(z, b + 3 * WIDTH), a)
             at = i * pitch + j * WIDTH
-            store_four(lower, at, WIDTH, s0)
-            store_four(lower, at + pitch, WIDTH, s1)
-            store_four(lower, at + 2 * pitch, WIDTH, s2)
-            store_four(lower, at + 3 * pitch, WIDTH, s3)
+            store_four(lower, at, pitch, s0)
+            store_four(lower, at + WIDTH, pitch, s1)
+            if _COLUMNS == 4:
+                store_four(lower, at + 2 * WIDTH, pitch, s2)
+                store_four(lower, at + 3 * WIDTH, pitch, s3)
 
 
 @kernel
@@ -104,7 +108,8 @@ def factorise(lower: Array, rows: int, ridge: float) -> None:
     for i in range(0, rows, 4):
         for j in range(0, i, 4):
             corner = j * (pitch + WIDTH)
-            _substitute(lower, corner, pitch, WIDTH, j, lower, i * pitch + j * WIDTH, WIDTH, pitch)
+            for at in range(i * pitch + j * WIDTH, (i + 4) * pitch, _COLUMNS * pitch):
+                _substitute(lower, corner, pitch, WIDTH, j, lower, at, WIDTH, pitch)
         for j in range(i, i + 4):
             s = load_four(lower, i * pitch + j * WIDTH, pitch)
             for k in range(j):
@@ -117,13 +122,17 @@ def factorise(lower: Array, rows: int, ridge: float) -> None:
 
 
 @kernel
-def solve(lower: Array, z: Array, row: int, column: int, rows: int, columns: int) -> None:
+def solve(lower: Array, z: Array, column: int, rows: int, columns: int) -> None:
     """Z ← (LLᵀ)⁻¹Z."""
     pitch = (rows + 1) * WIDTH
-    for k in range(0, columns, 4):
+    for first in range(0, columns * column, 4 * column):
         for i in range(0, rows, 4):
-            at = i * row + k * column
-            _substitute(lower, i * (pitch + WIDTH), pitch, WIDTH, i, z, at, row, column)
+            for k in range(0, 4, _COLUMNS):
+                at = first + k * column + i * WIDTH
+                _substitute(lower, i * (pitch + WIDTH), pitch, WIDTH, i, z, at, WIDTH, column)
         for i in range(rows - 1, 0, -4):
-            at, known = i * row + k * column, rows - 1 - i
-            _substitute(lower, i * (pitch + WIDTH), -WIDTH, -pitch, known, z, at, -row, column)
+            for k in range(0, 4, _COLUMNS):
+                at, known = first + k * column + i * WIDTH, rows - 1 - i
+                _substitute(
+                    lower, i * (pitch + WIDTH), -WIDTH, -pitch, known, z, at, -WIDTH, column
+                )

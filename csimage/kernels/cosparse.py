@@ -2,55 +2,77 @@
 
 Quantities on the rows of Ω are (2, H, W) single-precision arrays: the difference to the pixel
 below, then to the pixel on the right. The last row of the first and the last column of the second
-are no rows of Ω.
+are no rows of Ω. A kernel with `first` and `last` writes only that range of the image's rows.
 """
+
+from typing import Any
 
 import numpy as np
 
-from .compiler import Array, kernel
+from .compiler import Array, inlined, kernel
+from .lanes import WIDTH, aligned_zeros, copy, load, splat, sqrt, store
 
 #: The magnitude of a difference that would leave the image: never among the smallest.
 OUTSIDE = np.float32(1e30)
 
 
+@inlined
+def _square_differences(x: Array, row: int, down: Array, across: Array) -> None:
+    """The squares of a row's differences, summed over the channels; zero below the image."""
+    channels, height, width = x.shape
+    for j in range(width):
+        down[j] = across[j] = 0
+    for c in range(channels if row < height else 0):
+        here, below = x[c, row], x[c, min(row + 1, height - 1)]
+        for j in range(width):
+            down[j] += np.float32(below[j] - here[j]) ** 2
+        for j in range(width - 1):
+            across[j] += np.float32(here[j + 1] - here[j]) ** 2
+
+
+@inlined
+def _with_left(line: Array, at: int) -> Any:
+    return load(line, at - 1) + load(line, at)
+
+
 @kernel
-def difference_magnitudes(x: Array, pooling: tuple[float, float, float], out: Array) -> None:
+def difference_magnitudes(
+    x: Array, pooling: tuple[float, float, float], first: int, last: int, out: Array
+) -> None:
     """|Ωx|: the norm of each difference over the channels, and over its neighbours.
 
     `pooling` weighs the squares of the two neighbours along the edge that the difference crosses,
     of the two in line with it, and of the four at right angles to it.
     """
-    channels, height, width = x.shape
-    along, in_line, crossing = (
-        np.float32(pooling[0]),
-        np.float32(pooling[1]),
-        np.float32(pooling[2]),
-    )
-    down, across = np.zeros((3, width + 2), np.float32), np.zeros((3, width + 2), np.float32)
-    for row in range(height + 1):  # squares go into a ring of three rows, one row ahead
-        below, here, above = row % 3, (row + 2) % 3, (row + 1) % 3
-        for j in range(width):
-            down[below, j + 1] = across[below, j + 1] = 0
-        for c in range(channels if row < height else 0):
-            lower = min(row + 1, height - 1)
-            for j in range(width):
-                down[below, j + 1] += np.float32(x[c, lower, j] - x[c, row, j]) ** 2
-            for j in range(width - 1):
-                across[below, j + 1] += np.float32(x[c, row, j + 1] - x[c, row, j]) ** 2
-        if row == 0:
+    _, height, width = x.shape
+    along, in_line, crossing = splat(pooling[0]), splat(pooling[1]), splat(pooling[2])
+    pitch = (width // WIDTH + 2) * WIDTH
+    down, across = aligned_zeros(4 * pitch), aligned_zeros(4 * pitch)
+    sizes = aligned_zeros(2 * pitch)
+    for row in range(max(first - 1, 0), last + 1):  # squares go into a ring, one row ahead
+        above, here, below = (
+            WIDTH + (row + 1) % 3 * pitch,
+            WIDTH + (row + 2) % 3 * pitch,
+            WIDTH + row % 3 * pitch,
+        )
+        _square_differences(x, row, down[below:], across[below:])
+        if row <= first:
             continue
-        d0, d1, d2 = down[above], down[here], down[below]
-        a0, a1, a2 = across[above], across[here], across[below]
-        first, second = out[0, row - 1], out[1, row - 1]
-        for j in range(width):
-            total = d1[j + 1] + along * (d1[j] + d1[j + 2]) + in_line * (d0[j + 1] + d2[j + 1])
-            first[j] = np.sqrt(total + crossing * (a1[j] + a1[j + 1] + a2[j] + a2[j + 1]))
-        for j in range(width):
-            total = a1[j + 1] + along * (a0[j + 1] + a2[j + 1]) + in_line * (a1[j] + a1[j + 2])
-            second[j] = np.sqrt(total + crossing * (d0[j + 1] + d0[j + 2] + d1[j + 1] + d1[j + 2]))
-        second[width - 1] = OUTSIDE
-    for j in range(width):
-        out[0, height - 1, j] = OUTSIDE
+        for j in range(0, width, WIDTH):
+            up, at, low = above + j, here + j, below + j
+            total = load(down, at) + along * (load(down, at - 1) + load(down, at + 1))
+            total = total + in_line * (load(down, up) + load(down, low))
+            total = total + crossing * (_with_left(across, at) + _with_left(across, low))
+            store(sizes, j, sqrt(total))
+            total = load(across, at) + along * (load(across, up) + load(across, low))
+            total = total + in_line * (load(across, at - 1) + load(across, at + 1))
+            total = total + crossing * (_with_left(down, up + 1) + _with_left(down, at + 1))
+            store(sizes, pitch + j, sqrt(total))
+        copy(sizes, 0, out, (row - 1) * width, width)
+        copy(sizes, pitch, out, (height + row - 1) * width, width)
+        out[1, row - 1, width - 1] = OUTSIDE
+    if last == height:
+        out[0, height - 1] = OUTSIDE
 
 
 @kernel
@@ -79,57 +101,22 @@ def kth_smallest(magnitudes: Array, rank: int) -> float:
 
 
 @kernel
-def select_cosupport(magnitudes: Array, threshold: float, taper: int) -> None:
+def select_cosupport(
+    threshold: float, taper: int, first: int, last: int, magnitudes: Array
+) -> None:
     """Turn |Ωx| into weights, in place: 1 up to the threshold t, and (t/|Ωx|)^taper above it.
 
     `taper` is 1 or 2, or 0 for the hard threshold, which leaves no weight above t.
     """
     limit, one = np.float32(threshold), np.float32(1)
     linear, square = np.float32(taper == 1), np.float32(taper == 2)
-    flat = magnitudes.reshape(-1)
-    magnitudes[0, -1] = 0  # dividing by OUTSIDE would give slow denormals
-    magnitudes[1, :, -1] = 0
-    for i in range(len(flat)):
-        ratio = limit / max(flat[i], np.float32(1e-20))
-        flat[i] = one if flat[i] <= limit else ratio * (linear + square * ratio)
-    magnitudes[0, -1] = 0
-    magnitudes[1, :, -1] = 0
-
-
-@kernel
-def relaxed_projection(g: Array, weights: Array, strength: float, sweeps: int, out: Array) -> None:
-    """Red-black Gauss-Seidel sweeps from g towards argmin ‖x − g‖² + λ Σ w (Ωx)², on one plane.
-
-    Whole rows are computed and every second result is kept, because that vectorises.
-    """
-    height, width = g.shape
-    softness = np.float32(1 / strength)
-    x = np.zeros((height + 2, width + 2), np.float32)
-    for i in range(height):
-        for j in range(width):
-            x[i + 1, j + 1] = g[i, j]
-    parity = np.zeros(width + 1, np.float32)
-    parity[::2] = 1
-    left, moves = np.zeros(width + 1, np.float32), np.empty(width, np.float32)
-    for front in range(height + 2 * sweeps - 1):  # the half sweeps follow each other in the cache
-        for half in range(max(front - height + 1, 0), min(front + 1, 2 * sweeps)):
-            i = front - half
-            upper = i - 1 if i else height - 1  # the last row's weights are zero
-            chosen = parity[(i + half) % 2 :]
-            for j in range(width):
-                left[j + 1] = weights[1, i, j]
-            for j in range(width):
-                north, south = weights[0, upper, j], weights[0, i, j]
-                west, east = left[j], left[j + 1]
-                pull = north * x[i, j + 1] + south * x[i + 2, j + 1]
-                pull += west * x[i + 1, j] + east * x[i + 1, j + 2]
-                best = (softness * g[i, j] + pull) / (softness + north + south + west + east)
-                moves[j] = chosen[j] * (best - x[i + 1, j + 1])
-            for j in range(width):
-                x[i + 1, j + 1] += moves[j]
-    for i in range(height):
-        for j in range(width):
-            out[i, j] = x[i + 1, j + 1]
+    for direction in range(2):
+        flat = magnitudes[direction, first:last].reshape(-1)
+        for i in range(len(flat)):
+            size = flat[i]
+            ratio = limit / min(max(size, np.float32(1e-20)), np.float32(1e10))  # no denormals
+            weight = one if size <= limit else ratio * (linear + square * ratio)
+            flat[i] = weight if size < OUTSIDE else np.float32(0)
 
 
 @kernel

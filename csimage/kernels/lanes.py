@@ -1,4 +1,4 @@
-"""`WIDTH` single-precision numbers side by side, as a value that kernels compute with.
+"""`WIDTH` numbers of 32 bits side by side, as a value that kernels compute with.
 
 A loop that keeps many sums in registers is beyond the compiler's own vectoriser. These are LLVM's
 portable vectors, which it splits to fit the registers of whatever processor it compiles for.
@@ -16,57 +16,64 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
-from .compiler import Array, kernel, target_features
+from .compiler import Array, inlined, kernel, target_features
 
 #: The kernels keep about sixteen vectors at hand, so wider ones need the registers of AVX-512.
 WIDTH = 16 if "+avx512f" in target_features() else 8
-RUN = 8
 _LINE = 16  # the entries in a cache line
 
 _INDEX = ir.IntType(32)
 _VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
-_RUN = ir.VectorType(ir.FloatType(), RUN)
+_WORDS = ir.VectorType(ir.IntType(32), WIDTH)
 
 
 class LanesType(types.Type):  # type: ignore[misc]
     """Numba's name for the vector."""
 
 
-LANES = LanesType("Lanes")
-register_model(LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+#: Vectors of single-precision numbers, and of the integers that `pairs` works with.
+LANES, WORDS = LanesType("Lanes"), LanesType("Words")
+register_model(LanesType)(
+    lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR if kind == LANES else _WORDS)
+)
 
 
 def _is_singles(array: Any) -> bool:
     return isinstance(array, types.Array) and array.dtype == types.float32 and array.layout == "C"
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-    return builder.bitcast(builder.gep(data, [arguments[1]]), _VECTOR.as_pointer())
+def address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
+    """Emit the address of the vector at this flat position of an array."""
+    entry = builder.gep(context.make_array(kind)(context, builder, array).data, [index])
+    vector = ir.VectorType(context.get_value_type(kind.dtype), WIDTH)
+    return builder.bitcast(entry, vector.as_pointer())
 
 
-def _repeated(builder: Any, scalar: Any) -> Any:
+def repeated(builder: Any, scalar: Any) -> Any:
+    """Emit a vector with this number in every lane."""
     empty = ir.Constant(ir.VectorType(scalar.type, WIDTH), None)
     first = builder.insert_element(empty, scalar, _INDEX(0))
     return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_INDEX, WIDTH), None))
 
 
 def _load(_: Any, array: Any, index: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, signature, arguments), align=4, typ=_VECTOR)
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vector = context.get_value_type(signature.return_type)
+        return builder.load(address(context, builder, array, *values), align=4, typ=vector)
 
-    return (LANES(array, types.intp), emit) if _is_singles(array) else None
+    kind = {types.float32: LANES, types.int32: WORDS}.get(array.dtype)
+    return (kind(array, types.intp), emit) if kind and array.layout == "C" else None
 
 
 def _store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        builder.store(arguments[2], _address(context, builder, signature, arguments), align=4)
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        builder.store(values[2], address(context, builder, array, *values[:2]), align=4)
 
     return (types.void(array, types.intp, LANES), emit) if _is_singles(array) else None
 
 
 def _splat(_: Any, number: Any) -> Any:
-    return LANES(types.float32), lambda _, builder, __, values: _repeated(builder, values[0])
+    return LANES(types.float32), lambda _, builder, __, values: repeated(builder, values[0])
 
 
 def _if_less(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
@@ -88,65 +95,23 @@ def _count_bits(_: Any, bits: Any) -> Any:
     return types.int64(types.int64), lambda _, builder, __, values: builder.ctpop(values[0])
 
 
-def _runs(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
-    """The addresses of each lane's run, from (array, positions, first, offset)."""
-    data, positions = (
-        context.make_array(signature.args[i])(context, builder, values[i]).data for i in (0, 1)
-    )
-    origin, first = builder.gep(data, [values[3]]), builder.gep(positions, [values[2]])
-    starts = (builder.load(builder.gep(first, [_INDEX(lane)])) for lane in range(WIDTH))
-    return [builder.bitcast(builder.gep(origin, [start]), _RUN.as_pointer()) for start in starts]
-
-
-def _shuffled(builder: Any, a: Any, b: Any, order: Sequence[int]) -> Any:
+def shuffled(builder: Any, a: Any, b: Any, order: Sequence[int]) -> Any:
+    """Emit the vector of these lanes of a and b, which are numbered through."""
     return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(_INDEX, len(order)), list(order)))
 
 
-def _transposed(builder: Any, rows: list[Any]) -> list[Any]:
-    """Transpose the 8 x 8 matrix in each run of eight vectors, by three perfect shuffles."""
-    zipped = [
-        half + i + other for half in range(0, WIDTH, RUN) for i in range(4) for other in (0, WIDTH)
-    ]
-    for _ in range(3):
-        rows = [
-            _shuffled(builder, rows[row], rows[row + 4], [index + start for index in zipped])
-            for row in range(4)
-            for start in (0, 4)
-        ]
-    return rows
-
-
-def _gather(_: Any, array: Any, positions: Any, first: Any, offset: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        addresses = _runs(context, builder, signature, values)
-        rows = [builder.load(address, align=4, typ=_RUN) for address in addresses]
-        if WIDTH > RUN:
-            rows = [_shuffled(builder, rows[i], rows[i + RUN], range(WIDTH)) for i in range(RUN)]
-        return context.make_tuple(builder, signature.return_type, _transposed(builder, rows))
-
-    signature = types.UniTuple(LANES, RUN)(array, positions, types.intp, types.intp)
-    return (signature, emit) if _is_singles(array) else None
-
-
-def _scatter(_: Any, array: Any, positions: Any, first: Any, offset: Any, columns: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        rows = _transposed(builder, cgutils.unpack_tuple(builder, values[4]))
-        for lane, address in enumerate(_runs(context, builder, signature, values)):
-            row, start = rows[lane % RUN], lane // RUN * RUN
-            run = _shuffled(builder, row, row, range(start, start + RUN))
-            builder.store(builder.fadd(builder.load(address, align=4, typ=_RUN), run), address, 4)
-
-    signature = types.void(array, positions, types.intp, types.intp, types.UniTuple(LANES, RUN))
-    return (signature, emit) if _is_singles(array) else None
+def _call(name: str, builder: Any, values: Any) -> Any:
+    kind = ir.FunctionType(_VECTOR, [_VECTOR] * len(values))
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f32")
+    return builder.call(function, values, fastmath=("nnan",))
 
 
 def _sqrt(_: Any, lanes: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind = ir.FunctionType(_VECTOR, [_VECTOR])
-        root = cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{WIDTH}f32")
-        return builder.call(root, values)
+    return LANES(LANES), lambda _, builder, __, values: _call("sqrt", builder, values)
 
-    return LANES(LANES), emit
+
+def _minimum(_: Any, a: Any, b: Any) -> Any:
+    return LANES(LANES, LANES), lambda _, builder, __, values: _call("minnum", builder, values)
 
 
 #: load(array, index): `WIDTH` entries.
@@ -160,12 +125,8 @@ if_less: Callable[[Any, Any, Any, Any], Any] = intrinsic(_if_less)
 #: bits_less(a, b): an integer whose bit i says whether a < b in lane i.
 bits_less: Callable[[Any, Any], int] = intrinsic(_bits_less)
 count_bits: Callable[[int], int] = intrinsic(_count_bits)
-#: gather(array, positions, first, offset): eight vectors. Lane i of them holds the eight entries
-#: from positions[first + i] + offset.
-gather: Callable[[Array, Array, int, int], Any] = intrinsic(_gather)
-#: scatter(array, positions, first, offset, eight vectors): adds them where `gather` reads.
-scatter: Callable[[Array, Array, int, int, Any], None] = intrinsic(_scatter)
 sqrt: Callable[[Any], Any] = intrinsic(_sqrt)
+minimum: Callable[[Any, Any], Any] = intrinsic(_minimum)
 
 
 def _define(symbol: Callable[[Any, Any], Any], instruction: str) -> None:
@@ -190,3 +151,15 @@ def aligned_zeros(count: int) -> Array:
     """A flat array that starts on a cache line, with room to load four vectors past its end."""
     room = np.zeros(count + 4 * WIDTH + _LINE, np.float32)
     return room[-(np.int64(room.ctypes.data) // 4) % _LINE :]
+
+
+@inlined
+def copy(source: Array, start: int, target: Array, place: int, count: int) -> None:
+    """Copy `count` entries between flat positions of two arrays, and touch no others."""
+    if count < WIDTH:
+        for j in range(count):
+            target.flat[place + j] = source.flat[start + j]
+        return
+    for j in range(0, count - WIDTH, WIDTH):
+        store(target, place + j, load(source, start + j))
+    store(target, place + count - WIDTH, load(source, start + count - WIDTH))

@@ -4,24 +4,28 @@ The plane is flat, with `pitch` entries from one row to the next, and a patch is
 position of its top left pixel. Margins keep every window inside the plane.
 """
 
+from typing import Any
+
 import numpy as np
 
 from .compiler import Array, inlined, kernel
 from .fours import add_products, load_four, store_four
-from .lanes import WIDTH, aligned_zeros, bits_less, count_bits, if_less, load, splat, store
+from .lanes import WIDTH, aligned_zeros, bits_less, count_bits, load, minimum, splat, store
+from .pairs import add_column, splat_word, to_singles
 
 #: The energy of a patch that is not wholly in the image.
 OUTSIDE = np.float32(1e30)
-#: A window's width is a multiple of this, and its height of 4.
-STRIP = 32
-_BLOCK = 4 * STRIP
+#: A window is made of tiles of this height and width.
+TILE = 8, 16
+_TILE_SIZE = TILE[0] * TILE[1]
 
 
 @kernel
-def patch_sums(plane: Array, pitch: int, weights: Array, out: Array) -> None:
-    """out[i] = Σ weights[row, column] · plane[i + row·pitch + column], where that fits."""
+def patch_sums(plane: Array, pitch: int, weights: Array, first: int, last: int, out: Array) -> None:
+    """out[i] = Σ weights[row, column] · plane[i + row·pitch + column], for these rows."""
     height, width = weights.shape
-    for at in range(0, len(plane) - height * pitch - 4 * WIDTH, 4 * WIDTH):
+    for start in range(first * pitch, last * pitch, 4 * WIDTH):
+        at = min(start, last * pitch - 4 * WIDTH)
         sums = (splat(0), splat(0), splat(0), splat(0))
         for row in range(height):
             for column in range(width):
@@ -30,22 +34,48 @@ def patch_sums(plane: Array, pitch: int, weights: Array, out: Array) -> None:
         store_four(out, at, WIDTH, sums)
 
 
+@kernel
+def round_to_pairs(plane: Array, scale: float, pairs: Array) -> None:
+    """Scale and round the plane in place, and make each word of a pixel and the next one."""
+    for i in range(len(plane)):
+        plane[i] = np.rint(plane[i] * np.float32(scale))
+    following = plane[1:]
+    for i in range(len(following)):
+        pairs[i] = (np.int32(plane[i]) & 0xFFFF) | np.int32(following[i]) << 16
+    pairs[-1] = 0
+
+
 @inlined
-def _block_distances(
-    plane: Array, energies: Array, at: int, pitch: int, pull: Array, out: Array, first: int
-) -> None:
-    """‖b‖² − 2⟨a, b⟩ for the patches b in four rows of two vectors. `pull` is −2a, weighted."""
-    left, right = load_four(energies, at, pitch), load_four(energies, at + WIDTH, pitch)
-    for column in range(pull.shape[1]):
-        p = load_four(plane, at + column, pitch)
-        q = load_four(plane, at + column + WIDTH, pitch)
-        for row in range(len(pull)):  # three of the four rows are in registers already
-            factor, below = splat(pull[row, column]), at + column + (row + 4) * pitch
-            left, right = add_products(left, factor, p), add_products(right, factor, q)
-            p = (p[1], p[2], p[3], load(plane, below))
-            q = (q[1], q[2], q[3], load(plane, below + WIDTH))
-    store_four(out, first, WIDTH, left)
-    store_four(out, first + 4 * WIDTH, WIDTH, right)
+def _products(pairs: Array, at: int, pitch: int, pull: Array) -> Any:
+    """⟨pull, b⟩ for the patches b in eight rows of one vector. A patch's side is 4, 6 or 8."""
+    zero, side = splat_word(np.int32(0)), pull.shape[1]
+    sums = (zero, zero, zero, zero, zero, zero, zero, zero)
+    for j in range(len(pull)):
+        four = pull[j, 0], pull[j, 1], pull[j, 2], pull[j, 3]
+        if side == 4:
+            sums = add_column(sums, pairs, at + 2 * j, pitch, four)
+        elif side == 6:
+            sums = add_column(sums, pairs, at + 2 * j, pitch, (*four, pull[j, 4], pull[j, 5]))
+        else:
+            sums = add_column(sums, pairs, at + 2 * j, pitch, four)
+            four = pull[j, 4], pull[j, 5], pull[j, 6], pull[j, 7]
+            sums = add_column(sums, pairs, at + 2 * j + 4 * pitch, pitch, four)
+    return sums
+
+
+@inlined
+def _set_pull(plane: Array, reference: int, pitch: int, weights: Array, pull: Array) -> Any:
+    """Put −2wa into `pull`, by pairs of columns. Returns Σwa², for a as that rounding leaves it."""
+    energy = np.float32(0)
+    for row in range(len(weights)):
+        for column in range(len(weights)):
+            weight = weights[row, column]
+            factor = np.rint(
+                np.float32(-2) * weight * plane[np.uint64(reference + row * pitch + column)]
+            )
+            pull[column >> 1, 2 * row + (column & 1)] = np.int32(factor)
+            energy += factor * factor / max(np.float32(4) * weight, np.float32(1e-6))
+    return energy
 
 
 @inlined
@@ -70,6 +100,7 @@ def _bound(values: Array, length: int, count: int) -> float:
 @kernel
 def find_groups(
     plane: Array,
+    pairs: Array,
     energies: Array,
     pitch: int,
     weights: Array,
@@ -80,32 +111,34 @@ def find_groups(
 ) -> None:
     """members[k, i]: the patches with the least Σ w(a − b)² + cost from reference i, in order.
 
-    `energies` is each patch's Σ wb². `steps` leads to the window's patches, in blocks of four rows
-    of two vectors, and `costs` (all at least 1) is in that order too.
+    The plane and its pairs are from `round_to_pairs`, and `energies` is each patch's Σ wb². `steps`
+    leads to the window's patches, by tiles, and in each by eight rows of one vector. `costs` is in
+    that order too, and is large enough that rounding leaves every distance above 1.
     """
     size, count = len(steps), len(members)
-    distances, least = aligned_zeros(size), aligned_zeros(_BLOCK)
+    distances, least = aligned_zeros(size), aligned_zeros(_TILE_SIZE)
     near, found = aligned_zeros(size), np.empty(size + 1, np.int64)
-    pull, ranked = np.empty_like(weights), np.empty(size + 1, np.int64)
+    pull, ranked = (
+        np.empty((len(weights) // 2, len(weights)), np.int32),
+        np.empty(size + 1, np.int64),
+    )
+    halves = pull.view(np.int16)
     for index in range(len(references)):
         reference = references[index]
-        for row in range(len(pull)):
-            for column in range(pull.shape[1]):
-                pixel = plane[np.uint64(reference + row * pitch + column)]
-                pull[row, column] = np.float32(-2) * weights[row, column] * pixel
-        least[:_BLOCK] = OUTSIDE
-        own = splat(energies[reference])
-        for first in range(0, size, _BLOCK):
-            for part in range(first, first + _BLOCK, 8 * WIDTH):
-                at = reference + steps[part]
-                _block_distances(plane, energies, at, pitch, pull, distances, part)
-            for i in range(0, _BLOCK, WIDTH):
-                total = load(distances, first + i) + own + load(costs, first + i)
-                store(distances, first + i, total)
-                store(least, i, if_less(total, load(least, i), total, load(least, i)))
+        own = splat(_set_pull(plane, reference, pitch, weights, halves))
+        least[:_TILE_SIZE] = OUTSIDE
+        for first in range(0, size, 8 * WIDTH):
+            at, place = reference + steps[first], first % _TILE_SIZE
+            sums = _products(pairs, at, pitch, pull)
+            for row in range(8):
+                here, there = first + row * WIDTH, place + row * WIDTH
+                total = to_singles(sums[row]) + load(energies, at + row * pitch)
+                total = total + own + load(costs, here)
+                store(distances, here, total)
+                store(least, there, minimum(total, load(least, there)))
 
-        # Enough of the blocks' minima lie below this limit, and few other patches do.
-        limit, close = splat(_bound(least, _BLOCK, count)), 0
+        # Enough of the minima over the tiles lie below this limit, and few other patches do.
+        limit, close = splat(_bound(least, _TILE_SIZE, count)), 0
         for first in range(0, size, 4 * WIDTH):
             bits = 0
             for i in range(0, 4 * WIDTH, WIDTH):

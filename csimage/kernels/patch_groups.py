@@ -11,7 +11,8 @@ import numpy as np
 from . import cholesky
 from .compiler import Array, inlined, kernel
 from .fours import add_products, load_four, store_four
-from .lanes import RUN, WIDTH, aligned_zeros, gather, load, scatter, splat, store
+from .lanes import WIDTH, aligned_zeros, load, splat, store
+from .runs import RUN, gather, scatter
 
 
 @inlined
@@ -29,12 +30,11 @@ def add_corrections(
     emphasis: Array,
     ridge: float,
     sums: Array,
-    counts: Array,
 ) -> None:
     """For each group, add columns of (ZZᵀ + ridge·I)⁻¹Z to their patches in `sums`.
 
     Z has a column for each patch, less the mean column. `emphasis` weights the first columns, a
-    multiple of 4 in number, and is added to `counts` at their patches; the others are left out.
+    multiple of 4 in number; the others are left out.
     `weights` is for a patch's pixels. The number of groups is a multiple of `WIDTH`.
     """
     (size, groups), pixels = members.shape, slots.max()
@@ -53,9 +53,9 @@ def add_corrections(
             for here in range(at, at + size * stride, stride):
                 store_four(z, here, WIDTH, add_products(load_four(z, here, WIDTH), splat(-1), mean))
 
-        cholesky.gram(z, WIDTH, stride, pixels, size, lower)
+        cholesky.gram(z, stride, pixels, size, lower)
         cholesky.factorise(lower, pixels, ridge)
-        cholesky.solve(lower, z, WIDTH, stride, pixels, len(emphasis))
+        cholesky.solve(lower, z, stride, pixels, len(emphasis))
 
         for k in range(len(emphasis)):
             at, share = k * stride, splat(emphasis[k])
@@ -71,5 +71,11 @@ def add_corrections(
                     share * _weighted(z, at, slots, weights, row, 7),
                 )
                 scatter(sums, members, k * groups + first, row * pitch, run)
-            for group in range(first, first + WIDTH):
-                counts[np.uint64(members[k, group])] += emphasis[k]
+
+
+@kernel
+def count_members(members: Array, emphasis: Array, counts: Array) -> None:
+    """Add the emphasis of each column that `add_corrections` uses to `counts`, at its patch."""
+    for k in range(len(emphasis)):
+        for patch in members[k]:
+            counts[np.uint64(patch)] += emphasis[k]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from .compiler import Array, kernel
+from .lanes import copy
 
 
 @kernel
@@ -24,25 +25,29 @@ def _bridge(length: int, period: int) -> tuple[Array, Array, Array]:
 
 
 @kernel
-def embed(plane: Array, down: int, across: int, out: Array) -> None:
-    """Put `plane` at (down, across) of `out`, wrapping round.
+def embed(plane: Array, down: int, across: int, first: int, last: int, out: Array) -> None:
+    """Put the rows `first` to `last` of `plane` at (down, across) of `out`, wrapping round.
 
     The gap fades from one border's mirror image to the other's, so no edge arises where they meet.
+    `fill_gap` does the same for the rows below.
     """
-    (height, width), (rows, columns) = plane.shape, out.shape
+    width, (rows, columns) = plane.shape[1], out.shape
     line = np.empty(columns, np.float32)
     near, far, share = _bridge(width, columns)
-    for i in range(height):
-        source, target = plane[i], out[(i + down) % rows]
-        for j in range(width):
-            line[j] = source[j]
+    for i in range(first, last):
+        copy(plane, i * width, line, 0, width)
         for j in range(columns - width):
-            line[width + j] = source[near[j]] + share[j] * (source[far[j]] - source[near[j]])
-        ahead, rest = target[across:], line[columns - across :]
-        for j in range(columns - across):
-            ahead[j] = line[j]
-        for j in range(across):
-            target[j] = rest[j]
+            a, b = plane[i, near[j]], plane[i, far[j]]
+            line[width + j] = a + share[j] * (b - a)
+        target = (i + down) % rows * columns
+        copy(line, 0, out, target + across, columns - across)
+        copy(line, columns - across, out, target, across)
+
+
+@kernel
+def fill_gap(height: int, down: int, out: Array) -> None:
+    """Fill the rows of `out` between the last and the first that `embed` put there."""
+    rows, columns = out.shape
     near, far, share = _bridge(height, rows)
     for i in range(rows - height):
         a, b, part = out[(near[i] + down) % rows], out[(far[i] + down) % rows], share[i]
@@ -52,13 +57,11 @@ def embed(plane: Array, down: int, across: int, out: Array) -> None:
 
 
 @kernel
-def extract(source: Array, down: int, across: int, plane: Array) -> None:
-    """Copy to `plane` what lies where `embed` put it."""
-    straight = min(plane.shape[1], source.shape[1] - across)
-    for i in range(len(plane)):
-        row, target = source[(i + down) % len(source)], plane[i]
-        ahead, rest = row[across:], target[straight:]
-        for j in range(straight):
-            target[j] = ahead[j]
-        for j in range(len(rest)):
-            rest[j] = row[j]
+def extract(source: Array, down: int, across: int, first: int, last: int, plane: Array) -> None:
+    """Copy to these rows of `plane` what lies where `embed` put them."""
+    width, (rows, columns) = plane.shape[1], source.shape
+    straight = min(width, columns - across)
+    for i in range(first, last):
+        row = (i + down) % rows * columns
+        copy(source, row + across, plane, i * width, straight)
+        copy(source, row, plane, i * width + straight, width - straight)

@@ -12,11 +12,11 @@ _NEWTON_STEPS = 3
 
 
 @kernel
-def shrink_elements(values: Array, thresholds: Array, factor: float) -> None:
-    """v ← sign(v)·max(|v| − factor·t, 0)."""
-    scale = np.float32(factor)
+def shrink_elements(values: Array, thresholds: Array, factor: float, steepness: float) -> None:
+    """v ← sign(v)·max(|v| − factor·t·w, 0), where w = 1/(1 + steepness·|v|)²."""
+    scale, a = np.float32(factor), np.float32(steepness)
     for i in range(len(values)):
-        limit = scale * thresholds[i]
+        limit = scale * thresholds[i] / (np.float32(1) + a * abs(values[i])) ** 2
         values[i] -= max(min(values[i], limit), -limit)
 
 

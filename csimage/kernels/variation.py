@@ -4,24 +4,29 @@ import numpy as np
 
 from .compiler import Array, kernel
 
+#: The primal step τ, the radius of the dual's balls, the over-relaxation ρ, and whether isotropic.
+Settings = tuple[float, float, float, bool]
+
 
 @kernel
 def primal_dual_step(
-    x: Array, dual: Array, step: float, radius: float, relax: float, isotropic: bool, out: Array
+    x: Array, dual: Array, settings: Settings, first: int, last: int, above: Array, out: Array
 ) -> None:
-    """q = Π(p + Ωx/8τ); out = x − τΩᵀ(2q − p); p += relax·(q − p). Single precision.
+    """q = Π(p + Ωx/8τ); out = x − τΩᵀ(2q − p); p += ρ·(q − p). Single precision.
 
     x is (channels, H, W) and the dual p is (channels, 2, H, W), down then across. Π shrinks the
-    channels of a pixel together into a ball; unless `isotropic`, each direction has its own.
+    channels of a pixel together into a ball; unless it is isotropic, each direction has its own.
+    Rows `first` to `last` are done. `above` is 2q − p downwards for the row before, and is left as
+    that of the last.
     """
     channels, height, width = x.shape
+    step, radius, relax, isotropic = settings
     tau, sigma = np.float32(step), np.float32(1 / (8 * step))
     ball, rho, two = np.float32(radius), np.float32(relax), np.float32(2)
     q = np.zeros((channels, 2, width), np.float32)
-    above = np.zeros((channels, width), np.float32)
     beside = np.zeros(width + 1, np.float32)
     norm_down, norm_across = np.empty(width, np.float32), np.empty(width, np.float32)
-    for i in range(height):
+    for i in range(first, last):
         lower = min(i + 1, height - 1)
         for j in range(width):
             norm_down[j] = norm_across[j] = 0

@@ -1,6 +1,7 @@
 """What every kind of operator provides."""
 
 from abc import ABC, abstractmethod
+from typing import Protocol
 
 import numpy as np
 
@@ -59,6 +60,19 @@ class Rows(ABC):
         return self.holding_back(is_lost)
 
 
+class Products(Protocol):
+    """What the closed-form data step needs of orthonormal rows V."""
+
+    def forward(self, planes: Array) -> Array:
+        """Vx, in a new array."""
+
+    def adjoint(self, whitened: Array) -> Array:
+        """Vᵀz, in a new array."""
+
+    def add_adjoint(self, whitened: Array, planes: Array) -> None:
+        """x += Vᵀz. `whitened` may be overwritten."""
+
+
 class OrthonormalRows(Rows):
     """Rows with VVᵀ = I, for which the data step x + Vᵀ(z − Vx) has a closed form.
 
@@ -70,6 +84,11 @@ class OrthonormalRows(Rows):
 
     def pseudoinverse(self, whitened: Array) -> Array:
         return self.adjoint(whitened)
+
+    @property
+    def rough(self) -> Products:
+        """The same products for single precision: quicker and less exact, where that can be had."""
+        return self
 
     def of_ones(self) -> Array:
         """V·1."""

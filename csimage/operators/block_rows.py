@@ -1,14 +1,17 @@
 """Block sampling with orthonormal rows: two matrix products for all blocks at once."""
 
+from functools import cached_property
 from itertools import product
 
 import numpy as np
 
 from csimage.kernels.blocks import add_blocks, blur, gather_blocks
-from csimage.operators.base import OrthonormalRows
-from csimage.operators.factors import Factors
+from csimage.kernels.rough_products import ARE_QUICKER
+from csimage.operators.base import OrthonormalRows, Products
+from csimage.operators.factors import LARGE_ENTRIES, Factors
 from csimage.operators.grid import block_grid, runs
 from csimage.operators.lost_readings import RowsWithGaps
+from csimage.operators.rough_rows import RoughRows
 from csimage.support.arrays import Array
 
 
@@ -31,6 +34,15 @@ class BlockRows(OrthonormalRows):
         self.noise_gain = np.empty(self._whitened_shape)
         for where, part in self._parts:
             self.noise_gain[where] = part.noise_gain
+
+    @property
+    def rough(self) -> Products:
+        is_worthwhile = ARE_QUICKER and self._factors[0].matrix.size <= LARGE_ENTRIES
+        return self._in_integers if is_worthwhile else self
+
+    @cached_property
+    def _in_integers(self) -> RoughRows:
+        return RoughRows(self._parts, self._block, self.shape, self._whitened_shape)
 
     def _blocks(self, like: Array) -> Array:
         if not self._buffer.size or self._buffer.dtype != like.dtype:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property, partial
+from itertools import product
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from csimage.operators.single_block import SingleBlockRows
 from csimage.operators.spectrum import Spectrum
 from csimage.support.arrays import Array
 from csimage.support.long_steps import announce, run_interruptibly
+from csimage.support.threads import strips
 
 
 class BlockSensing(Sensing):
@@ -32,11 +34,11 @@ class BlockSensing(Sensing):
     def forward(self, planes: Array) -> Array:
         height, (down, across) = self.block[0], self.grid
         values = np.empty((len(planes), down, across, self.values_shape[2]), planes.dtype)
-        for channel, row in np.ndindex(len(planes), down):  # by strips, to spare memory
-            blocks = to_blocks(planes[channel, row * height : (row + 1) * height], self.block)
-            values[channel, row] = times_transpose(
-                blocks, self.matrices[channel % len(self.matrices)]
-            )
+        for channel, rows in product(range(len(planes)), strips((down, planes[0].size // down))):
+            part = planes[channel, rows.start * height : rows.stop * height]  # to spare memory
+            matrix = self.matrices[channel % len(self.matrices)]
+            measured = times_transpose(to_blocks(part, self.block), matrix)
+            values[channel, rows] = measured.reshape(-1, *values.shape[2:])
         return values.reshape(self.values_shape)
 
     def adjoint(self, values: Array) -> Array:

@@ -9,7 +9,7 @@ from collections import deque
 
 import numpy as np
 
-from csimage.operators.base import OrthonormalRows, Rows
+from csimage.operators.base import OrthonormalRows, Products, Rows
 from csimage.operators.coils import CoilRows
 from csimage.operators.general import GeneralRows
 from csimage.operators.spectrum import Spectrum
@@ -44,13 +44,16 @@ class DataTerm(ABC):
     noise_gain: float
 
     @abstractmethod
-    def step(self, x: Array, damping: float = 0.0) -> Array:
+    def step(self, x: Array, damping: float = 0.0, is_rough: bool = False) -> Array:
         """Move x, in place, to argmin ‖Az − y‖² + damping·‖z − x‖², and return it.
 
         With no damping that is the nearest image that agrees with the data. Otherwise a typical
         direction moves by 1/(1 + damping) of its residual, and a noisier one by less. After a prior
         step of strength T, a damping of λ/T makes the fixed point that of
         ½‖Ax − y‖² + (λ + T)·penalty. Exact data is never damped.
+
+        A rough step is for one that others follow. It takes a contiguous single-precision x, and
+        may be quicker, at the cost of errors of about 0.01 standard units.
         """
 
     @abstractmethod
@@ -62,8 +65,8 @@ class DataTerm(ABC):
         """Aᵀy."""
 
     @abstractmethod
-    def residual(self, x: Array) -> Array:
-        """y − Ax."""
+    def residual(self, x: Array, is_rough: bool = False) -> Array:
+        """y − Ax; if rough, with errors like those of a rough step."""
 
     @abstractmethod
     def invert(self, values: Array, damping: float = 0.0) -> Array:
@@ -115,12 +118,13 @@ class ClosedFormTerm(DataTerm):
             self._variances = PrecisionCache(variances)
             self._row_scales = PrecisionCache(np.maximum(variances, 1) ** -0.5)
 
-    def step(self, x: Array, damping: float = 0.0) -> Array:
-        residual = self._damped(self._unscaled_residual(x), damping)
+    def step(self, x: Array, damping: float = 0.0, is_rough: bool = False) -> Array:
+        rows = self._rows.rough if is_rough else self._rows
+        residual = self._damped(self._unscaled_residual(x, rows), damping)
         if self._channels.are_mixed:
-            x += self._channels.to_opponent(self._rows.adjoint(residual))
+            x += self._channels.to_opponent(rows.adjoint(residual))
         else:
-            self._rows.add_adjoint(residual, x)
+            rows.add_adjoint(residual, x)
         return x
 
     def forward(self, x: Array) -> Array:
@@ -129,16 +133,18 @@ class ClosedFormTerm(DataTerm):
     def adjoint(self, values: Array) -> Array:
         return self._channels.to_opponent(self._rows.adjoint(self._scaled(values)))
 
-    def residual(self, x: Array) -> Array:
-        return self._scaled(self._unscaled_residual(x))
+    def residual(self, x: Array, is_rough: bool = False) -> Array:
+        return self._scaled(
+            self._unscaled_residual(x, self._rows.rough if is_rough else self._rows)
+        )
 
     def invert(self, values: Array, damping: float = 0.0) -> Array:
         if self.noise:
             values = self._damped(values / self._row_scales.like(values), damping)
         return self._channels.to_opponent(self._rows.adjoint(values))
 
-    def _unscaled_residual(self, x: Array) -> Array:
-        measured = self._rows.forward(self._channels.from_opponent(x))
+    def _unscaled_residual(self, x: Array, rows: Products) -> Array:
+        measured = rows.forward(self._channels.from_opponent(x))
         return np.subtract(self._values.like(x), measured, out=measured)
 
     def _scaled(self, values: Array) -> Array:
@@ -185,14 +191,14 @@ class IterativeTerm(DataTerm):
         self._weak_eigenvalue = usable.quantile(self.WEAKEST_SHARE) / typical
         self._earlier: deque[tuple[Array, Array]] = deque(maxlen=self.REMEMBERED)
 
-    def step(self, x: Array, damping: float = 0.0) -> Array:
+    def step(self, x: Array, damping: float = 0.0, is_rough: bool = False) -> Array:
         x += self.invert(self.residual(x.astype(np.float64)), damping)
         return x
 
     def forward(self, x: Array) -> Array:
         return self._scale * self._rows.forward(self._channels.from_opponent(x))
 
-    def residual(self, x: Array) -> Array:
+    def residual(self, x: Array, is_rough: bool = False) -> Array:
         return (self._values - self.forward(x)).astype(x.dtype, copy=False)
 
     def invert(self, values: Array, damping: float = 0.0) -> Array:
@@ -259,7 +265,7 @@ class CoilTerm(IterativeTerm):
         self._weak_eigenvalue, self.step_error = 0.0, self.TOLERANCE * self.noise
         self._back_projection = self.adjoint(self._values.astype(np.float32))
 
-    def step(self, x: Array, damping: float = 0.0) -> Array:
+    def step(self, x: Array, damping: float = 0.0, is_rough: bool = False) -> Array:
         steps = self.STEPS / max(damping if self.noise else 0.0, self._least_damping) ** 0.5
         count = round(self._unevenness * min(max(steps, 1), self.MOST_PER_STEP))
         x *= self._support

@@ -60,7 +60,7 @@ class Part:
     """
 
     def __init__(self, factors: "Factors", extent: tuple[int, int]) -> None:
-        self._factors, self._extent = factors, extent
+        self._factors, self.extent = factors, extent
         self.whitener: PrecisionCache | None = None
         self.noise_gain = factors.noise_gain
         if extent != factors.block:
@@ -94,7 +94,12 @@ class Part:
 
     def _inside(self) -> Array:
         rows = self._factors.basis.original.reshape(-1, *self._factors.block)
-        return rows[:, : self._extent[0], : self._extent[1]]
+        return rows[:, : self.extent[0], : self.extent[1]]
+
+    def rows(self) -> Array:
+        """The orthonormal rows, each as a picture of the extent."""
+        rows = self._inside()
+        return rows if self.whitener is None else np.tensordot(self.whitener.original, rows, 1)
 
     @cached_property
     def row_sums(self) -> Array:
@@ -105,10 +110,8 @@ class Part:
     @cached_property
     def _covariances(self) -> tuple[Array, Array]:
         """VC and VCVᵀ for the rows that remain, where C_ij = 0.97^distance(i, j) + 1."""
-        rows = self._inside()
-        if self.whitener is not None:
-            rows = np.tensordot(self.whitener.original[np.isfinite(self.noise_gain)], rows, 1)
-        height, width = self._extent
+        rows = self.rows()[: np.count_nonzero(np.isfinite(self.noise_gain))]
+        height, width = self.extent
         size = (2 * height, 2 * width)
         down, across = (np.fft.fftfreq(side, 1 / side) for side in size)
         spectrum = np.fft.rfft2(_CORRELATION ** np.hypot(down[:, None], across) + 1)

@@ -6,7 +6,9 @@ from csimage.operators.base import OrthonormalRows, Rows, Sensing
 from csimage.operators.frequencies import draw_masks, mirrored, radius
 from csimage.operators.recipe import Recipe
 from csimage.operators.selection import Selection
+from csimage.support import strips
 from csimage.support.arrays import Array
+from csimage.support.threads import threads_at_hand
 
 # A mask is one-sided if one half has less than this share of the other's entries.
 _ONE_SIDED = 0.8
@@ -64,21 +66,22 @@ class RealFourier(Selection):
 
     def pick(self, half: Array, pattern: int = 0) -> Array:
         """The stored numbers of a half spectrum."""
-        values = half.view(half.real.dtype).take(self._slots[pattern])
+        values = strips.take(half.view(half.real.dtype), self._slots[pattern])
         return np.multiply(values, self._weights[pattern], out=values)
 
     def take(self, plane: Array, pattern: int) -> Array:
         from scipy import fft
 
-        return self.pick(fft.rfft2(plane, norm="ortho"), pattern)
+        return self.pick(fft.rfft2(plane, norm="ortho", workers=threads_at_hand()), pattern)
 
     def put(self, values: Array, pattern: int) -> Array:
         from scipy import fft
 
         half = np.zeros((self.shape[1], self.shape[2] // 2 + 1), np.result_type(values, 1j))
-        half.view(values.dtype).reshape(-1)[self._slots[pattern]] = values * self._back[pattern]
-        half = fft.ifft(half, axis=0, norm="ortho", overwrite_x=True)
-        return fft.irfft(half, self.shape[2], norm="ortho")
+        weighted = np.multiply(values, self._back[pattern], out=np.empty_like(values))
+        strips.put(weighted, self._slots[pattern], half.view(values.dtype))
+        half = fft.ifft(half, axis=0, norm="ortho", workers=threads_at_hand(), overwrite_x=True)
+        return fft.irfft(half, self.shape[2], norm="ortho", workers=threads_at_hand())
 
     def estimate(self, whitened: Array, noise: float) -> Array:
         """Zero filling."""
@@ -108,15 +111,16 @@ class ComplexFourier(Sensing, OrthonormalRows):
 
         image = np.empty(self.shape[1:], np.result_type(planes, 1j))
         image.real, image.imag = planes
-        entries = fft.fft2(image, norm="ortho", overwrite_x=True).take(self._slots)
+        spectrum = fft.fft2(image, norm="ortho", workers=threads_at_hand(), overwrite_x=True)
+        entries = strips.take(spectrum, self._slots)
         return np.stack([entries.real, entries.imag])[:, None]
 
     def adjoint(self, values: Array) -> Array:
         from scipy import fft
 
         spectrum = np.zeros(self.shape[1:], np.result_type(values, 1j))
-        spectrum.reshape(-1)[self._slots] = values[0, 0] + 1j * values[1, 0]
-        image = fft.ifft2(spectrum, norm="ortho", overwrite_x=True)
+        strips.put(values[0, 0] + 1j * values[1, 0], self._slots, spectrum)
+        image = fft.ifft2(spectrum, norm="ortho", workers=threads_at_hand(), overwrite_x=True)
         return np.stack([image.real, image.imag])
 
     def estimate(self, whitened: Array, noise: float) -> Array:

@@ -12,7 +12,9 @@ import numpy as np
 from csimage.operators.frequencies import weighted_order
 from csimage.operators.recipe import Recipe, stream
 from csimage.operators.selection import Selection
+from csimage.support import strips
 from csimage.support.arrays import Array
+from csimage.support.threads import in_strips
 
 PATTERNS = ("sequency", "scrambled", "variable-density")
 
@@ -32,6 +34,13 @@ def _pieces(length: int) -> list[slice]:
     return [slice(sum(sizes[:k]), sum(sizes[: k + 1])) for k in range(len(sizes))]
 
 
+def _butterflies(rows: Array) -> Array:
+    """The transform of each short row."""
+    out, matrix = np.empty(rows.shape, rows.dtype), _sylvester(rows.shape[1]).astype(rows.dtype)
+    in_strips(lambda part: np.matmul(rows[part], matrix, out=out[part]), rows.shape)
+    return out
+
+
 def transform(plane: Array) -> Array:
     """The orthonormal transform in natural order, which is its own inverse."""
     out = np.empty(plane.shape, plane.dtype)
@@ -39,8 +48,10 @@ def transform(plane: Array) -> Array:
         data, remaining = plane[piece], plane[piece].size
         while remaining > 1:
             radix = min(remaining, _RADIX)
-            data = data.reshape(radix, -1).T @ _sylvester(radix).astype(plane.dtype)
+            data = _butterflies(data.reshape(radix, -1).T)
             remaining //= radix
+        if data.size == plane.size > 1:
+            return data.reshape(plane.shape)
         out[piece] = data.reshape(out[piece].shape)
     return out
 
@@ -85,25 +96,23 @@ class Hadamard(Selection):
 
     def take(self, plane: Array, pattern: int) -> Array:
         if self._shuffles:
-            plane = plane.take(self._shuffles[pattern]).reshape(plane.shape)
-        return transform(plane).take(self._slots[pattern])
+            plane = strips.take(plane, self._shuffles[pattern]).reshape(plane.shape)
+        return strips.take(transform(plane), self._slots[pattern])
 
     def put(self, values: Array, pattern: int) -> Array:
         coefficients = np.zeros(self.shape[1:], values.dtype)
-        coefficients.reshape(-1)[self._slots[pattern]] = values
+        strips.put(values, self._slots[pattern], coefficients)
         plane = transform(coefficients)
         if not self._shuffles:
             return plane
-        coefficients.reshape(-1)[self._shuffles[pattern]] = plane.ravel()
+        strips.put(plane.ravel(), self._shuffles[pattern], coefficients)
         return coefficients
 
     def estimate(self, whitened: Array, noise: float) -> Array:
         """Steps along the blurred gradient, from coarse to fine, each of the best length."""
-        from scipy.ndimage import gaussian_filter
-
         planes, residual = np.zeros(self.shape, whitened.dtype), whitened.copy()
         for width in _BLURS:
-            direction = gaussian_filter(self.adjoint(residual), (0, width, width))
+            direction = strips.blurred(self.adjoint(residual), width)
             moved = self.forward(direction)
             length = float(np.vdot(residual, moved) / (np.vdot(moved, moved) or 1))
             planes += length * direction

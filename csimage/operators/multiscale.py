@@ -14,7 +14,9 @@ import numpy as np
 
 from csimage.operators.recipe import Recipe, stream
 from csimage.operators.selection import Selection
+from csimage.support import strips
 from csimage.support.arrays import Array
+from csimage.support.threads import side_by_side
 from csimage.transforms import cosines
 
 #: The percentage of the values that each pattern spends on the core, in a grey image.
@@ -87,6 +89,7 @@ class Multiscale(Selection):
         core = _core_size(recipe)
         self._rings = _rings(order, squares, core, recipe.count)
         used = self._rings[-1].place.stop if self._rings else core
+        self._largest_first = [ring.place for ring in reversed(self._rings)]
         self._orders, self._signs, slots, samples = [], [], [], []
         for pattern in range(recipe.pattern_count):
             random, shuffled = stream(recipe.seed, pattern), order[:used].copy()
@@ -111,23 +114,29 @@ class Multiscale(Selection):
     def take(self, plane: Array, pattern: int) -> Array:
         from scipy.fft import dct
 
-        mixed = cosines.analyse(plane).take(self._orders[pattern])
-        mixed *= self._signs[pattern]
-        for place, _ in self._rings:
-            mixed[place] = dct(mixed[place], norm="ortho")
-        return mixed.take(self._slots[pattern])
+        mixed = strips.take(cosines.analyse(plane), self._orders[pattern])
+
+        def mix(place: slice) -> None:
+            mixed[place] *= self._signs[pattern][place]
+            mixed[place] = dct(mixed[place], norm="ortho", overwrite_x=True)
+
+        side_by_side(mix, self._largest_first)
+        return strips.take(mixed, self._slots[pattern])
 
     def put(self, values: Array, pattern: int) -> Array:
         from scipy.fft import idct
 
         mixed = np.zeros(len(self._orders[pattern]), values.dtype)
-        mixed[self._slots[pattern]] = values
-        for place, _ in self._rings:
-            mixed[place] = idct(mixed[place], norm="ortho")
-        mixed *= self._signs[pattern]
+        strips.put(values, self._slots[pattern], mixed)
+
+        def unmix(place: slice) -> None:
+            ring = idct(mixed[place], norm="ortho", overwrite_x=True)
+            np.multiply(ring, self._signs[pattern][place], out=mixed[place])
+
+        side_by_side(unmix, self._largest_first)
         coefficients = np.zeros(self.shape[1:], values.dtype)
-        coefficients.reshape(-1)[self._orders[pattern]] = mixed
-        return cosines.synthesise(coefficients)
+        strips.put(mixed, self._orders[pattern], coefficients)
+        return cosines.synthesise(coefficients, overwrite=True)
 
     def estimate(self, whitened: Array, noise: float) -> Array:
         """The adjoint, which is also the likeliest image, since a ring's frequencies are alike."""

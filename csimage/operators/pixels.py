@@ -4,6 +4,7 @@ import numpy as np
 
 from csimage.operators.recipe import Recipe, stream
 from csimage.operators.selection import Selection
+from csimage.support import strips
 from csimage.support.arrays import Array
 
 
@@ -21,21 +22,19 @@ class Pixels(Selection):
         super().__init__(masks, np.stack([np.flatnonzero(mask) for mask in masks]), recipe.planes)
 
     def take(self, plane: Array, pattern: int) -> Array:
-        return plane.take(self._slots[pattern])
+        return strips.take(plane, self._slots[pattern])
 
     def put(self, values: Array, pattern: int) -> Array:
         plane = np.zeros(self.shape[1:], values.dtype)
-        plane.reshape(-1)[self._slots[pattern]] = values
+        strips.put(values, self._slots[pattern], plane)
         return plane
 
     def estimate(self, whitened: Array, noise: float) -> Array:
         """A weighted mean of the known pixels nearby, from as small a neighbourhood as has some."""
-        from scipy.ndimage import gaussian_filter
-
         known, where = self.adjoint(whitened), self.adjoint(np.ones_like(whitened))
         planes = np.zeros_like(known)
         for width in (16, 4, 1):
-            sums, counts = (gaussian_filter(a, (0, width, width)) for a in (known, where))
+            sums, counts = strips.blurred(known, width), strips.blurred(where, width)
             prior = 0.01 / width**2  # the wider mean counts as much as a pixel two widths away
             planes = (sums + prior * planes) / (counts + prior)
         return planes

@@ -9,7 +9,7 @@ import numpy as np
 
 from csimage.operators.compact import times
 from csimage.support.arrays import Array
-from csimage.support.threads import serial_blas
+from csimage.support.blas import serial_blas
 from csimage.transforms import cosines
 
 # The readings' own variance that is assumed, as a share of what the finest detail gives them. It

@@ -8,6 +8,7 @@ import numpy as np
 
 from csimage.operators.base import OrthonormalRows, Rows, Sensing
 from csimage.operators.recipe import Recipe
+from csimage.support import strips
 from csimage.support.arrays import Array
 
 
@@ -31,7 +32,7 @@ class Selection(Sensing, OrthonormalRows):
 
     def forward(self, planes: Array) -> Array:
         taken = [self.take(plane, c % len(self._slots)) for c, plane in enumerate(planes)]
-        return np.stack(taken)[:, None]
+        return (np.stack(taken) if len(taken) > 1 else taken[0][None])[:, None]
 
     def adjoint(self, values: Array) -> Array:
         planes = np.zeros(self.shape, values.dtype)
@@ -40,7 +41,7 @@ class Selection(Sensing, OrthonormalRows):
 
     def add_adjoint(self, whitened: Array, planes: Array) -> None:
         for channel, plane in enumerate(planes):
-            plane += self.put(whitened[channel, 0], channel % len(self._slots))
+            strips.add(plane, self.put(whitened[channel, 0], channel % len(self._slots)))
 
     def rows(self) -> Rows:
         return self

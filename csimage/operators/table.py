@@ -12,8 +12,8 @@ from csimage.operators.general import GeneralSensing
 from csimage.operators.recipe import Recipe
 from csimage.operators.selection import block_matrices
 from csimage.support.arrays import Array
+from csimage.support.blas import serial_blas
 from csimage.support.limits import check_matrix_size
-from csimage.support.threads import serial_blas
 
 
 class Kind(NamedTuple):

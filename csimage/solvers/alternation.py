@@ -5,10 +5,11 @@ from typing import Annotated
 
 import numpy as np
 
-from csimage.kernels.variation import move_towards
+from csimage.kernels import variation
 from csimage.solvers.loop import Iterations, Outcome, Step
 from csimage.support.arrays import Array
 from csimage.support.options import Condition, Option
+from csimage.support.threads import in_strips
 
 Count = Annotated[int, Option("The length of the schedule.", at_least=1, at_most=10**6)]
 Weight = Annotated[
@@ -25,7 +26,14 @@ Weight = Annotated[
 #: returns a new single-precision array, and leaves its argument as it is.
 Prior = Callable[[Array, int], Array]
 #: `DataTerm.step`, or what stands in for it.
-DataStep = Callable[[Array, float], Array]
+DataStep = Callable[[Array, float, bool], Array]
+
+
+def move_towards(x: Array, target: Array, share: float) -> float:
+    """x += share·(target − x), in single precision. Returns ‖target − x‖ as it was before."""
+    here, there = x.ravel(), target.ravel()
+    squares = in_strips(lambda s: variation.move_towards(here[s], there[s], share), here.shape)
+    return sum(squares) ** 0.5
 
 
 def alternate(
@@ -44,8 +52,9 @@ def alternate(
     x, fitted = start.copy(), start
     for index, damping in enumerate(dampings):
         ahead, x = x, np.ascontiguousarray(prior(fitted, index))
+        del fitted  # the data step needs the room
         is_last = index == len(dampings) - 1
-        move_towards(ahead.ravel(), x.ravel(), 1 if is_last else 1 + momentum)
-        fitted = data_step(ahead, damping)
+        move_towards(ahead, x, 1 if is_last else 1 + momentum)
+        fitted = data_step(ahead, damping, not is_last)
         yield Step(fitted if is_last else x, (index + 1) / len(dampings))
     return Outcome(fitted, converged=True)

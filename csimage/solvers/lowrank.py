@@ -2,18 +2,18 @@
 
 from collections import deque
 from functools import partial
+from itertools import count
 from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from csimage.solvers.alternation import Weight, alternate
+from csimage.solvers.alternation import Weight, alternate, move_towards
 from csimage.solvers.analysis.tv import tv
 from csimage.solvers.loop import Iterations, Outcome, Step, geometric, relayed, run
 from csimage.solvers.problem import Problem
 from csimage.support.arrays import Array
 from csimage.support.options import Option
-from csimage.support.threads import side_by_side
-from csimage.transforms.patches import Patches
+from csimage.transforms.patches import Groups, Patches
 
 
 class _Run(NamedTuple):
@@ -26,6 +26,8 @@ class _Run(NamedTuple):
         reach: How far to look for similar patches.
         sigmas: The level σ at the start and the end. A lower end keeps more texture, and more of
             the errors.
+        regrouping: The groups are found anew in one of so many iterations. The others reuse the
+            last few in turn.
         follows: Whether it starts from the first run's result, and not from that of `tv`.
     """
 
@@ -34,13 +36,14 @@ class _Run(NamedTuple):
     stride: int
     reach: int
     sigmas: tuple[float, float]
+    regrouping: int = 2
     follows: bool = False
 
 
 class _Tuning:
     # Below this effort there is one run, whose own effort is so many times the one asked for.
     SEVERAL_FROM, LONE_RUN_EFFORT = 0.5, 2.5
-    LONE_RUN = _Run(32, 40, 5, 24, (16.0, 1.3))
+    LONE_RUN = _Run(32, 40, 6, 24, (15.0, 1.25), regrouping=3)
     RUNS = (
         _Run(16, 20, 3, 16, (16.0, 1.2)),
         _Run(24, 32, 4, 24, (14.0, 0.7)),
@@ -53,17 +56,20 @@ class _Tuning:
         _Run(32, 32, 5, 24, (12.0, 0.8)),
         _Run(24, 24, 4, 24, (14.0, 0.8), follows=True),
     )
-    ITERATIONS = 40
+    ITERATIONS = 36
     # The reach at an effort below 1.
     SHORT_REACH = 16
-    # After so many iterations the groups change slowly, so every second one reuses older groups.
-    ALWAYS_GROUPED = 6
+    # After so many iterations the groups change slowly, so the last few of them are used again.
+    ALWAYS_GROUPED, KEPT_GROUPS = 2, 3
     # More momentum, or a longer step than the shrinkage itself, gets further and is less steady.
-    MOMENTUM, STEP = 0.84, 1.4
+    # With noise the data step takes back less of the shrinkage, so a long step would blur.
+    MOMENTUM, STEP, NOISY_STEP = 0.83, 1.9, 1.4
+    # Exact data is approached by this many times the data step. Above 1.35 that is unstable.
+    OVERSHOOT = 1.25
     # Iterations of `tv`, which give the first matches something to go by.
-    START_ITERATIONS = 10
+    START_ITERATIONS = 8
     # Patches are matched without this share of the local mean, over so many pixels.
-    MEAN_IGNORED, MEAN_WIDTH = 0.4, 11
+    MEAN_IGNORED, MEAN_WIDTH = 0.25, 11
     # With noise, σ rises by this share of it.
     NOISE_RISE = 0.1
     # The data counts half when σ is this share of the noise.
@@ -119,24 +125,32 @@ def _one_run(
     stride = int(np.clip(round(settings.stride * effort**-0.25), 2, 6))
     reach = settings.reach if effort >= 1 else min(settings.reach, _Tuning.SHORT_REACH)
     patches = Patches(problem.shape[1:], settings.pixels, settings.members, reach)
-    offsets = np.random.RandomState(0).randint(stride, size=(length, 2))
     noise = weight * problem.noise * problem.data.amplification / scarcity
     first, last = (scarcity * sigma + _Tuning.NOISE_RISE * noise for sigma in settings.sigmas)
     sigmas = geometric(first, last, length)
-    recent_groups: deque[Array] = deque(maxlen=3)
+    step = _Tuning.NOISY_STEP if problem.noise else _Tuning.STEP
+    turns = count()
+    recent: deque[Groups] = deque(maxlen=_Tuning.KEPT_GROUPS)
 
     def prior(image: Array, index: int) -> Array:
-        if index < _Tuning.ALWAYS_GROUPED or index % 2 == 0:
-            guide = patches.frame(_guide(problem, image))[0]
-            members = patches.group(guide, patches.references(stride, offsets[index]))
-            recent_groups.append(members)
-        else:
-            members = recent_groups[0]
-        shrink = partial(patches.excess, members=members, sigma=sigmas[index])
-        return image - _Tuning.STEP * np.stack(side_by_side(shrink, patches.frame(image)))
+        is_regrouped = index < _Tuning.ALWAYS_GROUPED or index % settings.regrouping == 0
+        if is_regrouped:
+            references = patches.references(stride, next(turns))
+            recent.append(patches.group(_guide(problem, image), references))
+        groups = recent[-1 if is_regrouped else (index % settings.regrouping - 1) % len(recent)]
+        shrunk = image.copy()
+        for plane in shrunk:
+            plane -= step * patches.excess(plane, groups, sigmas[index])
+        return shrunk
+
+    def data_step(x: Array, damping: float, is_rough: bool) -> Array:
+        if problem.noise or not is_rough:
+            return problem.data.step(x, damping, is_rough)
+        move_towards(x, problem.data.step(x.copy(), damping, is_rough), _Tuning.OVERSHOOT)
+        return x
 
     dampings = [(_Tuning.HALF_TRUST * noise / sigma) ** 2 for sigma in sigmas]
-    return alternate(start, prior, problem.data.step, dampings, _Tuning.MOMENTUM)
+    return alternate(start, prior, data_step, dampings, _Tuning.MOMENTUM)
 
 
 def _guide(problem: Problem, image: Array) -> Array:
@@ -146,4 +160,4 @@ def _guide(problem: Problem, image: Array) -> Array:
     plane, units = image[0], problem.units
     if problem.channels.is_complex:
         plane = np.hypot(*units.to_user(image)) / units.scale
-    return (plane - _Tuning.MEAN_IGNORED * uniform_filter(plane, _Tuning.MEAN_WIDTH))[None]
+    return plane - _Tuning.MEAN_IGNORED * uniform_filter(plane, _Tuning.MEAN_WIDTH)

@@ -51,7 +51,8 @@ class Problem:
     """Find an image x, of shape (channels, height, width), that agrees with the data.
 
     Attributes:
-        start: The linear estimate, in single precision. Solvers do not change it.
+        start: The linear estimate after a rough data step, in single precision. Solvers do not
+            change it.
         data: The measurements. `data.step` is all that most solvers use of them.
         units: For the few solvers that must know the user's zero or scale.
         local_shares: For a tile: from shares of the whole image's smallest differences, the shares

@@ -5,9 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from csimage.support.errors import InputError
+from csimage.support.errors import InputError, warn
 
 Array = NDArray[Any]
+
+_FOR_VECTORS = "; for a sparse vector, use csimage.solve"
 
 
 def describe(shape: tuple[int, ...]) -> str:
@@ -52,6 +54,11 @@ def as_float(array: Array) -> Array:
     return array.astype(np.float32 if single else np.float64, copy=False)
 
 
+def as_exact_floats(array: Array) -> Array:
+    """Integers as floats of the same values, in single precision if that holds them all."""
+    return array.astype(np.result_type(array, np.float32), copy=False)
+
+
 def as_compact(matrix: Array) -> Array:
     """A copy of a real matrix, in the smallest type that holds every entry exactly."""
     for kind in (np.uint8, np.int8, np.float32):
@@ -88,7 +95,14 @@ def as_image(data: ArrayLike, what: str = "the image", *, may_have_gaps: bool = 
     if array.ndim not in (2, 3):
         raise InputError(
             f"{what} must be height x width or height x width x channels, "
-            f"not {describe(array.shape)}"
+            f"not {describe(array.shape)}{_FOR_VECTORS if array.ndim == 1 else ''}"
+        )
+    is_channels_first = array.ndim == 3 and len(array) in (1, 3, 4) and min(array.shape[1:]) > 4
+    if is_channels_first and np.isrealobj(array):
+        warn(
+            f"{what} is {describe(array.shape)}, which is taken for {len(array)} row(s) with "
+            f"{array.shape[2]} channels; if its channels come first, as in PyTorch, move them "
+            "last with numpy.moveaxis(image, 0, -1)"
         )
     white = white_level(array)
     if white is None:

@@ -1,32 +1,48 @@
 """Who may use the cores.
 
-BLAS splits a product differently for each number of threads, which changes the rounding. So it is
-held to one thread while csimage computes, and the threads go to whole tiles instead; or, in
-an image of one piece, to its coils and channels.
+The threads go to whole tiles; or, in an image of one piece, to its strips, coils and channels.
 """
 
-import os
-import sys
-import threading
+import math
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Collection, Generator, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import cache
+from itertools import pairwise
 from typing import TypeVar
 
-from threadpoolctl import ThreadpoolController
+from csimage.support.blas import serial_blas
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+# About this many pixels make a strip. Fewer suit more threads, and cost more at the strips' edges.
+_STRIP = 2**18
+_LONGEST_WAIT = 0.1
+
 
 def available_cores() -> int:
-    """The cores that this process may run on."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    """The cores that this process may use, within its affinity and its container's quota."""
+    from loky import cpu_count
+
+    return cpu_count()
+
+
+def first_finished(futures: Collection[Future[Result]]) -> set[Future[Result]]:
+    """Wait for one of them. Windows delivers Ctrl-C only between waits, so each is short."""
+    while not (done := wait(futures, _LONGEST_WAIT, FIRST_COMPLETED).done):
+        # An executor that has lost its workers may cancel a future and never say so.
+        if done := {future for future in futures if future.cancelled()}:
+            break
+    return done
+
+
+def lost_executor() -> ConnectionError:
+    """The error for work that the user's executor has cancelled."""
+    return ConnectionError(
+        "the cluster or executor was lost before the work was done; start it, and run this again"
+    )
 
 
 def in_order(
@@ -34,13 +50,19 @@ def in_order(
 ) -> Generator[Result, None, None]:
     """`map` on an executor, with only `ahead` items under way, so that memory stays bounded."""
     waiting: deque[Future[Result]] = deque()
+
+    def next_result() -> Result:
+        if first_finished([waiting[0]]).pop().cancelled():
+            raise lost_executor()
+        return waiting.popleft().result()
+
     try:
         for item in items:
             waiting.append(executor.submit(work, item))
             if len(waiting) > ahead:
-                yield waiting.popleft().result()
+                yield next_result()
         while waiting:
-            yield waiting.popleft().result()
+            yield next_result()
     finally:
         for future in waiting:
             future.cancel()
@@ -60,59 +82,68 @@ def sharing_work(threads: int) -> Iterator[None]:
             _helpers.reset(token)
 
 
+def threads_at_hand() -> int:
+    """How many threads a library may use for this thread's work."""
+    return (_helpers.get() or (None, 1))[1]
+
+
 def side_by_side(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     """The work's result for each item, in order. Within `sharing_work`, threads share the items."""
     pool, threads = _helpers.get() or (None, 1)
-    every = list(items)
-    share = -(-len(every) // threads)
-    if pool is None or share == len(every):
-        return [work(item) for item in every]
-    others = [
-        pool.submit(list, map(work, every[first : first + share]))
-        for first in range(share, len(every), share)
+    waiting = deque(enumerate(items))
+    if pool is None or min(threads, len(waiting)) <= 1:
+        return [work(item) for _, item in waiting]
+    results: dict[int, Result] = {}
+
+    def take_turns() -> None:
+        while True:
+            try:
+                index, item = waiting.popleft()
+            except IndexError:
+                return
+            results[index] = work(item)
+
+    helping = [
+        pool.submit(serial_blas()(take_turns)) for _ in range(min(threads, len(waiting)) - 1)
     ]
-    results = [work(item) for item in every[:share]]
-    return results + [result for other in others for result in other.result()]
+    token = _helpers.set(None)
+    try:
+        take_turns()
+    finally:
+        waiting.clear()
+        _helpers.reset(token)
+    for helper in helping:
+        if not helper.cancel():
+            helper.result()
+    return [results[index] for index in range(len(results))]
 
 
-@cache
-def _controller(scipy_loaded: bool) -> ThreadpoolController:
-    """Finding the libraries is slow, so it is repeated only once SciPy has brought its own."""
-    return ThreadpoolController()
+def strips(shape: tuple[int, ...]) -> list[slice]:
+    """Ranges of the first axis. They depend on the shape alone, so no result depends on threads."""
+    count = min(max(round(math.prod(shape) / _STRIP), 1), max(shape[0] // 16, 1))
+    count -= count % 2 if count > 1 else 0
+    return [slice(*ends) for ends in pairwise(shape[0] * i // count for i in range(count + 1))]
 
 
-class _SharedLimit:
-    """The limit is the whole process's, so it lasts until the last caller has left."""
-
-    def __init__(self) -> None:
-        self.reset()
-
-    def reset(self) -> None:
-        self._lock = threading.Lock()
-        self._callers = 0
-        self._limits = ExitStack()
-        self._limited: ThreadpoolController | None = None
-
-    @contextmanager
-    def hold(self) -> Iterator[None]:
-        with self._lock:
-            controller = _controller("scipy.linalg" in sys.modules)
-            if controller is not self._limited:
-                self._limits.enter_context(controller.limit(limits=1, user_api="blas"))
-                self._limited = controller
-            self._callers += 1
-        try:
-            yield
-        finally:
-            with self._lock:
-                self._callers = max(self._callers - 1, 0)
-                if not self._callers:
-                    self._limits.close()
-                    self._limited = None
+def in_strips(work: Callable[[slice], Result], shape: tuple[int, ...]) -> list[Result]:
+    """`side_by_side` for the strips of an array of this shape."""
+    if math.prod(shape) <= _STRIP:
+        return [work(slice(0, shape[0]))]
+    return side_by_side(work, strips(shape))
 
 
-_limit = _SharedLimit()
-serial_blas = _limit.hold
+def by_rows(
+    kernel: Callable[..., None],
+    inputs: tuple[object, ...],
+    shape: tuple[int, ...],
+    outputs: tuple[object, ...],
+) -> None:
+    """Call `kernel(*inputs, first, last, *outputs)` for the rows of each strip."""
+    in_strips(lambda rows: kernel(*inputs, rows.start, rows.stop, *outputs), shape)
 
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_limit.reset)
+
+def for_each_plane(work: Callable[[int], Result], shape: tuple[int, ...]) -> list[Result]:
+    """The work for each channel. Threads share small planes, or else each plane's strips."""
+    if math.prod(shape[1:]) <= 2 * _STRIP:
+        return side_by_side(work, range(shape[0]))
+    return [work(channel) for channel in range(shape[0])]

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from csimage.kernels import cosparse
+from csimage.kernels import cosparse, relaxation, variation
 from csimage.support.arrays import Array
+from csimage.support.threads import by_rows, for_each_plane, side_by_side, strips
 
 # A threshold is taken from about this many differences, unless it must be exact.
 _SAMPLE = 3000
@@ -20,7 +21,8 @@ def row_count(shape: tuple[int, ...]) -> int:
 def magnitudes(x: Array, *, pooled: bool = False) -> Array:
     """|Ωx| over all channels together; if `pooled`, with a share of each one's neighbours."""
     out = np.empty((2, *x.shape[1:]), np.float32)
-    cosparse.difference_magnitudes(x, _POOLING if pooled else (0.0, 0.0, 0.0), out)
+    pooling = _POOLING if pooled else (0.0, 0.0, 0.0)
+    by_rows(cosparse.difference_magnitudes, (x, pooling), x.shape[1:], (out,))
     return out
 
 
@@ -37,7 +39,7 @@ def threshold(sizes: Array, cosparsity: float, *, exact: bool = True) -> float:
 
 def cosupport(sizes: Array, limit: float, *, taper: int = 0) -> Array:
     """Overwrite |Ωx| with weights: 1 up to `limit`; above it 0, or (limit/|Ωx|)^taper."""
-    cosparse.select_cosupport(sizes, limit, taper)
+    by_rows(cosparse.select_cosupport, (limit, taper), sizes.shape[1:], (sizes,))
     return sizes
 
 
@@ -59,7 +61,30 @@ def project(x: Array, chosen: Array) -> Array:
 
 def relax(x: Array, chosen: Array, strengths: Array, sweeps: int) -> Array:
     """The relaxed projection, with a strength for each channel. It tends to Q_Λ as they grow."""
-    out = np.empty_like(x)
-    for plane, strength, target in zip(x, strengths, out, strict=True):
-        cosparse.relaxed_projection(plane, chosen, float(strength), sweeps, target)
+    x, out = np.ascontiguousarray(x, np.float32), np.empty(x.shape, np.float32)
+
+    def relax_plane(channel: int) -> None:
+        given = x[channel], chosen, float(strengths[channel]), sweeps
+        by_rows(relaxation.relaxed_projection, given, x.shape[1:], (out[channel],))
+
+    for_each_plane(relax_plane, x.shape)
     return out
+
+
+def primal_dual_step(x: Array, dual: Array, settings: variation.Settings, out: Array) -> None:
+    """The step of total variation that `variation.primal_dual_step` describes, for all rows."""
+
+    def with_row_above(rows: slice) -> tuple[slice, Array]:
+        """A strip needs 2q − p of the row above it, from before that row's own strip changes p."""
+        above = np.zeros((len(x), x.shape[2]), np.float32)
+        if rows.start:
+            seam = slice(rows.start - 1, rows.start + 1)
+            pixels, duals = x[:, seam].copy(), dual[:, :, seam].copy()
+            variation.primal_dual_step(pixels, duals, settings, 0, 1, above, pixels.copy())
+        return rows, above
+
+    def step(strip: tuple[slice, Array]) -> None:
+        rows, above = strip
+        variation.primal_dual_step(x, dual, settings, rows.start, rows.stop, above, out)
+
+    side_by_side(step, [with_row_above(rows) for rows in strips(x.shape[1:])])

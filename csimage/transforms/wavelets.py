@@ -13,7 +13,7 @@ import numpy as np
 from csimage.kernels import filter_bank, shifting
 from csimage.support.arrays import Array, describe
 from csimage.support.errors import InputError
-from csimage.support.threads import side_by_side
+from csimage.support.threads import by_rows, for_each_plane
 
 _LEVELS = 4
 # Pixels between opposite borders in the periodic transform. With fewer, each shows in the other.
@@ -98,8 +98,8 @@ class ShiftedBases:
         self._basis, self._gap = basis, _GAP if has_gap else 0
         self.size = basis.padded(self._gap)
         wavelet = pywt.Wavelet(basis.name)
-        taps = np.array([wavelet.dec_lo[::-1], wavelet.dec_hi[::-1]], np.float32).T.copy()
-        self._bank = taps, len(taps) // 2 - 1, basis.levels
+        self._taps = np.array([wavelet.dec_lo[::-1], wavelet.dec_hi[::-1]], np.float32).T.copy()
+        self._bands = [(self.size[0] >> k, self.size[1] >> k) for k in range(1, basis.levels + 1)]
 
     @cached_property
     def _shifts(self) -> list[tuple[int, int]]:
@@ -125,20 +125,30 @@ class ShiftedBases:
         shift = self._shifts[index % len(self._shifts)]
 
         def transform(channel: int) -> None:
-            shifting.embed(planes[channel], *shift, out[channel])
-            filter_bank.analyse(out[channel], *self._bank)
+            fine = np.empty(self.size, np.float32)
+            by_rows(shifting.embed, (planes[channel], *shift), planes.shape[1:], (fine,))
+            shifting.fill_gap(planes.shape[1], shift[0], fine)
+            for band in self._bands:
+                coarse = out[channel] if band == self._bands[-1] else np.empty(band, np.float32)
+                by_rows(filter_bank.analyse, (fine, self._taps, band), band, (coarse, out[channel]))
+                fine = coarse
 
-        side_by_side(transform, range(len(out)))
+        planes = np.ascontiguousarray(planes, np.float32)
+        for_each_plane(transform, out.shape)
         return out
 
     def synthesise(self, coefficients: Array, index: int) -> Array:
-        """The planes with these coefficients in basis `index`. They are overwritten."""
+        """The planes with these coefficients in basis `index`."""
         out = np.empty((len(coefficients), *self._basis.size), np.float32)
         shift = self._shifts[index % len(self._shifts)]
 
         def transform(channel: int) -> None:
-            filter_bank.synthesise(coefficients[channel], *self._bank)
-            shifting.extract(coefficients[channel], *shift, out[channel])
+            coarse = details = coefficients[channel]
+            for band in reversed(self._bands):
+                fine = np.empty((2 * band[0], 2 * band[1]), np.float32)
+                by_rows(filter_bank.synthesise, (coarse, details, self._taps, band), band, (fine,))
+                coarse = fine
+            by_rows(shifting.extract, (coarse, *shift), out.shape[1:], (out[channel],))
 
-        side_by_side(transform, range(len(out)))
+        for_each_plane(transform, out.shape)
         return out

@@ -15,10 +15,18 @@ from benchmarks.protocols import Data, both, print_header, print_row, psnrs, rec
 from benchmarks.timing import race
 
 SIZES = [(1000, 1000), (2000, 3000), (4000, 6000)]
+WHOLE_IMAGE = [
+    ("multiscale", "caiht"),
+    ("multiscale", "fp"),
+    ("fourier", "tv"),
+    ("hadamard", "caiht"),
+    ("pixels", "caiht"),
+]
 
 
 def run(data: Data, methods: list[str] | None) -> None:
     _tiles_and_threads(data, methods or ["caiht", "fpb"])
+    _whole_image(data)
     _scaling(data)
     _commands(data)
 
@@ -41,6 +49,35 @@ def _tiles_and_threads(data: Data, methods: list[str]) -> None:
         figures = psnrs(cases, reconstructed(cases, method, tile=None)), psnrs(cases, [one.image])
         same = "yes" if np.array_equal(one.image, two.image) else "no"
         print_row(f"`{method}`", *map(both, figures), f"{slow / fast:.2f}", same)
+    print()
+
+
+def _whole_image(data: Data) -> None:
+    """The memory is that of the two commands, and does not depend on the number of iterations."""
+    print_header(
+        "grey, whole image",
+        "method",
+        "2048², seconds on one thread",
+        "two threads beside one",
+        "the same result",
+        "24 megapixels, GB",
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        csimage.write_image(Path(folder, "in.png"), _mosaic(data, *SIZES[-1], grey=True))
+        picture = _mosaic(data, 2048, 2048, grey=True)
+        for operator, method in WHOLE_IMAGE:
+            measured = csimage.sample(picture, 0.25, operator=operator, block=None)
+            solve = partial(csimage.reconstruct, measured, method)
+            results = race({threads: partial(solve, threads=threads) for threads in (1, 2)})
+            (slow, one), (fast, two) = results.values()
+            commands = (
+                f"sample in.png -o y.npz --operator {operator} --block whole",
+                f"reconstruct y.npz -o out.png --method {method} --iterations 3",
+            )
+            memory = max(_measure(command, folder)[0] for command in commands)
+            same = "yes" if np.array_equal(one.image, two.image) else "no"
+            figures = f"{slow:.1f}", f"{slow / fast:.2f}", same, f"{memory:.2f}"
+            print_row(operator, f"`{method}`", *figures)
     print()
 
 

@@ -96,13 +96,15 @@ def test_a_sparse_image_is_recovered_in_a_fixed_basis(method):
     assert csimage.score(image, found).relative_error < 1e-3
 
 
-@pytest.mark.parametrize("scale", [1e-20, 1e20])
+@pytest.mark.parametrize("scale", [2.0**-66, 2.0**66])
 def test_units_do_not_matter(grey, blurred, scale):
+    """Powers of two round alike, so the inexact solves stop at the same steps."""
+
     def scaled(image):
         return blur(image) / scale
 
     other = Measurements.from_operator(scale * blurred.values, (scaled, scaled), grey.shape)
-    np.testing.assert_allclose(recover(other) / scale**2, recover(blurred), atol=2e-3)
+    np.testing.assert_allclose(recover(other) / scale**2, recover(blurred), atol=1e-5)
 
 
 def test_colour_by_channel_and_through_a_mosaic(colour, psnr):

@@ -21,7 +21,7 @@ def test_a_change_to_a_called_kernel_is_noticed(tmp_path):
     assert printed == [["1", "0"], ["1", "1"], ["22", "0"]]
 
 
-def test_the_patch_kernels_are_right_at_the_other_width(root, tmp_path):
+def test_the_kernels_are_right_at_the_other_width(root, tmp_path):
     """Lanes are as wide as this processor suits, so the other width would go untested."""
     script = """
 import sys, pytest
@@ -30,10 +30,15 @@ has_wide = "+avx512f" in compiler.target_features()
 compiler.target_features = lambda: [] if has_wide else ["+avx512f"]
 from csimage.kernels.lanes import WIDTH
 assert WIDTH == (8 if has_wide else 16)
-sys.exit(pytest.main(["-q", "-p", "no:cacheprovider", "tests/transforms/test_patches.py"]))
+sys.exit(pytest.main(["-q", "-p", "no:cacheprovider", "-k", "not last_step", *sys.argv[1:]]))
 """
+    files = "tests/transforms/test_patches.py", "tests/operators/test_rough_rows.py"
     variables = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     done = subprocess.run(
-        [sys.executable, "-c", script], cwd=root, env=variables, capture_output=True, text=True
+        [sys.executable, "-c", script, *files],
+        cwd=root,
+        env=variables,
+        capture_output=True,
+        text=True,
     )
     assert done.returncode == 0, done.stdout + done.stderr

@@ -5,12 +5,12 @@ import pytest
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from csimage.kernels import cosparse, variation
+from csimage.kernels import cosparse
 from csimage.transforms import differences
 
 
-@pytest.fixture(params=[(1, 9, 14), (3, 6, 5), (1, 1, 7), (2, 8, 1)], ids=str)
-def x(request):
+@pytest.fixture(params=[(1, 9, 14), (3, 6, 5), (1, 1, 7), (2, 8, 1), (1, 35, 19)], ids=str)
+def x(request, small_strips):
     return np.random.RandomState(0).standard_normal(request.param).astype(np.float32)
 
 
@@ -45,7 +45,7 @@ def test_magnitudes(x):
 def test_pooled_magnitudes():
     x = np.random.RandomState(1).standard_normal((1, 6, 7)).astype(np.float32)
     out, (down, across) = np.empty((2, 6, 7), np.float32), omega(x)[0] ** 2
-    cosparse.difference_magnitudes(x, (0.5, 0.25, 0.125), out)
+    cosparse.difference_magnitudes(x, (0.5, 0.25, 0.125), 0, 6, out)
     for size, a, b in ((out[0, 2, 3], down, across), (out[1, 3, 2], across.T, down.T)):
         expected = a[2, 3] + a[2, [2, 4]].sum() / 2 + a[[1, 3], 3].sum() / 4 + b[2:4, 2:4].sum() / 8
         assert size**2 == pytest.approx(expected, rel=1e-5)
@@ -97,6 +97,6 @@ def test_primal_dual_step(x, isotropic):
     ahead = 2 * q - dual
     divergence = np.diff(ahead[:, 0], axis=1, prepend=0) + np.diff(ahead[:, 1], prepend=0)
     relaxed, out = dual + 1.5 * (q - dual), np.empty_like(x)
-    variation.primal_dual_step(x, dual, 0.5, 1.2, 1.5, isotropic, out)
+    differences.primal_dual_step(x, dual, (0.5, 1.2, 1.5, isotropic), out)
     np.testing.assert_allclose(out, x + 0.5 * divergence, atol=1e-5)
     np.testing.assert_allclose(dual, relaxed, atol=1e-5)

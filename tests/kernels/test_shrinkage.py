@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from scipy.optimize import minimize
 
 from csimage.kernels.shrinkage import group_norms, shrink_elements, shrink_groups
@@ -10,10 +11,12 @@ THRESHOLDS = (10 * RANDOM.rand(2500)).astype(np.float32)
 THRESHOLDS[1:3] = 0
 
 
-def test_elements():
-    values = VALUES[0].copy()
-    shrink_elements(values, THRESHOLDS, 1.5)
-    expected = np.sign(VALUES[0]) * np.maximum(np.abs(VALUES[0]) - 1.5 * THRESHOLDS, 0)
+@pytest.mark.parametrize("steepness", [0.0, 0.1])
+def test_elements(steepness):
+    values, sizes = VALUES[0].copy(), np.abs(VALUES[0])
+    shrink_elements(values, THRESHOLDS, 1.5, steepness)
+    limits = 1.5 * THRESHOLDS / (1 + steepness * sizes) ** 2
+    expected = np.sign(VALUES[0]) * np.maximum(sizes - limits, 0)
     np.testing.assert_allclose(values, expected, atol=1e-5)
 
 

@@ -9,17 +9,18 @@ from csimage.transforms.patches import Patches
 
 @pytest.fixture(params=[(16, 20), (32, 40), (52, 72)])
 def case(request, grey):
-    patches = Patches((40, 45), *request.param, 16)
-    noise = np.random.RandomState(0).standard_normal((1, 40, 45))
-    plane = patches.frame(255 * grey[None, :40, :45] - 100 + noise)[0]
+    patches = Patches((130, 21), *request.param, 16)
+    noise = np.random.RandomState(0).standard_normal((130, 21))
+    image = 255 * np.vstack([grey[:44, :21], grey[:43, 21:42], grey[:43, 42:63]]) - 100 + noise
     rows, columns = np.nonzero(patches._mean)
-    members = patches.group(plane, patches.references(4, (1, 2)))
-    return patches, plane, rows * patches._pitch + columns, members
+    groups = patches.group(image, patches.references(4, 1))
+    return patches, image, rows * patches._pitch + columns, groups
 
 
 def test_groups_are_the_nearest_patches_in_order(case):
-    patches, plane, offsets, members = case
-    weights, occupied = patches._match[patches._match > 0], patches.frame(np.ones((1, 40, 45)))[0]
+    patches, image, offsets, groups = case
+    plane, members = patches.frame(image), np.hstack(groups.bands)
+    weights, occupied = patches._match[patches._match > 0], patches.frame(np.ones_like(image))
     for group in members.T[::7]:
         candidates = group[0] + patches._steps
         pixels = candidates[:, None] + offsets
@@ -30,7 +31,8 @@ def test_groups_are_the_nearest_patches_in_order(case):
 
 
 def test_the_excess_is_what_shrinking_singular_values_removes(case):
-    patches, plane, offsets, members = case
+    patches, image, offsets, groups = case
+    plane, members = patches.frame(image), np.hstack(groups.bands)
     ridge, (sums, totals) = 3.0**2 * len(members), np.zeros((2, len(plane)))
     for group in members.T:
         z = plane[group + offsets[:, None]].astype(float)
@@ -41,4 +43,15 @@ def test_the_excess_is_what_shrinking_singular_values_removes(case):
             sums[member + offsets] += weights * removed[:, rank]
             totals[member + offsets] += weights
     expected = patches._crop(sums) / patches._crop(totals)
-    np.testing.assert_allclose(patches.excess(plane, members, 3.0), expected, atol=0.02)
+    np.testing.assert_allclose(patches.excess(image, groups, 3.0), expected, atol=0.02)
+
+
+@pytest.mark.parametrize("pixels", [16, 52])
+def test_bands_that_threads_share_touch_no_common_row(pixels):
+    """The worst case has each reference's members as far up and down as the window reaches."""
+    patches = Patches((300, 20), pixels, 20, 24)
+    rows = [band // patches._pitch for band in patches.references(2, 1)]
+    reach = patches._steps.min() // patches._pitch, patches._steps.max() // patches._pitch + 9
+    assert len(rows) == 4
+    for upper, lower in zip(rows, rows[2:], strict=False):
+        assert upper.max() + reach[1] < lower.min() + reach[0]

@@ -89,8 +89,8 @@ def _searching_loop(
 
     x = ahead = start
     for index, damping in enumerate(dampings):
-        gradient = data_step(ahead.copy(), damping) - ahead
+        gradient = data_step(ahead.copy(), damping, True) - ahead
         previous, x = x, _line_search(partial(attempt, ahead, gradient, index), data.rate)
         ahead = x + momentum * (x - previous)
         yield Step(x, (index + 1) / len(dampings))
-    return Outcome(data_step(x, dampings[-1]), converged=True)
+    return Outcome(data_step(x, dampings[-1], False), converged=True)

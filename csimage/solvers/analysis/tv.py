@@ -1,18 +1,17 @@
 """Total variation, isotropic and anisotropic."""
 
-from functools import partial
 from typing import Annotated
 
 import numpy as np
 
-from csimage.kernels.variation import move_towards, primal_dual_step
-from csimage.solvers.alternation import Weight
+from csimage.solvers.alternation import Weight, move_towards
 from csimage.solvers.analysis.cosupport import adaptive_step
 from csimage.solvers.analysis.piecewise_constant import Cosparsity, refit
 from csimage.solvers.loop import Iterations, Outcome, Step
 from csimage.solvers.problem import SPAN, Problem
 from csimage.support.options import Option
-from csimage.support.threads import side_by_side
+from csimage.support.threads import for_each_plane
+from csimage.transforms import differences
 
 Limit = Annotated[int, Option("The most iterations to run.", at_least=1)]
 Tolerance = Annotated[
@@ -23,13 +22,15 @@ Tolerance = Annotated[
 class _Tuning:
     # The primal step falls from the first value to the last. Long steps remove the start's errors
     # quickly; short ones settle the details.
-    FIRST_STEP, LAST_STEP, STEP_DECAY = 12.0, 3.0, 0.85
+    FIRST_STEP, LAST_STEP, STEP_DECAY = 11.0, 3.0, 0.8
     # Over-relaxation converges for anything below 2, and nearly halves the iterations.
     RELAXATION = 1.8
     # The weight of chroma's variation beside luminance's. More removes colour fringes, and colour.
     CHROMA = 2.5
     # Where the data step is inexact, the longest step counts as at least this many times its error.
     INEXACT_STEP = 40.0
+    # Rough data steps serve while a step moves each pixel by more than this, far above their error.
+    ROUGH_ABOVE = 0.2
 
 
 def tv(
@@ -81,25 +82,30 @@ def _primal_dual(
     negligible = (
         max(1e-6 * SPAN, tolerance * _Tuning.INEXACT_STEP * problem.data.step_error) * x.size**0.5
     )
-    longest, fraction = 0.0, 0.0
+    longest, fraction, is_rough = 0.0, 0.0, True
 
-    def take_step(step: float, group: tuple[slice, float]) -> None:
-        part, radius = group
-        primal_dual_step(
-            x[part], dual[part], step, radius, _Tuning.RELAXATION, isotropic, trial[part]
-        )
+    def take_step(step: float, relaxation: float) -> None:
+        def in_group(group: int) -> None:
+            part, radius = groups[group]
+            settings = step, radius, relaxation, isotropic
+            differences.primal_dual_step(x[part], dual[part], settings, trial[part])
 
+        for_each_plane(in_group, (len(groups), *x.shape[1:]))
+
+    take_step(_Tuning.LAST_STEP, 1.0)  # starts p from the start's edges, which saves an iteration
     for index in range(iterations):
         step = (
             _Tuning.LAST_STEP + (_Tuning.FIRST_STEP - _Tuning.LAST_STEP) * _Tuning.STEP_DECAY**index
         )
-        side_by_side(partial(take_step, step), groups)
-        problem.data.step(trial, penalty / step)
-        change = move_towards(x.ravel(), trial.ravel(), _Tuning.RELAXATION) ** 0.5
+        take_step(step, _Tuning.RELAXATION)
+        problem.data.step(trial, penalty / step, is_rough and index < iterations - 1)
+        change = move_towards(x, trial, _Tuning.RELAXATION)
         longest = max(longest, change)
         done = change <= max(tolerance * longest, negligible)
         fraction = max(fraction, (index + 1) / iterations, done or tolerance * longest / change)
         yield Step(trial, float(fraction))
         if done:
-            return Outcome(trial, converged=True)
+            needs_exact_step = is_rough and not problem.noise
+            return Outcome(problem.data.step(trial) if needs_exact_step else trial, converged=True)
+        is_rough = is_rough and change > _Tuning.ROUGH_ABOVE * x.size**0.5
     return Outcome(trial, converged=False)

@@ -64,11 +64,11 @@ class CycleSpinning:
         """The penalty's weight beside ½‖Ax − y‖²; 0 without noise."""
         return self.regularisation or self.weight * schedule.penalty * self.problem.penalty
 
-    def data_step(self, x: Array, damping: float) -> Array:
+    def data_step(self, x: Array, damping: float, is_rough: bool) -> Array:
         """`DataTerm.step`. With the user's own regularisation, even exact data is damped."""
         if self.regularisation is None or self.problem.noise:
-            return self.problem.data.step(x, damping)
-        return (self.problem.data.step(x.copy()) + damping * x) / (1 + damping)
+            return self.problem.data.step(x, damping, is_rough)
+        return (self.problem.data.step(x.copy(), 0.0, is_rough) + damping * x) / (1 + damping)
 
     def strengths(self, schedule: Schedule) -> list[float]:
         """The step's strength in each iteration."""
@@ -86,7 +86,7 @@ class CycleSpinning:
         return self._bases[turn].analyse(x, shift, mirror=mirror).reshape(len(x), -1)
 
     def synthesise(self, coefficients: Array, index: int) -> Array:
-        """The image with these coefficients, which are overwritten."""
+        """The image with these coefficients."""
         shift, turn = divmod(index, len(self._bases))
         bases = self._bases[turn]
         return bases.synthesise(coefficients.reshape(-1, *bases.size), shift)

@@ -140,7 +140,7 @@ def ttcg(
             return value, gradient / scales
 
         def hessian(direction: Array) -> Array:
-            values = problem.data.forward(spinning.synthesise(direction.copy(), index))
+            values = problem.data.forward(spinning.synthesise(direction, index))
             seen = problem.data.descent(values)
             return spinning.analyse(seen, index, mirror=False)
 

@@ -7,9 +7,10 @@ import numpy as np
 
 from csimage.kernels.shrinkage import group_norms, shrink_elements, shrink_groups
 from csimage.solvers.loop import Iterations, Outcome, Step
-from csimage.solvers.vector.penalties import Slope, constant_slope
+from csimage.solvers.vector.penalties import Slope, constant_slope, fractional_slope
 from csimage.solvers.wavelet.cycle_spinning import CycleSpinning, Schedule
 from csimage.support.arrays import Array
+from csimage.support.threads import in_strips
 
 
 class _Tuning:
@@ -59,18 +60,32 @@ class Shrinkage:
 
     def __call__(self, coefficients: Array, index: int) -> Array:
         """One majorisation step: shrink each magnitude m by T times the slope at m."""
-        slopes = self._slope(self._magnitudes(coefficients), float(self._scales[index]))
-        return self.shrink(coefficients, self._strengths[index], slopes)
+        return self.shrink(
+            coefficients, self._strengths[index], self._slope, float(self._scales[index])
+        )
 
-    def shrink(self, coefficients: Array, strength: float, slopes: Array | float = 1.0) -> Array:
-        """The proximal step of the weighted ℓ1 norm."""
-        thresholds = slopes * self._factors
-        if self._by_group:
-            shrink_groups(coefficients, thresholds * strength, self._weights)
-            return coefficients
-        rows = np.broadcast_to(thresholds, coefficients.shape)
-        for row, limits, weight in zip(coefficients, rows, self._weights, strict=True):
-            shrink_elements(row, limits, strength * float(weight))
+    def shrink(
+        self, coefficients: Array, strength: float, slope: Slope = constant_slope, scale: float = 0
+    ) -> Array:
+        """The proximal step of the ℓ1 norm, weighted by the slope at each magnitude."""
+
+        def shrink_part(part: slice) -> None:
+            factors = self._factors[part]
+            if self._by_group:
+                groups = np.ascontiguousarray(coefficients[:, part])
+                thresholds = slope(self._magnitudes(groups), scale) * factors * strength
+                shrink_groups(groups, thresholds, self._weights)
+                coefficients[:, part] = groups
+                return
+            for row, weight in zip(coefficients[:, part], self._weights.tolist(), strict=True):
+                if slope is fractional_slope:  # the kernel's own, which spares five passes
+                    shrink_elements(row, factors, strength * weight, 1 / scale)
+                else:
+                    shrink_elements(
+                        row, slope(np.abs(row), scale) * factors, strength * weight, 0.0
+                    )
+
+        in_strips(shrink_part, self._factors.shape)
         return coefficients
 
     def tangent(self, coefficients: Array, index: int) -> Array:
@@ -102,8 +117,8 @@ def minimise(spinning: CycleSpinning, penalty: Penalty, stages: int | None = Non
     for index in range(length):
         if index and index % -(-length // stages) == 0:
             tilt = step * shrinkage.tangent(shrunk, index)
-        image = spinning.synthesise(state.copy(), 0)
-        fitted = spinning.data_step(image.copy(), damping)
+        image = spinning.synthesise(state, 0)
+        fitted = spinning.data_step(image.copy(), damping, is_rough=False)
         move = spinning.analyse(fitted - image, 0, mirror=False)
         shrunk = shrinkage.shrink(state + 2 * move + tilt, step)
         state = state + _OneBasis.RELAXATION * (shrunk - state - move)

@@ -69,10 +69,10 @@ def bp(spinning: CycleSpinning) -> Iterations:
     if not spinning.shifts:
         return minimise(spinning, penalty)
 
-    def step_to_misfit(x: Array, allowed: float) -> Array:
+    def step_to_misfit(x: Array, allowed: float, is_rough: bool) -> Array:
         """The data step, damped so that the residual's root mean square ends at `allowed`."""
         if not allowed:
-            return data.step(x)
+            return data.step(x, 0.0, is_rough)
         residual = data.residual(x)
         excess = data.size_of(residual) - allowed
         return x + data.invert(residual, allowed / excess) if excess > 0 else x

@@ -1,0 +1,28 @@
+"""An image of one piece is worked on in strips, which must not show."""
+
+import numpy as np
+import pytest
+
+import csimage
+
+
+@pytest.mark.parametrize(
+    ("operator", "method", "channels"),
+    [
+        ("multiscale", "caiht", 1),
+        ("fourier", "tv", 3),
+        ("hadamard", "fp", 1),
+        ("pixels", "incs", 1),
+        ("multiscale", "fpb", 3),
+        ("fourier", "lowrank", 1),
+    ],
+)
+def test_strips_change_only_the_rounding_and_threads_nothing(request, operator, method, channels):
+    picture = csimage.read_image(request.config.rootpath / "images/astronaut.png")[:200, 100:145]
+    measured = csimage.sample(picture[..., :channels], 0.3, operator=operator, block=None)
+    options = {"effort": 0.05} if method == "lowrank" else {"iterations": 6}
+    whole = csimage.reconstruct(measured, method, threads=1, **options).image
+    request.getfixturevalue("small_strips")
+    one, three = (csimage.reconstruct(measured, method, threads=n, **options) for n in (1, 3))
+    np.testing.assert_array_equal(one.image, three.image)
+    assert np.std(one.image - whole) < (2e-3 if method == "lowrank" else 1e-5)
