@@ -70,3 +70,9 @@ def command(tmp_path, monkeypatch, capsys):
         return stop.value.code, *capsys.readouterr()
 
     return run
+
+
+@pytest.fixture
+def small_strips(monkeypatch):
+    """Strips of sixteen rows, so that a small picture has several."""
+    monkeypatch.setattr("csimage.support.threads._STRIP", 64)

@@ -21,6 +21,7 @@ from csimage.files.quantising import Grid
 from csimage.operators.recipe import Recipe
 from csimage.operators.table import BuiltOperator
 from csimage.support.arrays import Array, describe, integer_depth
+from csimage.support.levels import Integers
 from csimage.support.options import checked
 
 
@@ -131,6 +132,8 @@ class Measurements:
             0.75
         """
         measured = cls._imported(*from_pixels(image, known, missing), noise)
+        if integers := Integers.of(np.asarray(image)):
+            integers.announce("the image", "give it as floats to keep its units")
         return replace(measured, _source=Source(depth=integer_depth(np.asarray(image).dtype)))
 
     @classmethod
@@ -278,12 +281,6 @@ def to_record(measured: Measurements) -> Record:
     """All that the measurements hold. As a function, it is no part of the public class."""
     source, grid = measured._source, measured._grid  # noqa: SLF001
     return Record(built_operator(measured.operator), measured.values, measured.noise, source, grid)
-
-
-def with_depth(measured: Measurements, depth: int | None) -> Measurements:
-    """The same measurements, of a picture whose file had this many bits for each sample."""
-    record = to_record(measured)
-    return from_record(replace(record, source=replace(record.source, depth=depth)))
 
 
 def from_record(record: Record) -> Measurements:

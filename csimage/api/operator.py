@@ -9,10 +9,10 @@ from csimage.operators.blocks import BlockSensing
 from csimage.operators.fourier import ComplexFourier
 from csimage.operators.table import BuiltOperator
 from csimage.support.arrays import Array, as_float, as_image, as_numbers, describe
+from csimage.support.blas import serial_blas
 from csimage.support.errors import InputError
 from csimage.support.limits import MAX_MATRIX_ENTRIES
 from csimage.support.options import checked
-from csimage.support.threads import serial_blas
 
 
 class Operator:

@@ -17,10 +17,11 @@ from csimage.engine.psnr_estimate import Estimate, check_is_random, estimate_psn
 from csimage.files.measurement_file import Record
 from csimage.solvers import table
 from csimage.support.arrays import Array
+from csimage.support.blas import serial_blas
 from csimage.support.errors import InputError, warn
 from csimage.support.levels import Levels
 from csimage.support.options import checked, in_effect, parameters
-from csimage.support.threads import available_cores, serial_blas
+from csimage.support.threads import available_cores
 
 _TILE = 512
 
@@ -161,8 +162,7 @@ def reconstruct(
     )
     choice, psnrs = found.choice, None
     if estimate:
-        limits, depth = record.source.value_range, record.source.depth
-        levels = Levels(*limits, depth is not None) if limits else Levels.of(found.image)
+        levels = record.source.levels() or Levels.of(found.image)
         with serial_blas():
             psnrs = estimate_psnr(
                 operator,

@@ -15,13 +15,17 @@ from csimage.files.measurement_file import Source
 from csimage.files.quantising import Grid
 from csimage.operators.coil_maps import CENTRE, LEAST_CENTRE
 from csimage.operators.frequencies import draw_scan_mask, radial_lines
+from csimage.operators.grid import block_grid
 from csimage.operators.recipe import Recipe, stream
 from csimage.operators.table import KINDS, BuiltOperator
-from csimage.support.arrays import Array, as_image, integer_depth
-from csimage.support.errors import InputError
+from csimage.support.arrays import Array, as_image, describe, integer_depth
+from csimage.support.errors import InputError, warn
+from csimage.support.levels import Integers
 from csimage.support.options import checked, checked_choice
 
 _NOISE_STREAM = 2**31  # apart from every pattern's
+# Blocks may cover this many times the image before the real rate is worth a warning.
+_MOST_PADDING = 1.2
 
 
 def sample(
@@ -42,9 +46,9 @@ def sample(
     """Measure an image compressively.
 
     Args:
-        image: (H, W) or (H, W, C). Integers become [0, 1]; floats stay in their units. Or a
-            fully sampled scan, as `Measurements` or as complex coil images; it is sampled in
-            Fourier space, with a full centre for its maps.
+        image: (H, W) or (H, W, C). Integers become [0, 1], or [−1, 1] if signed; floats stay in
+            their units. Or a fully sampled scan, as `Measurements` or as complex coil images; it
+            is sampled in Fourier space, with a full centre for its maps.
         rate: Real numbers stored for each pixel and channel, in (0, 1].
         operator: `gaussian`, `fourier`, `hadamard`, `pixels`, or `multiscale`, which gives the
             best pictures.
@@ -102,6 +106,8 @@ def sample(
         recipe = _with_mask(recipe, pixels, as_frequency_mask(mask, pixels.shape[:2]), centred)
     else:
         recipe = _with_pattern(recipe, rate, block, pattern, lines)
+        if rate and recipe.block:
+            _warn_of_padding(recipe, rate)
 
     measure = Operator(BuiltOperator(recipe))
     values, grid = measure.forward(pixels) if scan is None else values, None
@@ -111,14 +117,31 @@ def sample(
         grid = Grid.covering(values, bits)
         values, noise = grid.round(values), math.hypot(noise, grid.noise)
     if scan is None:
-        return Measurements(values, measure, noise, _source(np.asarray(image).dtype, pixels), grid)
+        return Measurements(values, measure, noise, _source(np.asarray(image), pixels), grid)
     level = None if scan.noise is None else math.hypot(scan.noise, noise)
     return Measurements(values, measure, level, Source(), grid)
 
 
-def _source(dtype: np.dtype[np.generic], pixels: Array) -> Source:
-    levels = np.abs(pixels) if np.iscomplexobj(pixels) else pixels
-    return Source((float(levels.min()), float(levels.max())), integer_depth(dtype))
+def _source(original: Array, pixels: Array) -> Source:
+    levels, integers = np.abs(pixels) if np.iscomplexobj(pixels) else pixels, Integers.of(original)
+    if integers:
+        integers.announce("the image", "give it as floats to keep its units")
+    limits = float(levels.min()), float(levels.max())
+    return Source(limits, integer_depth(original.dtype), bool(integers and integers.are_counts))
+
+
+def _warn_of_padding(recipe: Recipe, rate: float) -> None:
+    """Blocks that reach past the image are measured as often as whole ones."""
+    assert recipe.block is not None
+    height, width = recipe.shape[:2]
+    blocks = math.prod(block_grid((height, width), recipe.block))
+    if blocks * math.prod(recipe.block) > _MOST_PADDING * height * width:
+        real_rate = blocks * recipe.count / (height * width)
+        warn(
+            f"padding to whole blocks of {describe(recipe.block)} raises the rate of this "
+            f"{height} x {width} image from {rate:.3g} to {real_rate:.3g}; "
+            "use a block size that divides its sides, or --block whole (block=None)"
+        )
 
 
 def _with_mask(recipe: Recipe, image: Array, mask: Array, centred: bool | None) -> Recipe:

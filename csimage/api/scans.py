@@ -1,12 +1,13 @@
 """Fully sampled scans with several coils, as something to undersample and to score against."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from csimage.api.inputs.coils import on_the_grid
 from csimage.api.inputs.scan_layout import coils_first
-from csimage.api.measurements import Measurements, load
+from csimage.api.measurements import Measurements, from_record, load, to_record
 from csimage.api.operator import built_operator
 from csimage.files.images import Picture, read_picture
 from csimage.files.measurement_file import is_measurement_file
@@ -38,6 +39,7 @@ class FullScan(NamedTuple):
     maps: Array | None = None
     noise: float | None = None
     depth: None = None
+    integers: None = None
 
     def undersampled(self, mask: Array) -> tuple[Array, Recipe]:
         """The values and the operator. Maps are estimated from no more than the mask keeps."""
@@ -67,12 +69,12 @@ def as_full_scan(data: Any) -> FullScan | None:
 
 
 def read_picture_or_scan(
-    path: PathLike, *, grey: bool = False, frame: int | None = None
+    path: PathLike, *, grey: bool = False, frame: int | None = None, keep_units: bool = False
 ) -> Picture | FullScan:
     """What can be sampled: a picture, coil images, or the measurement file of a full scan."""
     if is_measurement_file(path):
         return _from_measurements(load(path))
-    picture = read_picture(path, grey=grey, frame=frame)
+    picture = read_picture(path, grey=grey, frame=frame, keep_units=keep_units)
     return as_full_scan(picture.image) or picture
 
 
@@ -94,3 +96,10 @@ def _from_measurements(measured: Measurements) -> FullScan:
     spectra = np.zeros(coils.maps.shape, np.result_type(measured.values, np.complex64))
     spectra[:, mask] = measured.values[0] + 1j * measured.values[1]
     return _from_spectra(spectra, None if "maps" in coils.guesses else coils.maps, measured.noise)
+
+
+def with_source(measured: Measurements, picture: Picture | FullScan) -> Measurements:
+    """The same measurements, with what the picture's file says of its samples."""
+    record, is_counts = to_record(measured), bool(picture.integers and picture.integers.are_counts)
+    source = replace(record.source, depth=picture.depth, is_counts=is_counts)
+    return from_record(replace(record, source=source))

@@ -10,8 +10,10 @@ from numpy.typing import ArrayLike
 
 from csimage.api import notebook
 from csimage.api.scales import compare_scales
+from csimage.api.scans import FullScan
+from csimage.files.images import Picture
 from csimage.files.pictures.raster import to_luma
-from csimage.support.arrays import Array, as_image, describe, white_level
+from csimage.support.arrays import Array, as_numbers, describe
 from csimage.support.errors import InputError, warn
 from csimage.support.levels import Levels
 from csimage.support.options import checked
@@ -77,9 +79,10 @@ def score(
     Args:
         reference: The true image.
         estimate: An image of the same shape.
-        peak: The value of white, in the reference's own units. By default it is 1 for an integer
-            picture and for floats whose largest magnitude is from 1/255 to 1; 255 for floats that
-            are whole numbers up to 255; and otherwise ‖x‖∞.
+        peak: The value of white, in the reference's own units. By default it is the type's
+            largest for unsigned integers of 8 or 16 bits; 1 for floats whose largest magnitude is
+            from 1/255 to 1; 255 for floats or wide integers that are whole numbers from 0 to 255;
+            and otherwise ‖x‖∞.
         luma: Score colour pictures on their luma alone: `full` runs from black to white, and
             `matlab` from 16 to 235 of 255, as in most papers. That adds 1.32 dB.
 
@@ -94,20 +97,13 @@ def score(
         >>> round(abs(result.psnr_cosparse)), round(result.psnr_standard)
         (0, 20)
     """
-    truth, guess = as_image(reference, "the reference"), as_image(estimate, "the estimate")
-    whites = white_level(np.asarray(reference)), white_level(np.asarray(estimate))
-    return _score(truth, guess, whites, peak, luma)
+    return score_pictures(
+        _picture(reference, "the reference"), _picture(estimate, "the estimate"), peak, luma
+    )
 
 
-def score_pictures(
-    reference: tuple[Array, int | None],
-    estimate: tuple[Array, int | None],
-    peak: float | None,
-    luma: Luma | None = None,
-) -> Score:
-    """`score` for images read from files, each with its bits for a sample, or None for floats."""
-    whites = tuple(depth and 2**depth - 1 for _, depth in (reference, estimate))
-    return _score(reference[0], estimate[0], whites, peak, luma)
+def _picture(data: ArrayLike, what: str) -> Picture:
+    return Picture.of(as_numbers(data, what), what)
 
 
 def check_shapes(reference: tuple[int, ...], estimate: tuple[int, ...]) -> None:
@@ -119,13 +115,12 @@ def check_shapes(reference: tuple[int, ...], estimate: tuple[int, ...]) -> None:
         )
 
 
-def _score(
-    truth: Array,
-    guess: Array,
-    whites: tuple[int | None, ...],
-    peak: float | None,
-    luma: Luma | None,
+def score_pictures(
+    reference: Picture | FullScan, estimate: Picture, peak: float | None, luma: Luma | None = None
 ) -> Score:
+    """`score` for images that may have been integers."""
+    truth, guess = reference.image, estimate.image
+    whites = tuple(each.white if each else None for each in (reference.integers, estimate.integers))
     peak = checked("peak", peak, float | None, above=0)
     luma = checked("luma", luma, Luma | None)
     if luma is None or truth.shape[:2] != guess.shape[:2]:
@@ -141,7 +136,7 @@ def _score(
     if peak is not None and peak > 1:
         peak /= whites[0] or 1
 
-    levels = Levels.of(truth, is_from_integers=bool(whites[0]))
+    levels = Levels.of(truth, reference.integers)
     largest = levels.largest
     unit = largest or Levels.of(guess).largest or 1.0  # squares of tiny or huge units would not fit
     error = energy = 0.0

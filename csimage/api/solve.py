@@ -15,9 +15,9 @@ from csimage.solvers.table import choose
 from csimage.solvers.vector import l0
 from csimage.solvers.vector.system import Matrix
 from csimage.support.arrays import Array, describe
+from csimage.support.blas import serial_blas
 from csimage.support.errors import InputError, warn
 from csimage.support.options import checked
-from csimage.support.threads import serial_blas
 
 
 @dataclass(frozen=True, eq=False)

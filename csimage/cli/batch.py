@@ -42,9 +42,10 @@ def plan(
             stem = f"{Path(file).stem}-{number}"
         taken.add(stem.casefold())
         outputs[file] = str(Path(folder, stem + extension))
-    existing = {path.resolve() for path in files}
+    # Some file systems ignore case. `refuse_overwrite` asks this one, but is slow.
+    existing = {str(path.resolve()).casefold() for path in files}
     for output in outputs.values():
-        if Path(output).resolve() in existing:
+        if str(Path(output).resolve()).casefold() in existing:
             refuse_overwrite(output, files.values())
     Path(folder).mkdir(parents=True, exist_ok=True)
     return outputs

@@ -53,6 +53,7 @@ def _list_option(
 @flags.centred
 @flags.grey
 @flags.luma
+@flags.keep_units
 @click.option(
     "--results",
     multiple=True,

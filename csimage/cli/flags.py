@@ -19,6 +19,9 @@ luma = click.option(
     type=click.Choice(["full", "matlab"]),
     help="Score colour on its luma: from black to white, or MATLAB's from 16 to 235.",
 )
+keep_units = click.option(
+    "--keep-units", is_flag=True, help="Read integer pictures in their own units, not as 0 to 1."
+)
 frame = click.option("--frame", type=int, metavar="N", help="Pick a frame or page, from 0.")
 matrix = click.option(
     "--matrix", metavar="FILE[:VAR]", help="Your own matrix, with a column for each block pixel."

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 _KINDS = {
     "patterns": ("column",),
     "matrix": ("shape", "order", "column"),
-    "pixels": ("known", "missing"),
+    "pixels": ("known", "missing", "keep_units"),
     "kspace": (
         "mask",
         "centred",
@@ -56,6 +56,7 @@ _KINDS = {
 @click.option(
     "--pixels", is_flag=True, help="VALUES is a picture with holes: NaN, or as a mask says."
 )
+@flags.keep_units
 @click.option("--known", metavar="MASK", help="A mask that is not zero where the pixels are known.")
 @click.option("--missing", metavar="MASK", help="A mask that is not zero in the holes.")
 @click.option("--kspace", is_flag=True, help="VALUES is an MRI scan's k-space.")
@@ -168,13 +169,14 @@ def _from_matrix(values: str, given: dict[str, Any], noise: float | None) -> "Me
 
 
 def _from_pixels(values: str, given: dict[str, Any], noise: float | None) -> "Measurements":
-    from csimage.api.measurements import Measurements, with_depth
+    from csimage.api.measurements import Measurements
+    from csimage.api.scans import with_source
     from csimage.files.images import read_picture
 
-    picture = read_picture(values, may_have_gaps=True)
+    picture = read_picture(values, keep_units=given["keep_units"], may_have_gaps=True)
     known, missing = flags.read_mask(given["known"]), flags.read_mask(given["missing"])
     measured = Measurements.from_pixels(picture.image, known=known, missing=missing, noise=noise)
-    return with_depth(measured, picture.depth)
+    return with_source(measured, picture)
 
 
 def _from_kspace(values: str, given: dict[str, Any], noise: float | None) -> "Measurements":

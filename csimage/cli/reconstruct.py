@@ -33,6 +33,7 @@ from csimage.support.options import from_text, from_texts
     help="Score the result against this picture, or its namesake in a folder.",
 )
 @flags.frame
+@flags.keep_units
 @click.option("--noise", metavar="S", help="The noise's deviation, or `auto`, over the file's.")
 @click.option(
     "--offset",
@@ -56,6 +57,7 @@ def reconstruct(
     method: str | None,
     reference: str | None,
     frame: int | None,
+    keep_units: bool,
     scheduler: str | None,
     as_json: bool,
     **settings: Any,
@@ -76,11 +78,15 @@ def reconstruct(
     for name in ("noise", "offset", "tile"):
         settings[name] = settings[name] and from_text(settings[name])
 
+    reading = {"frame": frame, "keep_units": keep_units}
+    if keep_units and reference is None:
+        warn("--keep-units has no effect without --reference: a result has the units of its values")
+
     with connect(scheduler) as executor, compile_notice():
         arguments = settings | {"method": method, "executor": executor} | options
 
         def recover(file: str, picture: str) -> dict[str, Any]:
-            return _recover(file, picture, _namesake(reference, file), frame, arguments)
+            return _recover(file, picture, _namesake(reference, file), reading, arguments)
 
         if batch.is_batch(files, output):
             extension = f".{(extension or 'png').lstrip('.')}"
@@ -115,7 +121,11 @@ def _namesake(reference: str | None, file: str) -> str | None:
 
 
 def _recover(
-    file: str, output: str, reference: str | None, frame: int | None, arguments: dict[str, Any]
+    file: str,
+    output: str,
+    reference: str | None,
+    reading: dict[str, Any],
+    arguments: dict[str, Any],
 ) -> dict[str, Any]:
     """Write one picture, and return its figures."""
     from csimage.api import reconstruct as api
@@ -123,14 +133,14 @@ def _recover(
     from csimage.api.scans import FullScan, read_picture_or_scan
     from csimage.api.score import check_shapes, score_pictures
     from csimage.files.atomic import refuse_overwrite
-    from csimage.files.images import LOSSLESS, check_writable, read_picture, write_image
+    from csimage.files.images import LOSSLESS, Picture, check_writable, read_picture, write_image
 
     measured = load(file)
     channels, is_scan = (*measured.shape, 1)[2], measured.operator.name == "coils"
     check_writable(output, channels)
     refuse_overwrite(output, [file, reference])
     if reference is not None:
-        truth = read_picture_or_scan(reference, grey=channels == 1 and not is_scan, frame=frame)
+        truth = read_picture_or_scan(reference, grey=channels == 1 and not is_scan, **reading)
         check_shapes(truth.image.shape, measured.shape)
 
     with progress_bar("Reconstructing") as advance:
@@ -144,10 +154,10 @@ def _recover(
 
     figures: dict[str, Any] = {}
     if reference is not None:  # of the picture as it was written, as `csimage score` would see it
-        written = read_picture(output) if depth else (result.image, None)
+        written = read_picture(output) if depth else Picture(result.image)
         if isinstance(truth, FullScan):
-            written = truth.comparable(result.image), None
-        figures |= asdict(score_pictures((truth.image, truth.depth), written, None))
+            written = Picture(truth.comparable(result.image))
+        figures |= asdict(score_pictures(truth, written, None))
     if result.estimate is not None:
         figures |= {f"estimated_{name}": value for name, value in asdict(result.estimate).items()}
     for name in ("method", "iterations", "seconds", "converged", "noise", "offset"):

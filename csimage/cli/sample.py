@@ -29,6 +29,7 @@ from csimage.cli.info import show_summary, summary
 @flags.centred
 @flags.grey
 @flags.frame
+@flags.keep_units
 @click.option("--embed", is_flag=True, help="Store the generated matrix or mask too.")
 @flags.as_json
 def sample(
@@ -39,6 +40,7 @@ def sample(
     mask: str | None,
     grey: bool,
     frame: int | None,
+    keep_units: bool,
     embed: bool,
     as_json: bool,
     **settings: Any,
@@ -49,8 +51,7 @@ def sample(
     stop the rest, and makes the exit status 1.
     """
     from csimage.api import sample as api
-    from csimage.api.measurements import with_depth
-    from csimage.api.scans import FullScan, read_picture_or_scan
+    from csimage.api.scans import FullScan, read_picture_or_scan, with_source
     from csimage.files.atomic import check_destination, refuse_overwrite
     from csimage.files.images import find_images
 
@@ -61,9 +62,9 @@ def sample(
     def measure(image: str, file: str) -> dict[str, Any]:
         check_destination(file)
         refuse_overwrite(file, [image, matrix, mask])
-        picture = read_picture_or_scan(image, grey=grey, frame=frame)
+        picture = read_picture_or_scan(image, grey=grey, frame=frame, keep_units=keep_units)
         source = picture if isinstance(picture, FullScan) else picture.image
-        measured = with_depth(api.sample(source, rate, **settings), picture.depth)
+        measured = with_source(api.sample(source, rate, **settings), picture)
         measured.save(file, embed=embed)
         return summary(measured, file)
 

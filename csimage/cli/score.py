@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 @flags.grey
 @flags.luma
 @flags.frame
+@flags.keep_units
 @flags.as_json
 def score(
     reference: str,
@@ -30,6 +32,7 @@ def score(
     grey: bool,
     luma: "Luma | None",
     frame: int | None,
+    keep_units: bool,
     as_json: bool,
 ) -> int:
     """Print both PSNRs and the SSIM of ESTIMATE against REFERENCE.
@@ -41,9 +44,8 @@ def score(
     from csimage.files.images import read_picture
 
     def score_files(truth: str | Path, guess: str | Path) -> "Score":
-        is_converted = grey and luma is None
-        first = read_picture(truth, grey=is_converted, frame=frame)
-        return score_pictures(first, read_picture(guess, grey=is_converted), peak, luma)
+        read = partial(read_picture, grey=grey and luma is None, keep_units=keep_units)
+        return score_pictures(read(truth, frame=frame), read(guess), peak, luma)
 
     if Path(reference).is_dir() != Path(estimate).is_dir():
         raise InputError(

@@ -2,6 +2,7 @@
 
 import codecs
 import sys
+import threading
 import unicodedata
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -13,6 +14,8 @@ from csimage.support.errors import InputError
 
 #: What a user's mistake, or the machine's limits, can raise. These get no traceback.
 USER_ERRORS = (InputError, OSError, MemoryError)
+
+_REDRAW_SECONDS = 0.2
 
 #: The handler of encoding errors that keeps formulas readable on a terminal without Unicode.
 SPELL_IN_ASCII = "csimage.spell"
@@ -33,7 +36,10 @@ codecs.register_error(SPELL_IN_ASCII, _spell)
 
 def tell(message: str) -> None:
     """Print a message."""
-    print(message, file=sys.stderr, flush=True)
+    if bars := sys.modules.get("tqdm"):  # one may be on the line
+        bars.tqdm.write(message, sys.stderr)
+    else:
+        print(message, file=sys.stderr, flush=True)
 
 
 def explain(error: Exception) -> str:
@@ -71,19 +77,29 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
     if not sys.stderr.isatty():
         yield lambda fraction: None
         return
-    from rich.console import Console
-    from rich.progress import Progress, SpinnerColumn, TimeElapsedColumn
+    from tqdm import tqdm
 
     from csimage.support.long_steps import listening
 
-    columns = SpinnerColumn("line"), *Progress.get_default_columns(), TimeElapsedColumn()
-    console = Console(stderr=True)
-    with Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task(label, total=None)
-        with listening(lambda step: bar.update(task, description=step)):
-            yield lambda fraction: bar.update(
-                task, description=label, total=1.0, completed=fraction
-            )
+    layout = "{desc} {percentage:3.0f}% |{bar}| {elapsed}, {remaining} left"
+    bar = tqdm(desc=label, total=1.0, leave=False, dynamic_ncols=True, bar_format=layout)
+    is_over = threading.Event()
+
+    def keep_time() -> None:
+        while not is_over.wait(_REDRAW_SECONDS):
+            bar.refresh()
+
+    def advance(fraction: float) -> None:
+        bar.desc, bar.n = label, min(fraction, 1.0)
+
+    clock = threading.Thread(target=keep_time, daemon=True)
+    with bar, listening(bar.set_description_str):
+        clock.start()
+        try:
+            yield advance
+        finally:
+            is_over.set()
+            clock.join()
 
 
 @contextmanager

@@ -81,6 +81,7 @@ def compare(
     centred: bool | None = None,
     grey: bool = False,
     luma: Luma | None = None,
+    keep_units: bool = False,
     results: Mapping[str, PathLike] | None = None,
     published: PathLike | None = None,
     save_measurements: bool = False,
@@ -111,6 +112,7 @@ def compare(
         grey: Sample the luma of colour pictures.
         luma: Score colour pictures on their luma, `full` or `matlab`, as `score` does. With
             `grey`, it is also the one that is sampled.
+        keep_units: Take integer pictures, and other programs' results, in their own units.
         results: Folders of pictures that other programs made, by label. They are matched by
             name. Several conditions need a subfolder each, named as in `measurements/`.
         published: A CSV file of figures to quote, with the columns method, rate and psnr_standard,
@@ -146,11 +148,15 @@ def compare(
     options = Options(
         checked("grey", grey, bool),
         checked("luma", luma, Luma | None),
+        checked("keep_units", keep_units, bool),
         checked("trace", trace, bool),
         checked("fresh", fresh, bool),
         checked("save_measurements", save_measurements, bool),
     )
-    entrants, subjects = enter(methods, results), gather(images, grey=grey, luma=luma)
+    entrants, subjects = (
+        enter(methods, results),
+        gather(images, grey=grey, luma=luma, keep_units=keep_units),
+    )
     shown = checked_strip(strip, crop, [subject.name for subject in subjects])
     count = checked("workers", workers, int | None, at_least=1) or available_cores()
     callback = checked("callback", callback, Callable[..., Any] | None)

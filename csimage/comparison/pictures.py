@@ -13,7 +13,7 @@ from csimage.api.scans import FullScan, as_full_scan, read_picture_or_scan
 from csimage.comparison.names import printable
 from csimage.files.images import Picture, find_images
 from csimage.files.pictures.raster import to_grey, to_matlab_luma
-from csimage.support.arrays import as_image, white_level
+from csimage.support.arrays import as_exact_floats, as_numbers
 from csimage.support.errors import InputError
 
 # scikit-image installs these with itself, and downloads most of its others.
@@ -28,7 +28,9 @@ class Subject(NamedTuple):
     read: Callable[[], Picture | FullScan]
 
 
-def gather(images: Any, *, grey: bool, luma: str | None = None) -> list[Subject]:
+def gather(
+    images: Any, *, grey: bool, luma: str | None = None, keep_units: bool = False
+) -> list[Subject]:
     """The pictures that `compare`'s argument names. With `grey`, each is turned into this luma."""
     if images is None:
         import skimage.data
@@ -45,19 +47,19 @@ def gather(images: Any, *, grey: bool, luma: str | None = None) -> list[Subject]
         Subject(
             printable(name),
             os.fspath(image) if _is_path(image) else None,
-            partial(_read, image, grey=grey, luma=luma),
+            partial(_read, image, grey=grey, luma=luma, keep_units=keep_units),
         )
         for name, image in named
     ]
 
 
-def _read(source: Any, *, grey: bool, luma: str | None) -> Picture | FullScan:
+def _read(source: Any, *, grey: bool, luma: str | None, keep_units: bool) -> Picture | FullScan:
     """The picture or the scan in a file or an array."""
     is_matlab = grey and luma == "matlab"
     if _is_path(source):
-        picture = read_picture_or_scan(source, grey=grey and not is_matlab)
+        picture = read_picture_or_scan(source, grey=grey and not is_matlab, keep_units=keep_units)
     else:
-        picture = _from_array(source, grey and not is_matlab)
+        picture = _from_array(source, grey and not is_matlab, keep_units)
     if is_matlab and isinstance(picture, Picture):
         return picture._replace(image=to_matlab_luma(picture.image))
     return picture
@@ -67,11 +69,14 @@ def _is_path(image: Any) -> bool:
     return isinstance(image, str | os.PathLike)
 
 
-def _from_array(data: Any, grey: bool) -> Picture | FullScan:
+def _from_array(data: Any, grey: bool, keep_units: bool) -> Picture | FullScan:
     if (scan := as_full_scan(data)) is not None:
         return scan
-    image, white = as_image(data), white_level(np.asarray(data))
-    return Picture(to_grey(image) if grey else image, white and (8 if white < 256 else 16))
+    array = as_numbers(data, "the image")
+    picture = Picture.of(as_exact_floats(array) if keep_units else array, "the image")
+    if picture.integers:
+        picture.integers.announce("an image", "keep_units=True leaves them as they are")
+    return picture._replace(image=to_grey(picture.image)) if grey else picture
 
 
 def _expanded(images: Iterable[Any]) -> list[Any]:
@@ -85,7 +90,8 @@ def _expanded(images: Iterable[Any]) -> list[Any]:
         if not files:
             raise InputError(f"there are no pictures in {image}; folders in it are not searched")
         for file in files:
-            found.setdefault(os.path.abspath(file), file)  # noqa: PTH100 - links keep their names
+            # Not resolved, so that links keep their names.
+            found.setdefault(os.path.normcase(os.path.abspath(file)), file)  # noqa: PTH100
     return list(found.values())
 
 

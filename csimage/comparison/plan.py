@@ -43,6 +43,7 @@ class Options:
 
     grey: bool
     luma: Luma | None
+    keep_units: bool
     trace: bool
     fresh: bool
     save_measurements: bool
@@ -85,7 +86,7 @@ class Plan:
         for (index, (condition, condition_key)), (entrant, entrant_key) in product(
             enumerate(self._conditions), self._entrants
         ):
-            key = key_of(source, picture.depth, condition_key, entrant_key)
+            key = key_of(source, picture.integers, condition_key, entrant_key)
             row = blank | condition.columns | {"method": entrant.label, "rate": condition.rate}
             if isinstance(picture, FullScan) and condition.operator == "gaussian":
                 row["operator"] = "fourier"
@@ -167,7 +168,9 @@ class Plan:
 
     def _read_result(self, folder: Path, name: str, picture: Picture | FullScan) -> Array:
         """A grey result is often saved with three equal channels, which are then no colour."""
-        image = read_picture_or_scan(find_result(folder, name)).image
+        image = read_picture_or_scan(
+            find_result(folder, name), keep_units=self._options.keep_units
+        ).image
         if picture.image.ndim == 2 and image.ndim == 3:
             if is_grey(image):
                 return image[..., 0]

@@ -22,9 +22,9 @@ from csimage.files.display import UNIT_RANGE, to_picture
 from csimage.files.images import Picture
 from csimage.files.pictures.png import write_png
 from csimage.support.arrays import Array, as_image
+from csimage.support.blas import serial_blas
 from csimage.support.errors import InputError
 from csimage.support.levels import Levels
-from csimage.support.threads import serial_blas
 
 
 class Result(NamedTuple):
@@ -74,7 +74,7 @@ def black_and_white(picture: Picture | FullScan) -> tuple[float, float]:
 
 
 def _levels(picture: Picture | FullScan) -> Levels:
-    return Levels.of(picture.image, is_from_integers=picture.depth is not None)
+    return Levels.of(picture.image, picture.integers)
 
 
 def as_png(image: Array, limits: tuple[float, float]) -> bytes:

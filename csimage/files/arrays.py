@@ -1,7 +1,7 @@
 """Arrays in files: reading one from any format, choosing among variables, and writing one."""
 
+import re
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
 
@@ -15,9 +15,10 @@ from csimage.support.errors import InputError
 Fits = Callable[[Array], bool]
 
 ARRAY_EXTENSIONS = (".npy", ".mat", ".csv")
-_NAMED_FORMATS = (".npz", "MATLAB 5", "MATLAB 7.3", "HDF5")
+_NAMED_FORMATS = (".npz", "MATLAB 4", "MATLAB 5", "MATLAB 7.3", "HDF5")
 # Enough names to choose from, and few enough for a message of two lines.
 _MOST_LISTED = 12
+_INDEX = re.compile(r"\{\d+\}|\(\d+\)\.")
 
 
 def read_array(
@@ -54,8 +55,13 @@ def pick_variable(spec: PathLike, what: str, fits: Fits | None) -> Array:
         for name, array in variables.items()
         if array.size > 1 and (fits is None or fits(array))
     }
+    # What lies in a cell, or in an array of structs, is taken only if nothing else can be.
+    plain = [name for name in variables if not _INDEX.search(name)]
+    fitting = {name: fitting[name] for name in plain if name in fitting} or fitting
     if len(fitting) == 1:
         return fitting.popitem()[1]
+    if not fitting and len(plain) == 1:
+        return variables[plain[0]]
     raise InputError(
         f"{len(fitting) or 'none'} of the variables in {path} could be the {what}: "
         f"{_listing(fitting or variables)}; choose one with {path}:NAME"
@@ -98,10 +104,10 @@ def read_variables(path: Path, only: str | None = None) -> dict[str, Array]:
         from csimage.files.npy import read_members
 
         variables = read_members(path, only, skip_objects=True)
-    elif found == "MATLAB 5":
-        from csimage.files.matlab5 import read_matlab5
+    elif found in ("MATLAB 4", "MATLAB 5"):
+        from csimage.files.matlab import read_matlab
 
-        variables = read_matlab5(path, only)
+        variables = read_matlab(path, found, only)
     elif found == "MATLAB 7.3":
         from csimage.files.matlab73 import read_matlab73
 
@@ -126,17 +132,12 @@ def read_variables(path: Path, only: str | None = None) -> dict[str, Array]:
 def _picture_levels(path: Path, found: str) -> Array:
     """A picture in the file's own levels (0..255 for 8 bits), with one channel if it is grey."""
     from csimage.files.pictures import decode
-    from csimage.files.pictures.raster import develop, is_grey
+    from csimage.files.pictures.raster import in_own_units, is_grey
 
     raster = decode(path, found, None)
-    if raster.white is None:
-        raster = replace(raster, samples=as_float(raster.samples))
-    image = develop(raster, path, grey=False)
-    if image.ndim == 3 and is_grey(image):
-        image = image[..., 0]
-    if raster.white is None:
-        return image
-    return np.rint(image * raster.white).astype(raster.samples.dtype)
+    image = in_own_units(raster, path)
+    image = image[..., 0] if image.ndim == 3 and is_grey(image) else image
+    return image if raster.white is None else image.astype(raster.samples.dtype)
 
 
 def encode_array(file: BinaryIO, array: Array, extension: str, name: str) -> None:

@@ -1,7 +1,9 @@
 """Writing a file whole or not at all, and never over an input."""
 
+import errno
 import os
 import stat
+import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -9,6 +11,10 @@ from typing import BinaryIO
 
 from csimage.files.paths import PathLike, split_spec
 from csimage.support.errors import InputError
+
+_PROBE_BYTES = 2**20
+# The seconds between attempts to replace a file that is in use.
+_PAUSES = 0.05, 0.2, 0.75
 
 
 def check_destination(path: PathLike) -> None:
@@ -36,13 +42,19 @@ def write_atomically(path: PathLike) -> Iterator[BinaryIO]:
     partial = target.with_name(f".csimage-{os.urandom(8).hex()}.partial")
     try:
         with partial.open("x+b") as file:
-            yield file
+            try:
+                yield file
+            except OSError as error:
+                if error.errno is None:  # NumPy does not say why it wrote too little; this will
+                    file.seek(0, os.SEEK_END)
+                    file.write(bytes(_PROBE_BYTES))
+                raise
             file.flush()
             os.fsync(file.fileno())
         # There may be nothing to replace, and some file systems have no permissions.
         with suppress(OSError):
             partial.chmod(stat.S_IMODE(target.stat().st_mode))
-        partial.replace(target)
+        _replace(partial, target)
     except OSError as error:
         if error.errno and error.filename in (None, str(partial)):
             raise OSError(error.errno, error.strerror, os.fspath(path)) from error
@@ -50,6 +62,19 @@ def write_atomically(path: PathLike) -> Iterator[BinaryIO]:
     finally:
         with suppress(OSError):
             partial.unlink()
+
+
+def _replace(partial: Path, target: Path) -> None:
+    """Windows refuses while either file is open. A virus scanner soon lets go of it."""
+    for pause in (*_PAUSES, None):
+        try:
+            partial.replace(target)
+            return
+        except PermissionError as error:
+            if pause is None:
+                reason = "it cannot be replaced; if another program has it open, close it there"
+                raise PermissionError(errno.EACCES, reason) from error
+            time.sleep(pause)
 
 
 def refuse_overwrite(output: PathLike, inputs: Iterable[PathLike | None]) -> None:

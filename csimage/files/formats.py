@@ -27,6 +27,9 @@ _ARRAYS = {
     ".npz": rb"PK\x03\x04|PK\x05\x06",
     "MATLAB 7.3": rb"MATLAB 7\.3 MAT|.{124}(\x00\x02IM|\x02\x00MI)",
     "MATLAB 5": rb"MATLAB \d+\.\d+ MAT|.{124}(\x00\x01IM|\x01\x00MI)",
+    # It has no mark, only a header of five numbers in either byte order, and then a name.
+    "MATLAB 4": rb"[\x00-\x34]\x00{3}.{8}[\x00\x01]\x00{3}[\x02-\x40]\x00{3}[A-Za-z]"
+    rb"|\x00\x00(\x03[\xe8-\xff]|\x04[\x00-\x1c]).{8}\x00{3}[\x00\x01]\x00{3}[\x02-\x40][A-Za-z]",
 }
 _FOREIGN = {
     "a PDF document": rb"%PDF",
@@ -40,7 +43,6 @@ _FOREIGN = {
     "an old Office document": rb"\xd0\xcf\x11\xe0",
     "a web page, an SVG drawing or other XML": rb"(?i)\s*<(\?xml|!doctype|html|svg)",
     "a Git LFS pointer, not the data (run `git lfs pull`)": rb"version https://git-lfs",
-    "a MATLAB 4 file": rb"[\x00-\x34]\x00\x00\x00.{8}[\x00\x01]\x00{3}[\x02-\x40]\x00{3}[A-Za-z]",
 }
 PICTURE_FORMATS = frozenset(_PICTURES)
 _HEAD_BYTES = 256
@@ -131,20 +133,15 @@ def decoding(path: Path | str) -> Iterator[None]:
 
 
 @contextmanager
-def captured_log(name: str) -> Iterator[list[str]]:
-    """What this thread logs to the logger `name`, which would otherwise be printed."""
-    messages: list[str] = []
-    thread = threading.get_ident()
+def silenced_log(name: str) -> Iterator[None]:
+    """Drop what this thread logs to the logger `name`, which would otherwise be printed."""
+    thread, logger = threading.get_ident(), logging.getLogger(name)
 
-    def capture(record: logging.LogRecord) -> bool:
-        if threading.get_ident() != thread:
-            return True
-        messages.append(record.getMessage())
-        return False
+    def is_from_another_thread(record: logging.LogRecord) -> bool:
+        return threading.get_ident() != thread
 
-    logger = logging.getLogger(name)
-    logger.addFilter(capture)
+    logger.addFilter(is_from_another_thread)
     try:
-        yield messages
+        yield
     finally:
-        logger.removeFilter(capture)
+        logger.removeFilter(is_from_another_thread)

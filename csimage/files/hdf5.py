@@ -18,8 +18,19 @@ _COMPLEX_FIELDS = (("real", "imag"), ("re", "im"))
 @contextmanager
 def opened(path: Path) -> Iterator[Any]:
     """The file, for reading; whatever goes wrong in it becomes an `InputError`."""
-    with decoding(path), h5py.File(path, "r", locking=False) as file:
-        yield file
+    # Through a file of Python's, which no other program's lock concerns.
+    with path.open("rb") as stream, decoding(path):
+        try:
+            file = h5py.File(stream, "r")
+        except OSError as error:
+            if "already open for write" not in str(error):
+                raise
+            raise InputError(
+                f"{path} is being written by another program, or that program crashed; close it "
+                "there, or clear the mark with `h5clear -s`"
+            ) from error
+        with file:
+            yield file
 
 
 def read_hdf5(path: Path, only: str | None = None) -> dict[str, Array]:

@@ -15,9 +15,10 @@ from csimage.files.display import UNIT_RANGE, display_range, to_levels
 from csimage.files.formats import PICTURE_FORMATS, check_pixels, identify, within_memory
 from csimage.files.paths import PathLike, split_spec
 from csimage.files.pictures import decode
-from csimage.files.pictures.raster import choose_frame, develop, to_grey
-from csimage.support.arrays import Array, as_image, as_numbers, describe
+from csimage.files.pictures.raster import Raster, choose_frame, develop, in_own_units, to_grey
+from csimage.support.arrays import Array, as_exact_floats, as_image, as_numbers, describe
 from csimage.support.errors import InputError, warn
+from csimage.support.levels import Integers
 
 _TIFF = (".tif", ".tiff")
 _ANY_CHANNELS = (".npy", ".mat", ".cfl", *_TIFF)
@@ -40,22 +41,38 @@ _LONGEST_SIDE = {".png": 1_000_000, ".jpg": 65_500, ".jpeg": 65_500, ".webp": 16
 
 
 class Picture(NamedTuple):
-    """An image, and its file's bits per sample: 8 (or fewer), 16, or None for anything else."""
+    """An image, and what it was made from.
+
+    Attributes:
+        depth: Its file's bits per sample: 8 (or fewer), 16, or None for anything else.
+        integers: None for floats, and where the file's units were kept.
+    """
 
     image: Array
-    depth: int | None
+    depth: int | None = None
+    integers: Integers | None = None
+
+    @classmethod
+    def of(cls, array: Array, what: str, *, may_have_gaps: bool = False) -> "Picture":
+        """The picture in an array. `what` names it in errors."""
+        image = as_image(array, what, may_have_gaps=may_have_gaps)
+        return cls(image, _array_depth(array), Integers.of(array))
 
 
-def read_image(path: PathLike, *, grey: bool = False, frame: int | None = None) -> Array:
+def read_image(
+    path: PathLike, *, grey: bool = False, frame: int | None = None, keep_units: bool = False
+) -> Array:
     """Read a picture or an array file as a float image of shape (H, W) or (H, W, C).
 
     The format is told from the content. Integer samples become float32 in [0, 1], and floats stay
-    as they are.
+    as they are. Signed and 32-bit integers are scaled too, with a warning, since their type says
+    little of their range.
 
     Args:
         path: The file, or `FILE:VAR` for one variable of a .npz or .mat file.
         grey: Give the luma of a colour picture.
         frame: Pick one of several frames or pages, counting from 0.
+        keep_units: Give integer samples as floats of the same values, without scaling them.
 
     Raises:
         InputError: The file is damaged, holds no picture, or holds several.
@@ -65,11 +82,16 @@ def read_image(path: PathLike, *, grey: bool = False, frame: int | None = None) 
         >>> csimage.read_image("white.npy").tolist()
         [[1.0, 1.0, 1.0], [1.0, 1.0, 1.0]]
     """
-    return read_picture(path, grey=grey, frame=frame).image
+    return read_picture(path, grey=grey, frame=frame, keep_units=keep_units).image
 
 
 def read_picture(
-    path: PathLike, *, grey: bool = False, frame: int | None = None, may_have_gaps: bool = False
+    path: PathLike,
+    *,
+    grey: bool = False,
+    frame: int | None = None,
+    keep_units: bool = False,
+    may_have_gaps: bool = False,
 ) -> Picture:
     """What `read_image` reads, with the depth of its source. `may_have_gaps` lets NaN through."""
     if frame is not None and not isinstance(frame, int | np.integer):
@@ -79,17 +101,36 @@ def read_picture(
     with within_memory(file):
         if found not in PICTURE_FORMATS or variable is not None:
             choose_frame(file, 1, frame)
-            return _read_from_array(path, grey, may_have_gaps)
-        raster = decode(file, found, frame)
-        image = develop(raster, file, grey=grey, may_have_gaps=may_have_gaps)
-    return Picture(image, _depth(raster.white) if raster.white else _array_depth(raster.samples))
+            picture = _read_from_array(path, grey, keep_units, may_have_gaps)
+        else:
+            raster = decode(file, found, frame)
+            picture = _developed(raster, file, grey, keep_units, may_have_gaps)
+    if picture.integers:
+        picture.integers.announce(
+            str(path), "--keep-units (keep_units=True) leaves them as they are"
+        )
+    return picture
 
 
-def _read_from_array(path: PathLike, grey: bool, may_have_gaps: bool) -> Picture:
+def _developed(
+    raster: Raster, file: Path, grey: bool, keep_units: bool, may_have_gaps: bool
+) -> Picture:
+    if keep_units:
+        image = in_own_units(raster, file, may_have_gaps=may_have_gaps)
+        return Picture(to_grey(image) if grey else image)
+    image = develop(raster, file, grey=grey, may_have_gaps=may_have_gaps)
+    if raster.white:
+        return Picture(image, _depth(raster.white), Integers(raster.white))
+    return Picture(image, _array_depth(raster.samples), Integers.of(raster.samples))
+
+
+def _read_from_array(path: PathLike, grey: bool, keep_units: bool, may_have_gaps: bool) -> Picture:
     array = pick_variable(path, "image", lambda a: a.ndim in (2, 3) and min(a.shape[:2]) > 1)
-    image = np.ascontiguousarray(as_image(array, str(path), may_have_gaps=may_have_gaps))
-    check_pixels(str(path), *image.shape[:2])
-    return Picture(to_grey(image) if grey else image, _array_depth(array))
+    array = as_exact_floats(array) if keep_units else array
+    picture = Picture.of(array, str(path), may_have_gaps=may_have_gaps)
+    check_pixels(str(path), *picture.image.shape[:2])
+    image = np.ascontiguousarray(picture.image)
+    return picture._replace(image=to_grey(image) if grey else image)
 
 
 def write_image(path: PathLike, image: ArrayLike, *, depth: int | None = None) -> None:

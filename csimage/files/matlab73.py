@@ -6,10 +6,11 @@ from typing import Any
 
 import h5py
 import numpy as np
+from scipy.sparse import csc_array
 
 from csimage.files.formats import check_unpacked, truncated
 from csimage.files.hdf5 import has_numbers, numbers, opened, stored_size
-from csimage.files.sparse import check_dense_size, to_dense
+from csimage.files.matlab import check_dense_size, to_dense
 from csimage.support.arrays import Array
 
 # MATLAB's own header, and the shortest superblock of HDF5.
@@ -20,11 +21,11 @@ _NUMERIC = {"double", "single", "logical"} | {
 
 
 def read_matlab73(path: Path, only: str | None = None) -> dict[str, Array]:
-    """The numeric variables, with a struct's fields as `struct.field`; or just `only`."""
+    """The numeric variables, and their numeric parts, named as in `matlab`; or just `only`."""
     if path.stat().st_size < _SHORTEST_FILE:
         raise truncated(path)
     with opened(path) as file:
-        nodes = {name: node for name, node in _numeric_nodes(file, "") if only in (None, name)}
+        nodes = {name: node for name, node in _members(file, "") if only in (None, name)}
         check_unpacked(
             path, sum(_size(node, f"{name!r} in {path}") for name, node in nodes.items())
         )
@@ -37,16 +38,34 @@ def _class(node: Any) -> str:
     return name.decode() if isinstance(name, bytes) else str(name)
 
 
-def _numeric_nodes(group: Any, prefix: str) -> Iterator[tuple[str, Any]]:
+def _members(group: Any, owner: str) -> Iterator[tuple[str, Any]]:
+    """The numeric parts of the file's variables, or of a struct's fields."""
     for name in group:
         # Names with # are the insides of cells and objects. Links may lead to other files.
         if name.startswith("#") or not isinstance(group.get(name, getlink=True), h5py.HardLink):
             continue
         node = group[name]
-        if _class(node) == "struct" and isinstance(node, h5py.Group):
-            yield from _numeric_nodes(node, f"{prefix}{name}.")
-        elif _class(node) in _NUMERIC and (isinstance(node, h5py.Group) or has_numbers(node)):
-            yield prefix + name, node
+        if owner and "MATLAB_class" not in node.attrs:  # perhaps a field of an array of structs
+            for number, element in _referred(node):
+                yield from _numeric_parts(f"{owner}({number}).{name}", element)
+        yield from _numeric_parts(f"{owner}.{name}" if owner else name, node)
+
+
+def _referred(node: Any) -> Iterator[tuple[int, Any]]:
+    """What a dataset of references points to, counted from 1."""
+    if isinstance(node, h5py.Dataset) and h5py.check_ref_dtype(node.dtype):
+        check_unpacked(node.name, stored_size(node, node.name))
+        yield from enumerate((node.file[reference] for reference in np.ravel(node[()])), 1)
+
+
+def _numeric_parts(name: str, node: Any) -> Iterator[tuple[str, Any]]:
+    if _class(node) == "struct" and isinstance(node, h5py.Group):
+        yield from _members(node, name)
+    elif _class(node) == "cell":
+        for number, content in _referred(node):
+            yield from _numeric_parts(f"{name}{{{number}}}", content)
+    elif _class(node) in _NUMERIC and (isinstance(node, h5py.Group) or has_numbers(node)):
+        yield name, node
 
 
 def _sparse_shape(group: Any) -> tuple[int, int]:
@@ -66,7 +85,8 @@ def _read_node(node: Any) -> Array:
     if isinstance(node, h5py.Group):
         # A matrix of zeros has neither values nor rows.
         values, rows = (numbers(node[k]) if k in node else np.zeros(0) for k in ("data", "ir"))
-        array = to_dense(_sparse_shape(node), values, rows, numbers(node["jc"]))
+        indices = rows.astype(np.int64), numbers(node["jc"]).astype(np.int64)
+        array = to_dense(csc_array((values, *indices), _sparse_shape(node)))
     elif node.attrs.get("MATLAB_empty"):
         # An empty array stores its shape in place of data.
         array = np.zeros((0, 0))

@@ -22,6 +22,7 @@ from csimage.operators.recipe import Recipe
 from csimage.operators.table import KINDS, BuiltOperator
 from csimage.support.arrays import Array, as_float, as_numbers, describe
 from csimage.support.errors import InputError, warn
+from csimage.support.levels import Integers, Levels
 from csimage.support.limits import MAX_PIXELS
 from csimage.support.options import checked, checked_choice
 from csimage.support.version import __version__
@@ -39,6 +40,15 @@ class Source:
 
     value_range: tuple[float, float] | None = None
     depth: int | None = None  # bits for each sample, where it was an integer picture
+    is_counts: bool = False  # whether it was integers whose type says nothing of their range
+
+    def levels(self) -> Levels | None:
+        """Those of the sampled image, if its range is known."""
+        if self.value_range is None:
+            return None
+        # The divisor is not stored, and the peak does not depend on it.
+        is_from_integers = self.depth is not None or self.is_counts
+        return Levels(*self.value_range, Integers(1, self.is_counts) if is_from_integers else None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +74,7 @@ def write(record: Record, path: PathLike, *, embed: bool = False) -> None:
         "shape": recipe.shape,
         "value_range": record.source.value_range,
         "depth": record.source.depth,
+        "counts": record.source.is_counts or None,
         "noise": record.noise,
         "operator": json.dumps(settings),
     }
@@ -160,6 +171,7 @@ def _decode(entries: dict[str, Array]) -> Record:
     source = Source(
         None if limits is None else (limits[0], limits[1]),
         checked("depth", entries.get("depth"), Literal[8, 16] | None),
+        checked("counts", entries.get("counts", False), bool),
     )
     noise = checked("noise", entries.get("noise"), float | None, at_least=0)
     values = as_numbers(values, "the array of values", may_have_gaps=True)

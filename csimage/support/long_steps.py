@@ -2,14 +2,15 @@
 
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, wait
+from concurrent.futures import Future
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
+from csimage.support.blas import serial_blas
+from csimage.support.threads import first_finished
+
 _listener: ContextVar[Callable[[str], object] | None] = ContextVar("listener", default=None)
-# Windows delivers Ctrl-C only between waits, so none is longer than this many seconds.
-_LONGEST_WAIT = 0.1
 _THREAD_NAME = "csimage long step"
 
 
@@ -38,8 +39,9 @@ def run_interruptibly(tasks: Sequence[Callable[[], Any]], threads: int) -> None:
 
     def work(share: Sequence[Callable[[], Any]], outcome: Future[None]) -> None:
         try:
-            for task in share:
-                task()
+            with serial_blas():
+                for task in share:
+                    task()
         except BaseException as error:
             outcome.set_exception(error)
         else:
@@ -49,9 +51,8 @@ def run_interruptibly(tasks: Sequence[Callable[[], Any]], threads: int) -> None:
     for first, outcome in enumerate(outcomes):
         arguments = tasks[first::threads], outcome
         threading.Thread(target=work, name=_THREAD_NAME, args=arguments, daemon=True).start()
-    while wait(outcomes, _LONGEST_WAIT).not_done:
-        pass
     for outcome in outcomes:
+        first_finished([outcome])
         outcome.result()
 
 

@@ -66,7 +66,7 @@ class Portable:
         module = sys.modules.get(name_of(self._function).partition(":")[0])
         file = getattr(module, "__file__", None)
         installed = (sys.prefix, sys.base_prefix, site.getusersitepackages())
-        if file and not file.startswith(installed):
+        if file and not any(map(Path(file).is_relative_to, installed)):
             cloudpickle.register_pickle_by_value(module)
         return cloudpickle.loads, (cloudpickle.dumps(self._function),)
 

@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -192,3 +193,36 @@ def test_a_dask_cluster_also_when_a_worker_is_killed(command, pictures):
         for name, flag in (("there", where), ("here", "")):
             assert command(f"reconstruct y.npz -o {name}.npy --method tv --tile 96 {flag}")[0] == 0
         assert np.array_equal(np.load("here.npy"), np.load("there.npy"))
+
+
+def _in_a_test_cluster(**settings):
+    distributed = pytest.importorskip("distributed")
+    return distributed.LocalCluster(
+        n_workers=1, host="127.0.0.1", dashboard_address=None, **settings
+    )
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_on_dask_a_crash_spares_its_neighbour_and_a_lost_cluster_is_said(command, pictures):
+    import dask
+
+    Path("crashing.py").write_text(
+        "import os, time\n"
+        "def crash(measured):\n    time.sleep(0.3); os._exit(1)\n"
+        "def slow(y):\n    time.sleep(1); return y.operator.adjoint(y.values)\n"
+    )
+    csimage.write_image("x.png", pictures["grey"])
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 0}),
+        _in_a_test_cluster(threads_per_worker=2) as cluster,
+    ):
+        line = f"compare x.png -o out --rates 0.3 --scheduler {cluster.scheduler_address} --methods"
+        rows = json.loads(command(f"{line} crashing:crash,crashing:slow --json")[1])["results"]
+        assert [row["status"] for row in rows] == ["failed", "ok"] and "died" in rows[0]["reason"]
+
+        cluster.scale(0)
+        closing = threading.Timer(1.5, cluster.close)
+        closing.start()
+        status, _, said = command(f"{line} tv")
+        closing.join()
+        assert status == 1 and "was lost" in said and "Traceback" not in said

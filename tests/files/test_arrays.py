@@ -70,7 +70,7 @@ def several(request, tmp_path, save_matlab):
 
 
 def test_the_only_variable_that_fits_is_taken(several):
-    assert set(read_variables(several)) == {"phi", "y", "n"}
+    assert set(read_variables(several)) - {"cell{1}"} == {"phi", "y", "n"}
     assert_array_equal(read_array(several, fits=lambda a: a.shape[-1] == 1), MATRIX[:, :1])
     assert_array_equal(read_array(f"{several}:phi", fits=lambda a: False), MATRIX)
 

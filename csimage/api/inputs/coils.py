@@ -17,9 +17,9 @@ from csimage.operators.coils import CoilMap
 from csimage.operators.kspace import GridSampling, Sampling, TrajectorySampling
 from csimage.operators.recipe import Recipe
 from csimage.support.arrays import Array, describe
+from csimage.support.blas import serial_blas
 from csimage.support.errors import InputError, warn
 from csimage.support.options import checked
-from csimage.support.threads import serial_blas
 
 
 def on_the_grid(

@@ -7,7 +7,7 @@ from typing import BinaryIO
 import imagecodecs
 import numpy as np
 
-from csimage.files.formats import captured_log, check_pixels, damaged, truncated
+from csimage.files.formats import check_pixels, damaged, silenced_log, truncated
 from csimage.files.pictures.raster import Raster, choose_frame
 from csimage.support.arrays import Array
 
@@ -34,7 +34,7 @@ def read_png(path: Path, frame: int | None) -> Raster:
         from csimage.files.pictures.pillow import exif_orientation
 
         orientation = exif_orientation(bytes(chunks[b"eXIf"]))
-    with captured_log("imagecodecs"):
+    with silenced_log("imagecodecs"):
         samples = imagecodecs.png_decode(data).reshape(height, width, -1)
     return Raster(
         samples,

@@ -1,13 +1,13 @@
 """A picture's samples as its file stores them, and the one way from there to an image."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
 import numpy as np
 
-from csimage.support.arrays import Array, as_image
+from csimage.support.arrays import Array, as_exact_floats, as_image
 from csimage.support.errors import InputError, warn
 
 # Samples converted at a time: temporaries stay in the cache, and Python's overhead stays small.
@@ -125,6 +125,14 @@ def develop(raster: Raster, path: Path, *, grey: bool, may_have_gaps: bool = Fal
             strip = (strip * opacity if raster.alpha == "straight" else strip) + (1 - opacity)
         image[rows] = to_grey(strip) if flat else strip
     return image
+
+
+def in_own_units(raster: Raster, path: Path, *, may_have_gaps: bool = False) -> Array:
+    """What `develop` gives, but as floats that count the file's own levels."""
+    if raster.white is None:
+        raster = replace(raster, samples=as_exact_floats(raster.samples))
+    image = develop(raster, path, grey=False, may_have_gaps=may_have_gaps)
+    return image if raster.white is None else np.rint(image * raster.white)
 
 
 def _light(strip: Array, colours: str) -> Array:

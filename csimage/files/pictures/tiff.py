@@ -1,14 +1,15 @@
 """TIFF through tifffile, which returns samples as stored and leaves their meaning to the tags."""
 
+import struct
 from pathlib import Path
 from typing import Any, BinaryIO, Literal
 
 import numpy as np
 import tifffile
-from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
+from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, PLANARCONFIG
 
-from csimage.files.formats import captured_log, check_pixels, check_unpacked, damaged, truncated
-from csimage.files.pictures.raster import Raster, choose_frame
+from csimage.files.formats import check_pixels, check_unpacked, damaged, silenced_log, truncated
+from csimage.files.pictures.raster import Raster, choose_frame, strips
 from csimage.support.arrays import Array
 from csimage.support.errors import InputError
 
@@ -26,10 +27,9 @@ _ALPHAS: dict[int, Literal["straight", "premultiplied"]] = {
 
 
 def read_tiff(path: Path, frame: int | None) -> Raster:
-    with captured_log("tifffile") as log, tifffile.TiffFile(path) as tiff:
+    with silenced_log("tifffile"), tifffile.TiffFile(path) as tiff:
         pages: list[Any] = list(tiff.pages)
-        # tifffile only logs a broken chain of pages, and carries on with those that it has.
-        if not pages or any("invalid page offset" in message for message in log):
+        if not pages or not _is_last(pages):
             raise truncated(path)
         pages = [page for page in pages if not (page.is_reduced or page.is_mask)] or pages
         frames = sum(page.imagedepth for page in pages)
@@ -41,10 +41,11 @@ def read_tiff(path: Path, frame: int | None) -> Raster:
             )
         page = pages[choose_frame(path, frames, frame)]
         _check_page(page, path)
+        is_ycbcr = _is_left_in_ycbcr(page, path)
         samples = page.asarray(squeeze=False, maxworkers=1)
         # Channels come first if they are planar and last if not; the other axis has length 1.
         samples = samples[:, 0].transpose(1, 2, 0, 3).reshape(*samples.shape[2:4], -1)
-        return _interpret(samples, page, path)
+        return _interpret(_to_rgb(samples, page) if is_ycbcr else samples, page, path)
 
 
 def write_tiff(file: BinaryIO, samples: Array) -> None:
@@ -57,6 +58,17 @@ def write_tiff(file: BinaryIO, samples: Array) -> None:
         # Unmarked, a further channel would be taken for alpha.
         extrasamples=None if channels in (1, 3) else ["unspecified"] * (channels - 1),
     )
+
+
+def _is_last(pages: list[Any]) -> bool:
+    """tifffile only logs a broken chain of pages, and carries on with those that it has."""
+    layout, file = pages[-1].parent.tiff, pages[-1].parent.filehandle
+    file.seek(pages[-1].offset)
+    (tags,) = struct.unpack(layout.tagnoformat, file.read(layout.tagnosize))
+    file.seek(tags * layout.tagsize, 1)
+    link = file.read(layout.offsetsize)
+    known = (0, *(page.offset for page in pages))
+    return len(link) == layout.offsetsize and struct.unpack(layout.offsetformat, link)[0] in known
 
 
 def _check_page(page: Any, path: Path) -> None:
@@ -76,11 +88,39 @@ def _check_page(page: Any, path: Path) -> None:
         raise truncated(path)
 
 
+def _is_left_in_ycbcr(page: Any, path: Path) -> bool:
+    """The JPEG decoder turns YCbCr into RGB, but only if it is given the three together."""
+    is_jpeg = page.compression in (COMPRESSION.JPEG, COMPRESSION.OJPEG)
+    is_together = page.planarconfig == PLANARCONFIG.CONTIG
+    if page.photometric != PHOTOMETRIC.YCBCR or (is_jpeg and is_together):
+        return False
+    if page.subsampling not in (None, (1, 1)) or page.dtype != np.uint8:
+        raise InputError(f"{path} is a TIFF in subsampled or deep YCbCr; save it as RGB or grey")
+    return True
+
+
+def _to_rgb(samples: Array, page: Any) -> Array:
+    """By section 21 of TIFF 6.0. The tags hold fractions, as numerators and denominators."""
+
+    def fractions(tag: str, default: tuple[float, ...]) -> Array:
+        stored = page.tags.valueof(tag)
+        return np.array(default) if stored is None else np.divide(stored[::2], stored[1::2])
+
+    red, green, blue = fractions("YCbCrCoefficients", (0.299, 0.587, 0.114))
+    zeros, tops = fractions("ReferenceBlackWhite", (0, 255, 128, 255, 128, 255)).reshape(3, 2).T
+    for rows in strips(samples.shape):
+        scaled = (samples[rows, :, :3] - zeros) * (255, 127, 127) / (tops - zeros)
+        luma, to_blue, to_red = np.moveaxis(scaled, 2, 0)
+        r, b = luma + (2 - 2 * red) * to_red, luma + (2 - 2 * blue) * to_blue
+        colours = np.dstack([r, (luma - red * r - blue * b) / green, b])
+        samples[rows, :, :3] = np.rint(colours).clip(0, 255)
+    return samples
+
+
 def _photometric(page: Any, path: Path) -> int:
     if "PhotometricInterpretation" not in page.tags:
         return PHOTOMETRIC.RGB if page.samplesperpixel == 3 else PHOTOMETRIC.MINISBLACK
-    jpeg = page.compression in (COMPRESSION.JPEG, COMPRESSION.OJPEG)
-    if page.photometric == PHOTOMETRIC.YCBCR and jpeg:
+    if page.photometric == PHOTOMETRIC.YCBCR:
         return PHOTOMETRIC.RGB
     if page.photometric not in _COLOURS:
         name = getattr(page.photometric, "name", "unknown")
@@ -95,14 +135,18 @@ def _interpret(samples: Array, page: Any, path: Path) -> Raster:
     white: int | None
     if colours == "palette":
         palette = _palette(page.colormap)
-        samples = palette[samples[..., 0].astype(np.min_scalar_type(len(palette) - 1), copy=False)]
-        white = np.iinfo(palette.dtype).max
+        indices, white = samples[..., 0], int(np.iinfo(palette.dtype).max)
+        planes = [palette[indices.astype(np.min_scalar_type(len(palette) - 1), copy=False)]]
+        if _ALPHAS.keys() & page.extrasamples[:1] and samples.shape[2] > 1:
+            opacity = np.rint(samples[..., 1] * (white / (2**page.bitspersample - 1)))
+            planes.append(opacity.astype(palette.dtype))
+        samples, channels = np.dstack(planes), 3
     elif samples.dtype.kind in "bu" and samples.itemsize <= 2:
         white = 2**page.bitspersample - 1 if isinstance(page.bitspersample, int) else 255
     else:
         white = None
     alpha = None
-    for index, extra in enumerate(page.extrasamples if colours != "palette" else (), channels):
+    for index, extra in enumerate(page.extrasamples, channels):
         if extra in _ALPHAS and index < samples.shape[2]:
             alpha = _ALPHAS[extra]
             if index != samples.shape[2] - 1:

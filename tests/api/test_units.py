@@ -1,0 +1,75 @@
+"""Images whose type says nothing of their range, and arrays that are laid out otherwise."""
+
+import json
+
+import numpy as np
+import pytest
+import tifffile
+
+import csimage
+from csimage import InputError, InputWarning
+
+
+@pytest.fixture(params=[("i2", 900), ("i4", 3000), ("u4", 2_000_000)], ids=str)
+def counts(request, grey):
+    kind, top = request.param
+    return np.rint(top * grey[:64, :64]).astype(kind)
+
+
+def own_psnr(truth, estimate):
+    return 10 * np.log10(float(truth.max()) ** 2 / np.mean((estimate - truth.astype(float)) ** 2))
+
+
+def test_the_peak_of_counts_comes_from_the_data(counts):
+    assert csimage.score(counts, counts + 5).psnr_standard == pytest.approx(
+        own_psnr(counts, counts + 5), abs=0.01
+    )
+    with pytest.warns(InputWarning, match="was divided by"):
+        scaled = csimage.compare(counts, "tv", 0.3, workers=1).rows[0]
+    kept = csimage.compare(counts, "tv", 0.3, workers=1, keep_units=True).rows[0]
+    estimate = csimage.reconstruct(csimage.sample(counts.astype(float), 0.3), "tv").image
+    for row in (scaled, kept):
+        assert row["psnr_standard"] == pytest.approx(own_psnr(counts, estimate), abs=0.05)
+
+
+def test_counts_through_the_commands(command, counts):
+    tifffile.imwrite("in.tif", counts)
+    assert not command("sample in.tif -o own.npz --keep-units")[2]
+    line = "reconstruct {} --reference in.tif --estimate --json"
+    own = json.loads(command(line.format("own.npz -o out.tif --keep-units"))[1])
+    assert own["psnr_standard"] == pytest.approx(
+        own_psnr(counts, tifffile.imread("out.tif")), abs=0.01
+    )
+    scored = json.loads(command("score in.tif out.tif --keep-units --json")[1])
+    assert scored["psnr_standard"] == pytest.approx(own["psnr_standard"])
+
+    assert "--keep-units" in command("sample in.tif -o scaled.npz")[2]
+    scaled = json.loads(command(line.format("scaled.npz -o out.npy"))[1])
+    assert np.load("out.npy").max() < 0.1
+    for name in ("psnr_standard", "estimated_psnr_standard"):
+        assert scaled[name] == pytest.approx(own[name], abs=0.05)
+
+
+def test_sampling_counts_says_that_they_are_scaled(counts):
+    with pytest.warns(InputWarning, match="was divided by"):
+        csimage.sample(counts, 0.25)
+
+
+def test_floats_within_one_have_a_peak_of_one():
+    truth = np.linspace(-0.7, 0.7, 64).reshape(8, 8)
+    assert csimage.score(truth, truth + 0.01).psnr_standard == pytest.approx(40)
+
+
+def test_channels_first_and_vectors_are_named():
+    with pytest.warns(InputWarning, match="3 row.s. with 16 channels.*PyTorch"):
+        csimage.sample(np.ones((3, 16, 16)), 0.25)
+    with pytest.raises(InputError, match=r"csimage\.solve"):
+        csimage.sample(np.ones(100), 0.25)
+
+
+@pytest.mark.filterwarnings("error")
+def test_much_padding_is_said():
+    with pytest.warns(InputWarning, match=r"from 0.25 to 0.64; use a block size that divides"):
+        csimage.sample(np.tri(40), 0.25)
+    assert csimage.sample(np.tri(40), 0.25, block=20).rate == 0.25
+    assert csimage.sample(np.tri(60), 0.25).rate < 0.3
