@@ -75,4 +75,4 @@ def command(tmp_path, monkeypatch, capsys):
 @pytest.fixture
 def small_strips(monkeypatch):
     """Strips of sixteen rows, so that a small picture has several."""
-    monkeypatch.setattr("csimage.support.threads._STRIP", 64)
+    monkeypatch.setattr("csimage.support.strips._STRIP", 64)

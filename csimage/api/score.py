@@ -17,6 +17,7 @@ from csimage.support.arrays import Array, as_numbers, describe
 from csimage.support.errors import InputError, warn
 from csimage.support.levels import Levels
 from csimage.support.options import checked
+from csimage.support.strips import row_ranges
 
 COSPARSE_NOTE = (
     "psnr_cosparse = 20·log10(‖x‖∞/‖x̂ − x‖₂) is not divided by the pixel count, "
@@ -26,7 +27,6 @@ COSPARSE_NOTE = (
 Luma = Literal["full", "matlab"]
 
 _SSIM_WINDOW = 7
-_STRIP_SAMPLES = 2**20  # large pictures are scored in strips, to spare memory
 
 
 @dataclass(frozen=True)
@@ -116,7 +116,12 @@ def check_shapes(reference: tuple[int, ...], estimate: tuple[int, ...]) -> None:
 
 
 def score_pictures(
-    reference: Picture | FullScan, estimate: Picture, peak: float | None, luma: Luma | None = None
+    reference: Picture | FullScan,
+    estimate: Picture,
+    peak: float | None,
+    luma: Luma | None = None,
+    *,
+    with_ssim: bool = True,
 ) -> Score:
     """`score` for images that may have been integers."""
     truth, guess = reference.image, estimate.image
@@ -147,7 +152,7 @@ def score_pictures(
     return Score(
         psnr_cosparse=_decibels(largest, error),
         psnr_standard=_decibels(peak * math.sqrt(truth.size), error),
-        ssim=_ssim(truth, guess, peak),
+        ssim=_ssim(truth, guess, peak) if with_ssim else None,
         snr=_decibels(norm, error),
         relative_error=error / norm if norm else math.inf if error else 0.0,
     )
@@ -179,9 +184,9 @@ def _decibels(signal: float, error: float) -> float:
 def _strips(
     truth: Array, guess: Array, unit: float, overlap: int = 0
 ) -> Iterator[tuple[Array, Array]]:
-    rows = max(_STRIP_SAMPLES // truth[0].size, 16)
-    for top in range(0, len(truth) - overlap, rows):
-        strip = slice(top, top + rows + overlap)
+    """Large pictures are scored in strips, to spare memory."""
+    for rows in row_ranges((len(truth) - overlap, *truth.shape[1:])):
+        strip = slice(rows.start, rows.stop + overlap)
         yield truth[strip] / np.float64(unit), guess[strip] / np.float64(unit)
 
 

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 #: The flag that says what VALUES is, and the further flags that go with it.
 _KINDS = {
-    "patterns": ("column",),
+    "patterns": ("column", "keep_units"),
     "matrix": ("shape", "order", "column"),
     "pixels": ("known", "missing", "keep_units"),
     "kspace": (
@@ -135,7 +135,7 @@ def _from_patterns(values: str, given: dict[str, Any], noise: float | None) -> "
     from csimage.files.pattern_stacks import read_patterns
     from csimage.files.readings import read_readings
 
-    patterns = read_patterns(given["patterns"], [Path(values)])
+    patterns = read_patterns(given["patterns"], [Path(values)], keep_units=given["keep_units"])
     counts = [patterns.shape[0]] + (
         [] if Path(given["patterns"]).is_dir() else [patterns.shape[-1]]
     )

@@ -13,7 +13,7 @@ from csimage.api.measurements import Measurements
 from csimage.api.reconstruct import Progress, reconstruct
 from csimage.api.scales import compare_scales
 from csimage.api.scans import FullScan
-from csimage.api.score import Luma, Score, check_shapes, score
+from csimage.api.score import Luma, Score, check_shapes, score, score_pictures
 from csimage.comparison.conditions import Condition
 from csimage.comparison.entrants import Entrant
 from csimage.comparison.names import printable
@@ -134,10 +134,11 @@ def _trace(
 ) -> dict[str, list[float]]:
     """Both PSNRs after each iteration, of the image solved in one piece."""
     scores: list[Score] = []
+    truth = Picture(trial.picture.image)
 
     def observe(progress: Progress) -> None:
-        estimate = _comparable(trial, levels, progress.image)
-        scores.append(score(trial.picture.image, estimate, peak=levels.peak, luma=trial.luma))
+        estimate = Picture.of(_comparable(trial, levels, progress.image), "the estimate")
+        scores.append(score_pictures(truth, estimate, levels.peak, trial.luma, with_ssim=False))
 
     is_chosen = result.method != trial.entrant.method
     options: dict[str, Any] = trial.entrant.options | (result.options if is_chosen else {})

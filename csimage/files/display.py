@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from csimage.files.pictures.raster import strips
 from csimage.support.arrays import Array
+from csimage.support.strips import row_ranges
 
 UNIT_RANGE = (0.0, 1.0)
 
@@ -56,7 +56,7 @@ def display_range(image: Array) -> tuple[float, float]:
 
 
 def _real_strips(image: Array) -> Iterator[tuple[slice, Array]]:
-    for rows in strips(image.shape):
+    for rows in row_ranges(image.shape):
         yield rows, np.abs(image[rows]) if image.dtype.kind == "c" else image[rows]
 
 

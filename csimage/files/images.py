@@ -92,8 +92,12 @@ def read_picture(
     frame: int | None = None,
     keep_units: bool = False,
     may_have_gaps: bool = False,
+    says_scale: bool = True,
 ) -> Picture:
-    """What `read_image` reads, with the depth of its source. `may_have_gaps` lets NaN through."""
+    """What `read_image` reads, with the depth of its source.
+
+    `may_have_gaps` lets NaN through. Without `says_scale`, counts are scaled with no warning.
+    """
     if frame is not None and not isinstance(frame, int | np.integer):
         raise InputError(f"frame must be a whole number, not {frame!r}")
     file, variable = split_spec(path)
@@ -105,7 +109,7 @@ def read_picture(
         else:
             raster = decode(file, found, frame)
             picture = _developed(raster, file, grey, keep_units, may_have_gaps)
-    if picture.integers:
+    if picture.integers and says_scale:
         picture.integers.announce(
             str(path), "--keep-units (keep_units=True) leaves them as they are"
         )

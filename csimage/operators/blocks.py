@@ -15,7 +15,7 @@ from csimage.operators.single_block import SingleBlockRows
 from csimage.operators.spectrum import Spectrum
 from csimage.support.arrays import Array
 from csimage.support.long_steps import announce, run_interruptibly
-from csimage.support.threads import strips
+from csimage.support.strips import row_ranges
 
 
 class BlockSensing(Sensing):
@@ -34,7 +34,9 @@ class BlockSensing(Sensing):
     def forward(self, planes: Array) -> Array:
         height, (down, across) = self.block[0], self.grid
         values = np.empty((len(planes), down, across, self.values_shape[2]), planes.dtype)
-        for channel, rows in product(range(len(planes)), strips((down, planes[0].size // down))):
+        for channel, rows in product(
+            range(len(planes)), row_ranges((down, planes[0].size // down))
+        ):
             part = planes[channel, rows.start * height : rows.stop * height]  # to spare memory
             matrix = self.matrices[channel % len(self.matrices)]
             measured = times_transpose(to_blocks(part, self.block), matrix)

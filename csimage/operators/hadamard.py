@@ -14,7 +14,6 @@ from csimage.operators.recipe import Recipe, stream
 from csimage.operators.selection import Selection
 from csimage.support import strips
 from csimage.support.arrays import Array
-from csimage.support.threads import in_strips
 
 PATTERNS = ("sequency", "scrambled", "variable-density")
 
@@ -37,7 +36,7 @@ def _pieces(length: int) -> list[slice]:
 def _butterflies(rows: Array) -> Array:
     """The transform of each short row."""
     out, matrix = np.empty(rows.shape, rows.dtype), _sylvester(rows.shape[1]).astype(rows.dtype)
-    in_strips(lambda part: np.matmul(rows[part], matrix, out=out[part]), rows.shape)
+    strips.in_strips(lambda part: np.matmul(rows[part], matrix, out=out[part]), rows.shape)
     return out
 
 

@@ -9,7 +9,7 @@ from csimage.kernels import variation
 from csimage.solvers.loop import Iterations, Outcome, Step
 from csimage.support.arrays import Array
 from csimage.support.options import Condition, Option
-from csimage.support.threads import in_strips
+from csimage.support.strips import in_strips
 
 Count = Annotated[int, Option("The length of the schedule.", at_least=1, at_most=10**6)]
 Weight = Annotated[

@@ -5,11 +5,14 @@ reporting and cancelling happen here.
 """
 
 from collections.abc import Callable, Generator, Mapping
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Annotated, Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
 from csimage.support.arrays import Array
+from csimage.support.options import Option
+
+Limit = Annotated[int, Option("The most iterations to run.", at_least=1)]
 
 
 class Step(NamedTuple):

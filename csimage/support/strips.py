@@ -1,9 +1,47 @@
-"""Array operations in strips, which threads share and which need no large temporary arrays."""
+"""Work on arrays in strips, which threads share and which need no large temporary arrays."""
+
+import math
+from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
 
 from csimage.support.arrays import Array
-from csimage.support.threads import in_strips
+from csimage.support.threads import Result, side_by_side
+
+# About this many pixels make a strip. Fewer suit more threads, and cost more at the strips' edges.
+_STRIP = 2**18
+
+
+def row_ranges(shape: tuple[int, ...]) -> list[slice]:
+    """Ranges of the first axis. They depend on the shape alone, so no result depends on threads."""
+    count = min(max(round(math.prod(shape) / _STRIP), 1), max(shape[0] // 16, 1))
+    count -= count % 2 if count > 1 else 0
+    return [slice(*ends) for ends in pairwise(shape[0] * i // count for i in range(count + 1))]
+
+
+def in_strips(work: Callable[[slice], Result], shape: tuple[int, ...]) -> list[Result]:
+    """`side_by_side` for the strips of an array of this shape."""
+    if math.prod(shape) <= _STRIP:
+        return [work(slice(0, shape[0]))]
+    return side_by_side(work, row_ranges(shape))
+
+
+def by_rows(
+    kernel: Callable[..., None],
+    inputs: tuple[object, ...],
+    shape: tuple[int, ...],
+    outputs: tuple[object, ...],
+) -> None:
+    """Call `kernel(*inputs, first, last, *outputs)` for the rows of each strip."""
+    in_strips(lambda rows: kernel(*inputs, rows.start, rows.stop, *outputs), shape)
+
+
+def for_each_plane(work: Callable[[int], Result], shape: tuple[int, ...]) -> list[Result]:
+    """The work for each channel. Threads share small planes, or else each plane's strips."""
+    if math.prod(shape[1:]) <= 2 * _STRIP:
+        return side_by_side(work, range(shape[0]))
+    return [work(channel) for channel in range(shape[0])]
 
 
 def take(source: Array, places: Array) -> Array:

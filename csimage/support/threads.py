@@ -3,13 +3,11 @@
 The threads go to whole tiles; or, in an image of one piece, to its strips, coils and channels.
 """
 
-import math
 from collections import deque
 from collections.abc import Callable, Collection, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from contextvars import ContextVar
-from itertools import pairwise
 from typing import TypeVar
 
 from csimage.support.blas import serial_blas
@@ -17,8 +15,6 @@ from csimage.support.blas import serial_blas
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-# About this many pixels make a strip. Fewer suit more threads, and cost more at the strips' edges.
-_STRIP = 2**18
 _LONGEST_WAIT = 0.1
 
 
@@ -116,34 +112,3 @@ def side_by_side(work: Callable[[Item], Result], items: Iterable[Item]) -> list[
         if not helper.cancel():
             helper.result()
     return [results[index] for index in range(len(results))]
-
-
-def strips(shape: tuple[int, ...]) -> list[slice]:
-    """Ranges of the first axis. They depend on the shape alone, so no result depends on threads."""
-    count = min(max(round(math.prod(shape) / _STRIP), 1), max(shape[0] // 16, 1))
-    count -= count % 2 if count > 1 else 0
-    return [slice(*ends) for ends in pairwise(shape[0] * i // count for i in range(count + 1))]
-
-
-def in_strips(work: Callable[[slice], Result], shape: tuple[int, ...]) -> list[Result]:
-    """`side_by_side` for the strips of an array of this shape."""
-    if math.prod(shape) <= _STRIP:
-        return [work(slice(0, shape[0]))]
-    return side_by_side(work, strips(shape))
-
-
-def by_rows(
-    kernel: Callable[..., None],
-    inputs: tuple[object, ...],
-    shape: tuple[int, ...],
-    outputs: tuple[object, ...],
-) -> None:
-    """Call `kernel(*inputs, first, last, *outputs)` for the rows of each strip."""
-    in_strips(lambda rows: kernel(*inputs, rows.start, rows.stop, *outputs), shape)
-
-
-def for_each_plane(work: Callable[[int], Result], shape: tuple[int, ...]) -> list[Result]:
-    """The work for each channel. Threads share small planes, or else each plane's strips."""
-    if math.prod(shape[1:]) <= 2 * _STRIP:
-        return side_by_side(work, range(shape[0]))
-    return [work(channel) for channel in range(shape[0])]

@@ -4,7 +4,8 @@ import numpy as np
 
 from csimage.kernels import cosparse, relaxation, variation
 from csimage.support.arrays import Array
-from csimage.support.threads import by_rows, for_each_plane, side_by_side, strips
+from csimage.support.strips import by_rows, for_each_plane, row_ranges
+from csimage.support.threads import side_by_side
 
 # A threshold is taken from about this many differences, unless it must be exact.
 _SAMPLE = 3000
@@ -87,4 +88,4 @@ def primal_dual_step(x: Array, dual: Array, settings: variation.Settings, out: A
         rows, above = strip
         variation.primal_dual_step(x, dual, settings, rows.start, rows.stop, above, out)
 
-    side_by_side(step, [with_row_above(rows) for rows in strips(x.shape[1:])])
+    side_by_side(step, [with_row_above(rows) for rows in row_ranges(x.shape[1:])])

@@ -10,7 +10,8 @@ from csimage.kernels.lanes import WIDTH
 from csimage.kernels.patch_groups import add_corrections, count_members
 from csimage.kernels.runs import RUN
 from csimage.support.arrays import Array
-from csimage.support.threads import by_rows, side_by_side
+from csimage.support.strips import by_rows
+from csimage.support.threads import side_by_side
 
 # Mirrored pixels round the image, so that round patches cover its corners.
 _BORDER = 2

@@ -13,7 +13,7 @@ import numpy as np
 from csimage.kernels import filter_bank, shifting
 from csimage.support.arrays import Array, describe
 from csimage.support.errors import InputError
-from csimage.support.threads import by_rows, for_each_plane
+from csimage.support.strips import by_rows, for_each_plane
 
 _LEVELS = 4
 # Pixels between opposite borders in the periodic transform. With fewer, each shows in the other.

@@ -5,7 +5,6 @@ import pytest
 from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 
 import csimage
-from csimage.api import score as score_module
 from csimage.support import strict_json
 
 
@@ -16,8 +15,7 @@ def test_the_cosparse_psnr_is_not_divided_by_the_pixel_count():
     assert str(score).startswith("psnr_cosparse") and "often negative" in str(score)
 
 
-def test_against_scikit_image_also_in_strips(colour, monkeypatch):
-    monkeypatch.setattr(score_module, "_STRIP_SAMPLES", 1)
+def test_against_scikit_image_also_in_strips(colour, small_strips):
     estimate = colour + np.float32(0.05) * np.sin(1000 * colour)
     score = csimage.score(colour, estimate)
     assert score.psnr_standard == pytest.approx(peak_signal_noise_ratio(colour, estimate))

@@ -1,6 +1,7 @@
 """Images whose type says nothing of their range, and arrays that are laid out otherwise."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -73,3 +74,22 @@ def test_much_padding_is_said():
         csimage.sample(np.tri(40), 0.25)
     assert csimage.sample(np.tri(40), 0.25, block=20).rate == 0.25
     assert csimage.sample(np.tri(60), 0.25).rate < 0.3
+
+
+def test_a_folder_of_signed_patterns_warns_once_and_can_keep_its_units(command):
+    patterns = np.random.RandomState(0).choice([-1, 1], (12, 6, 6)).astype(np.int16)
+    Path("patterns").mkdir()
+    for index, pattern in enumerate(patterns):
+        tifffile.imwrite(f"patterns/{index}.tif", pattern)
+    np.save("y.npy", patterns.sum(axis=(1, 2)).astype(float))
+    line = "import y.npy --patterns patterns -o y.npz"
+    assert command(line)[2].count("was divided by") == 1
+    assert not command(line + " --keep-units")[2]
+    measured = csimage.load("y.npz")
+    np.testing.assert_allclose(measured.operator.forward(np.ones((6, 6))), measured.values)
+
+
+def test_a_stored_file_of_counts_keeps_its_peak(root):
+    """It was sampled from 900·sin(row/5)·cos(column/7), in 16 signed bits. Never write it again."""
+    measured = csimage.load(root / "tests/stored/v1-counts.npz")
+    assert measured._source.levels().peak == pytest.approx(900 / 32767, rel=1e-3)

@@ -9,8 +9,9 @@ import numpy as np
 from PIL import Image
 
 from csimage.files.formats import check_pixels, truncated
-from csimage.files.pictures.raster import Raster, choose_frame, strips
+from csimage.files.pictures.raster import Raster, choose_frame
 from csimage.support.arrays import Array
+from csimage.support.strips import row_ranges
 
 _PLUGINS = {
     "JPEG": "Jpeg",
@@ -86,7 +87,7 @@ def _samples(picture: Image.Image, mode: str) -> Array:
     """The pixels, copied in strips: a whole picture would be copied three times on the way."""
     shape = (picture.height, picture.width, Image.getmodebands(mode))
     samples = np.empty(shape, np.uint16 if mode == "I;16" else np.uint8)
-    for rows in strips(shape):
+    for rows in row_ranges(shape):
         strip = picture.crop((0, rows.start, picture.width, rows.stop)).convert(mode)
         samples[rows] = np.atleast_3d(np.asarray(strip))
     return samples

@@ -1,6 +1,5 @@
 """A picture's samples as its file stores them, and the one way from there to an image."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
@@ -9,9 +8,8 @@ import numpy as np
 
 from csimage.support.arrays import Array, as_exact_floats, as_image
 from csimage.support.errors import InputError, warn
+from csimage.support.strips import row_ranges
 
-# Samples converted at a time: temporaries stay in the cache, and Python's overhead stays small.
-_STRIP_SAMPLES = 2**18
 # ITU-R BT.601, as in MATLAB's rgb2gray and in the published benchmarks.
 _LUMA = np.array([0.299, 0.587, 0.114])
 
@@ -32,13 +30,6 @@ class Raster:
     """Whether a single channel was written as height x width x 1."""
 
 
-def strips(shape: tuple[int, ...]) -> Iterator[slice]:
-    """Ranges of rows that cover an image, each small enough to copy freely."""
-    rows = max(1, _STRIP_SAMPLES // max(1, int(np.prod(shape[1:]))))
-    for top in range(0, shape[0], rows):
-        yield slice(top, min(top + rows, shape[0]))
-
-
 def choose_frame(path: Path | str, count: int, frame: int | None) -> int:
     """The frame to read of the `count` that a file has."""
     if frame is None and count > 1:
@@ -53,7 +44,7 @@ def choose_frame(path: Path | str, count: int, frame: int | None) -> int:
 
 def is_grey(image: Array) -> bool:
     """Whether all the channels are the same."""
-    return all((image[rows] == image[rows, :, :1]).all() for rows in strips(image.shape))
+    return all((image[rows] == image[rows, :, :1]).all() for rows in row_ranges(image.shape))
 
 
 def to_grey(image: Array) -> Array:
@@ -65,7 +56,7 @@ def to_grey(image: Array) -> Array:
         return image[..., 0]
     weights = _LUMA if channels == 3 else np.full(channels, 1 / channels)
     grey = np.empty(image.shape[:2], image.dtype)
-    for rows in strips(image.shape):
+    for rows in row_ranges(image.shape):
         # Summed in double precision, so that a grey pixel keeps its value exactly.
         grey[rows] = np.einsum("ijk,k->ij", image[rows], weights)
     return grey
@@ -118,7 +109,7 @@ def develop(raster: Raster, path: Path, *, grey: bool, may_have_gaps: bool = Fal
     def scaled(levels: Array) -> Array:
         return np.divide(levels, raster.white, dtype=dtype) if raster.white else levels
 
-    for rows in strips(samples.shape):
+    for rows in row_ranges(samples.shape):
         strip = _light(scaled(samples[rows]), raster.colours)
         if alpha is not None:
             opacity = scaled(alpha[rows])

@@ -9,9 +9,10 @@ import tifffile
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, PLANARCONFIG
 
 from csimage.files.formats import check_pixels, check_unpacked, damaged, silenced_log, truncated
-from csimage.files.pictures.raster import Raster, choose_frame, strips
+from csimage.files.pictures.raster import Raster, choose_frame
 from csimage.support.arrays import Array
 from csimage.support.errors import InputError
+from csimage.support.strips import row_ranges
 
 _COLOURS: dict[int, tuple[Literal["plain", "palette", "inverted", "cmyk"], int]] = {
     PHOTOMETRIC.MINISWHITE: ("inverted", 1),
@@ -108,7 +109,7 @@ def _to_rgb(samples: Array, page: Any) -> Array:
 
     red, green, blue = fractions("YCbCrCoefficients", (0.299, 0.587, 0.114))
     zeros, tops = fractions("ReferenceBlackWhite", (0, 255, 128, 255, 128, 255)).reshape(3, 2).T
-    for rows in strips(samples.shape):
+    for rows in row_ranges(samples.shape):
         scaled = (samples[rows, :, :3] - zeros) * (255, 127, 127) / (tops - zeros)
         luma, to_blue, to_red = np.moveaxis(scaled, 2, 0)
         r, b = luma + (2 - 2 * red) * to_red, luma + (2 - 2 * blue) * to_blue

@@ -7,13 +7,12 @@ import numpy as np
 from csimage.solvers.alternation import Weight, move_towards
 from csimage.solvers.analysis.cosupport import adaptive_step
 from csimage.solvers.analysis.piecewise_constant import Cosparsity, refit
-from csimage.solvers.loop import Iterations, Outcome, Step
+from csimage.solvers.loop import Iterations, Limit, Outcome, Step
 from csimage.solvers.problem import SPAN, Problem
 from csimage.support.options import Option
-from csimage.support.threads import for_each_plane
+from csimage.support.strips import for_each_plane
 from csimage.transforms import differences
 
-Limit = Annotated[int, Option("The most iterations to run.", at_least=1)]
 Tolerance = Annotated[
     float, Option("Stop when a step is shorter than this share of the longest.", at_least=0)
 ]

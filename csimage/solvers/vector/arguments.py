@@ -9,7 +9,6 @@ from typing import Annotated
 from csimage.support.options import Option
 
 Noise = Annotated[float, Option("Standard deviation of the noise in y.", at_least=0)]
-Limit = Annotated[int, Option("The most iterations to run.", at_least=1)]
 Tolerance = Annotated[float, Option("Relative change at which to stop.", above=0, below=1)]
 Decay = Annotated[
     float,

@@ -5,11 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from csimage.solvers.loop import Iterations, Outcome
+from csimage.solvers.loop import Iterations, Limit, Outcome
 from csimage.solvers.vector.admm import Admm
 from csimage.solvers.vector.arguments import (
     GroupSize,
-    Limit,
     Noise,
     Normalise,
     Regularisation,

@@ -2,8 +2,8 @@
 
 from typing import Annotated
 
-from csimage.solvers.loop import Iterations, Outcome, Step, settled
-from csimage.solvers.vector.arguments import Limit, Noise, Tolerance
+from csimage.solvers.loop import Iterations, Limit, Outcome, Step, settled
+from csimage.solvers.vector.arguments import Noise, Tolerance
 from csimage.solvers.vector.groups import Groups
 from csimage.solvers.vector.support import debias, keep_largest
 from csimage.solvers.vector.system import System

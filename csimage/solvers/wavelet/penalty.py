@@ -10,7 +10,7 @@ from csimage.solvers.loop import Iterations, Outcome, Step
 from csimage.solvers.vector.penalties import Slope, constant_slope, fractional_slope
 from csimage.solvers.wavelet.cycle_spinning import CycleSpinning, Schedule
 from csimage.support.arrays import Array
-from csimage.support.threads import in_strips
+from csimage.support.strips import in_strips
 
 
 class _Tuning:
