@@ -88,7 +88,7 @@ def _recover(operator: BuiltOperator, values: Array, request: Request) -> Recove
 def _relative_misfit(operator: BuiltOperator, planes: Array, values: Array) -> float:
     """‖y − Ax‖ / ‖y‖, over the values that were used."""
     with serial_blas():
-        predictions = operator.sensing.forward(planes)
+        predictions = operator.sensing.predict(planes)
     unit = float(np.nanmax(np.abs(values))) or 1.0
     sizes = np.zeros(2)
     for predicted, given in zip(predictions, values, strict=True):

@@ -22,8 +22,9 @@ _BLOCK_NORM, _ROW_NORM = 32767, 60000
 _PANEL, _BATCH = 2 * WIDTH, 64
 
 Window = tuple[int, int, int, int]
-#: A matrix as words of (panels, pairs of rows, columns), and what an integer's 1 stands for.
-Packed = tuple[Array, float]
+#: A matrix as words of (panels, pairs of rows, columns); for each panel, the range of pairs outside
+#: which it is zero; and what an integer's 1 stands for.
+Packed = tuple[Array, Array, float]
 
 
 def pack(matrix: Array) -> Packed:
@@ -34,7 +35,9 @@ def pack(matrix: Array) -> Packed:
     pairs = whole.reshape(len(whole) // 2, 2, -1, _PANEL).transpose(2, 0, 3, 1)
     room = aligned_zeros(whole.size // 2)[: whole.size // 2].view(np.int16)
     room.reshape(pairs.shape)[:] = pairs
-    return room.view(np.int32).reshape(pairs.shape[:3]), 1 / scale
+    is_used = np.count_nonzero(pairs, axis=(2, 3)) > 0
+    spans = np.c_[is_used.argmax(axis=1), is_used.shape[1] - is_used[:, ::-1].argmax(axis=1)]
+    return room.view(np.int32).reshape(pairs.shape[:3]), spans.astype(np.uint32), 1 / scale
 
 
 @inlined
@@ -50,14 +53,17 @@ def _round(values: Array, mean: Any, out: Array) -> Any:
 
 
 @inlined
-def _multiply(rows: Array, units: Array, count: int, matrix: Array, out: Array) -> None:
+def _multiply(
+    rows: Array, units: Array, count: int, matrix: Array, spans: Array, out: Array
+) -> None:
     """out[i] = units[i] · rows[i] · matrix, for the first `count` rows of words."""
     (panels, depth, _), pitch, zero = matrix.shape, out.shape[1], splat_word(np.int32(0))
     for panel in range(panels):
         start, place = panel * depth * _PANEL, panel * _PANEL
+        first, last = np.int64(spans[panel, 0]), np.int64(spans[panel, 1])
         for i in range(0, count - 3, 4):
             a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = zero
-            for k in range(depth):
+            for k in range(first, last):
                 a, b = load(matrix, start + k * _PANEL), load(matrix, start + k * _PANEL + WIDTH)
                 word = splat_word(rows[np.uint64(i), k])
                 a0, b0 = add_pairs(a0, word, a), add_pairs(b0, word, b)
@@ -78,7 +84,7 @@ def _multiply(rows: Array, units: Array, count: int, matrix: Array, out: Array) 
                 store_four(out, i * pitch + place + side * WIDTH, pitch, scaled)
         for i in range(count - count % 4, count):
             a0 = b0 = zero
-            for k in range(depth):
+            for k in range(first, last):
                 word = splat_word(rows[np.uint64(i), k])
                 a0 = add_pairs(a0, word, load(matrix, start + k * _PANEL))
                 b0 = add_pairs(b0, word, load(matrix, start + k * _PANEL + WIDTH))
@@ -109,7 +115,7 @@ def measure(
     out: Array,
 ) -> None:
     """out[row, column] = block · matrix. A block's mean is measured exactly, by `of_ones`."""
-    (height, width), total, (words, unit) = extent, window[2] * window[3], matrix
+    (height, width), total, (words, spans, unit) = extent, window[2] * window[3], matrix
     rows, units, products = _buffers(words)
     pixels, means = np.empty(height * width, np.float32), np.empty(_BATCH, np.float32)
     for first in range(0, total, _BATCH):
@@ -124,7 +130,7 @@ def measure(
                 mean += pixels[j]
             means[i] = mean / len(pixels)
             units[i] = unit * _round(pixels, means[i], rows[i].view(np.int16))
-        _multiply(rows, units, count, words, products)
+        _multiply(rows, units, count, words, spans, products)
         for i in range(count):
             source, target, mean = products[i], out[_place(window, first + i)], means[i]
             for j in range(len(target)):
@@ -141,7 +147,7 @@ def add_adjoint(
     plane: Array,
 ) -> None:
     """block += values[row, column] · matrix."""
-    (height, width), total, (words, unit) = extent, window[2] * window[3], matrix
+    (height, width), total, (words, spans, unit) = extent, window[2] * window[3], matrix
     rows, units, products = _buffers(words)
     whole = width - width % WIDTH
     for first in range(0, total, _BATCH):
@@ -149,7 +155,7 @@ def add_adjoint(
         for i in range(count):
             source = values[_place(window, first + i)]
             units[i] = unit * _round(source, np.float32(0), rows[i].view(np.int16))
-        _multiply(rows, units, count, words, products)
+        _multiply(rows, units, count, words, spans, products)
         for i in range(count):
             down, across = _place(window, first + i)
             corner = down * block[0] * plane.shape[1] + across * block[1]

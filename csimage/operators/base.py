@@ -85,10 +85,12 @@ class OrthonormalRows(Rows):
     def pseudoinverse(self, whitened: Array) -> Array:
         return self.adjoint(whitened)
 
-    @property
-    def rough(self) -> Products:
-        """The same products for single precision: quicker and less exact, where that can be had."""
-        return self
+    def rough(self, whitened: Array, *, may_rotate: bool) -> tuple[Products, Array] | None:
+        """Quicker and less exact products for single precision, if there are any, and z for them.
+
+        With `may_rotate`, they may be those of other orthonormal rows that span the same space.
+        """
+        return None
 
     def of_ones(self) -> Array:
         """V·1."""
@@ -161,6 +163,10 @@ class Sensing(ABC):
     @abstractmethod
     def forward(self, planes: Array) -> Array:
         """Ax."""
+
+    def predict(self, planes: Array) -> Array:
+        """`forward`, which may work in the precision of the planes if that is quicker."""
+        return self.forward(planes)
 
     @abstractmethod
     def adjoint(self, values: Array) -> Array:

@@ -1,6 +1,5 @@
 """Block sampling with orthonormal rows: two matrix products for all blocks at once."""
 
-from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -35,14 +34,12 @@ class BlockRows(OrthonormalRows):
         for where, part in self._parts:
             self.noise_gain[where] = part.noise_gain
 
-    @property
-    def rough(self) -> Products:
-        is_worthwhile = ARE_QUICKER and self._factors[0].matrix.size <= LARGE_ENTRIES
-        return self._in_integers if is_worthwhile else self
-
-    @cached_property
-    def _in_integers(self) -> RoughRows:
-        return RoughRows(self._parts, self._block, self.shape, self._whitened_shape)
+    def rough(self, whitened: Array, *, may_rotate: bool) -> tuple[Products, Array] | None:
+        if not ARE_QUICKER or self._factors[0].matrix.size > LARGE_ENTRIES:
+            return None
+        layout = self._parts, self._block, self.shape, self._whitened_shape
+        rows = RoughRows(*layout, is_rotated=may_rotate)
+        return rows, rows.rotated(whitened)
 
     def _blocks(self, like: Array) -> Array:
         if not self._buffer.size or self._buffer.dtype != like.dtype:

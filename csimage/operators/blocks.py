@@ -5,6 +5,7 @@ from functools import cached_property, partial
 from itertools import product
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from csimage.operators.base import OrthonormalRows, Rows, Sensing
 from csimage.operators.compact import times, times_transpose
@@ -32,14 +33,22 @@ class BlockSensing(Sensing):
         self.values_shape = (shape[0], self.grid[0] * self.grid[1], matrices.shape[1])
 
     def forward(self, planes: Array) -> Array:
+        return self._measure(planes, self.matrices, np.float64)
+
+    def predict(self, planes: Array) -> Array:
+        if self.is_large:
+            return self.forward(planes)
+        return self._measure(planes, self.matrices.astype(planes.dtype), planes.dtype)
+
+    def _measure(self, planes: Array, matrices: Array, precision: DTypeLike) -> Array:
         height, (down, across) = self.block[0], self.grid
         values = np.empty((len(planes), down, across, self.values_shape[2]), planes.dtype)
         for channel, rows in product(
             range(len(planes)), row_ranges((down, planes[0].size // down))
         ):
             part = planes[channel, rows.start * height : rows.stop * height]  # to spare memory
-            matrix = self.matrices[channel % len(self.matrices)]
-            measured = times_transpose(to_blocks(part, self.block), matrix)
+            matrix = matrices[channel % len(matrices)]
+            measured = times_transpose(to_blocks(part, self.block, precision), matrix)
             values[channel, rows] = measured.reshape(-1, *values.shape[2:])
         return values.reshape(self.values_shape)
 

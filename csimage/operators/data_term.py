@@ -6,6 +6,7 @@ conjugate-gradient steps.
 
 from abc import ABC, abstractmethod
 from collections import deque
+from functools import cached_property
 
 import numpy as np
 
@@ -66,7 +67,7 @@ class DataTerm(ABC):
 
     @abstractmethod
     def residual(self, x: Array, is_rough: bool = False) -> Array:
-        """y − Ax; if rough, with errors like those of a rough step."""
+        """y − Ax. A rough one serves only for its size, with the errors of a rough step."""
 
     @abstractmethod
     def invert(self, values: Array, damping: float = 0.0) -> Array:
@@ -119,8 +120,8 @@ class ClosedFormTerm(DataTerm):
             self._row_scales = PrecisionCache(np.maximum(variances, 1) ** -0.5)
 
     def step(self, x: Array, damping: float = 0.0, is_rough: bool = False) -> Array:
-        rows = self._rows.rough if is_rough else self._rows
-        residual = self._damped(self._unscaled_residual(x, rows), damping)
+        rows, residual = self._unscaled_residual(x, is_rough)
+        residual = self._damped(residual, damping)
         if self._channels.are_mixed:
             x += self._channels.to_opponent(rows.adjoint(residual))
         else:
@@ -134,18 +135,22 @@ class ClosedFormTerm(DataTerm):
         return self._channels.to_opponent(self._rows.adjoint(self._scaled(values)))
 
     def residual(self, x: Array, is_rough: bool = False) -> Array:
-        return self._scaled(
-            self._unscaled_residual(x, self._rows.rough if is_rough else self._rows)
-        )
+        return self._scaled(self._unscaled_residual(x, is_rough)[1])
 
     def invert(self, values: Array, damping: float = 0.0) -> Array:
         if self.noise:
             values = self._damped(values / self._row_scales.like(values), damping)
         return self._channels.to_opponent(self._rows.adjoint(values))
 
-    def _unscaled_residual(self, x: Array, rows: Products) -> Array:
+    @cached_property
+    def _rough(self) -> tuple[Products, Array] | None:
+        return self._rows.rough(self._values.original, may_rotate=not self.noise)
+
+    def _unscaled_residual(self, x: Array, is_rough: bool) -> tuple[Products, Array]:
+        """The rows that serve this step, and z − Vx for them."""
+        rows, values = (is_rough and self._rough) or (self._rows, self._values.like(x))
         measured = rows.forward(self._channels.from_opponent(x))
-        return np.subtract(self._values.like(x), measured, out=measured)
+        return rows, np.subtract(values, measured, out=measured)
 
     def _scaled(self, values: Array) -> Array:
         return values * self._row_scales.like(values) if self.noise else values

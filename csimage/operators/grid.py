@@ -1,6 +1,7 @@
 """The grid of blocks that covers an image, which is padded with zeros at its right and bottom."""
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from csimage.support.arrays import Array
 
@@ -17,10 +18,10 @@ def runs(length: int, side: int) -> list[tuple[slice, int]]:
     return found + ([(slice(whole, whole + 1), rest)] if rest else [])
 
 
-def to_blocks(plane: Array, block: tuple[int, int]) -> Array:
-    """A row for each block of the plane, in raster order."""
+def to_blocks(plane: Array, block: tuple[int, int], least: DTypeLike = np.float64) -> Array:
+    """A row for each block of the plane, in raster order, in at least this precision."""
     (down, across), (height, width) = block_grid(plane.shape, block), block
-    padded = np.zeros((down * height, across * width), np.result_type(plane, np.float64))
+    padded = np.zeros((down * height, across * width), np.result_type(plane, least))
     padded[: plane.shape[0], : plane.shape[1]] = plane
     return padded.reshape(down, height, across, width).swapaxes(1, 2).reshape(down * across, -1)
 

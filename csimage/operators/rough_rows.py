@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,15 +15,32 @@ from csimage.support.arrays import Array
 Region = tuple[tuple[int, slice, slice], Part]
 
 
+class _Matrices(NamedTuple):
+    """Rows QᵀV for the kernels, and the rotation Q, if there is one."""
+
+    forward: Packed
+    adjoint: Packed
+    row_sums: Array
+    rotation: Array | None
+
+
 # The size holds the inner, edge and corner blocks of three channels, for a few shapes of image.
 @lru_cache(maxsize=32)
-def _packed(part: Part) -> tuple[Packed, Packed, Array]:
-    rows = part.rows().reshape(len(part.noise_gain), -1)
-    return rough_products.pack(rows.T), rough_products.pack(rows), part.row_sums.astype(np.float32)
+def _matrices(part: Part, is_rotated: bool) -> _Matrices:
+    rows, rotation = part.rows().reshape(len(part.noise_gain), -1), None
+    if is_rotated:
+        rotation = np.linalg.qr(rows[:, : len(rows)], mode="complete").Q
+        rows, rotation = rotation.T @ rows, rotation.astype(np.float32)
+    sums = rows.sum(axis=1).astype(np.float32)
+    return _Matrices(rough_products.pack(rows.T), rough_products.pack(rows), sums, rotation)
 
 
 class RoughRows:
-    """The products of `BlockRows`, on single-precision planes, to about 80 dB."""
+    """The products of `BlockRows`, on single-precision planes, to about 80 dB.
+
+    Rotated rows are zero below their diagonal, which saves a share of the work that is half the
+    rate. They span the same space, but mix the values' noise.
+    """
 
     def __init__(
         self,
@@ -30,16 +48,28 @@ class RoughRows:
         block: tuple[int, int],
         shape: tuple[int, int, int],
         whitened_shape: tuple[int, ...],
+        *,
+        is_rotated: bool,
     ) -> None:
         self.shape, self._whitened_shape, self._regions = shape, whitened_shape, []
-        for (channel, rows, columns), part in regions:
+        for where, part in regions:
+            _, rows, columns = where
             window = rows.start, columns.start, rows.stop - rows.start, columns.stop - columns.start
-            self._regions.append((channel, (block, part.extent, window), *_packed(part)))
+            self._regions.append((where, (block, part.extent, window), _matrices(part, is_rotated)))
+
+    def rotated(self, whitened: Array) -> Array:
+        """The values of these rows, from those of the exact ones."""
+        values = whitened.astype(np.float32)
+        for where, _, matrices in self._regions:
+            if matrices.rotation is not None:
+                part = values[where]
+                part[:] = (part.reshape(-1, part.shape[-1]) @ matrices.rotation).reshape(part.shape)
+        return values
 
     def forward(self, planes: Array) -> Array:
         whitened = np.empty(self._whitened_shape, np.float32)
         planes = np.ascontiguousarray(planes, np.float32)
-        for channel, blocks, matrix, _, of_ones in self._regions:
+        for (channel, _, _), blocks, (matrix, _, of_ones, _) in self._regions:
             rough_products.measure(planes[channel], *blocks, matrix, of_ones, whitened[channel])
         return whitened
 
@@ -49,5 +79,5 @@ class RoughRows:
         return planes
 
     def add_adjoint(self, whitened: Array, planes: Array) -> None:
-        for channel, blocks, _, transpose, _ in self._regions:
+        for (channel, _, _), blocks, (_, transpose, _, _) in self._regions:
             rough_products.add_adjoint(whitened[channel], *blocks, transpose, planes[channel])

@@ -26,6 +26,7 @@ class _Run(NamedTuple):
         reach: How far to look for similar patches.
         sigmas: The level σ at the start and the end. A lower end keeps more texture, and more of
             the errors.
+        iterations: More settle fine texture better.
         regrouping: The groups are found anew in one of so many iterations. The others reuse the
             last few in turn.
         follows: Whether it starts from the first run's result, and not from that of `tv`.
@@ -36,6 +37,7 @@ class _Run(NamedTuple):
     stride: int
     reach: int
     sigmas: tuple[float, float]
+    iterations: int = 40
     regrouping: int = 2
     follows: bool = False
 
@@ -43,7 +45,7 @@ class _Run(NamedTuple):
 class _Tuning:
     # Below this effort there is one run, whose own effort is so many times the one asked for.
     SEVERAL_FROM, LONE_RUN_EFFORT = 0.5, 2.5
-    LONE_RUN = _Run(32, 40, 6, 24, (15.0, 1.25), regrouping=3)
+    LONE_RUN = _Run(32, 40, 6, 24, (15.0, 1.25), iterations=36, regrouping=3)
     RUNS = (
         _Run(16, 20, 3, 16, (16.0, 1.2)),
         _Run(24, 32, 4, 24, (14.0, 0.7)),
@@ -56,14 +58,13 @@ class _Tuning:
         _Run(32, 32, 5, 24, (12.0, 0.8)),
         _Run(24, 24, 4, 24, (14.0, 0.8), follows=True),
     )
-    ITERATIONS = 36
     # The reach at an effort below 1.
     SHORT_REACH = 16
     # After so many iterations the groups change slowly, so the last few of them are used again.
     ALWAYS_GROUPED, KEPT_GROUPS = 2, 3
     # More momentum, or a longer step than the shrinkage itself, gets further and is less steady.
-    # With noise the data step takes back less of the shrinkage, so a long step would blur.
-    MOMENTUM, STEP, NOISY_STEP = 0.83, 1.9, 1.4
+    # Towards the end a long step would blur.
+    MOMENTUM, FIRST_STEP, LAST_STEP = 0.845, 2.1, 1.4
     # Exact data is approached by this many times the data step. Above 1.35 that is unstable.
     OVERSHOOT = 1.25
     # Iterations of `tv`, which give the first matches something to go by.
@@ -121,26 +122,26 @@ def _one_run(
 ) -> Iterations:
     # Fewer measurements leave larger errors, which need a higher level and more iterations.
     scarcity = float(np.clip((0.25 / problem.rate) ** 0.4, 0.7, 1.7))
-    length = round(_Tuning.ITERATIONS * max(scarcity, 1) * min(effort**0.5, effort**0.2))
+    length = round(settings.iterations * max(scarcity, 1) * min(effort**0.5, effort**0.2))
     stride = int(np.clip(round(settings.stride * effort**-0.25), 2, 6))
     reach = settings.reach if effort >= 1 else min(settings.reach, _Tuning.SHORT_REACH)
     patches = Patches(problem.shape[1:], settings.pixels, settings.members, reach)
     noise = weight * problem.noise * problem.data.amplification / scarcity
     first, last = (scarcity * sigma + _Tuning.NOISE_RISE * noise for sigma in settings.sigmas)
     sigmas = geometric(first, last, length)
-    step = _Tuning.NOISY_STEP if problem.noise else _Tuning.STEP
-    turns = count()
+    steps = geometric(_Tuning.FIRST_STEP, _Tuning.LAST_STEP, length)
+    turns, ignored = count(), _Tuning.MEAN_IGNORED * _local_mean(_guide(problem, start))
     recent: deque[Groups] = deque(maxlen=_Tuning.KEPT_GROUPS)
 
     def prior(image: Array, index: int) -> Array:
         is_regrouped = index < _Tuning.ALWAYS_GROUPED or index % settings.regrouping == 0
         if is_regrouped:
             references = patches.references(stride, next(turns))
-            recent.append(patches.group(_guide(problem, image), references))
+            recent.append(patches.group(_guide(problem, image) - ignored, references))
         groups = recent[-1 if is_regrouped else (index % settings.regrouping - 1) % len(recent)]
         shrunk = image.copy()
         for plane in shrunk:
-            plane -= step * patches.excess(plane, groups, sigmas[index])
+            plane -= steps[index] * patches.excess(plane, groups, sigmas[index])
         return shrunk
 
     def data_step(x: Array, damping: float, is_rough: bool) -> Array:
@@ -155,9 +156,12 @@ def _one_run(
 
 def _guide(problem: Problem, image: Array) -> Array:
     """The plane in which all channels' groups are found: the luminance or the magnitude."""
+    if problem.channels.is_complex:
+        return np.hypot(*problem.units.to_user(image)) / problem.units.scale
+    return image[0]
+
+
+def _local_mean(plane: Array) -> Array:
     from scipy.ndimage import uniform_filter
 
-    plane, units = image[0], problem.units
-    if problem.channels.is_complex:
-        plane = np.hypot(*units.to_user(image)) / units.scale
-    return plane - _Tuning.MEAN_IGNORED * uniform_filter(plane, _Tuning.MEAN_WIDTH)
+    return uniform_filter(plane, _Tuning.MEAN_WIDTH)

@@ -1,5 +1,7 @@
 """Ω, the differences of neighbouring pixels without wrap-around, and the cosupports it defines."""
 
+import math
+
 import numpy as np
 
 from csimage.kernels import cosparse, relaxation, variation
@@ -30,7 +32,7 @@ def magnitudes(x: Array, *, pooled: bool = False) -> Array:
 def threshold(sizes: Array, cosparsity: float, *, exact: bool = True) -> float:
     """The size of the largest among the `cosparsity` smallest differences."""
     stride = 1 if exact else max(sizes.size // _SAMPLE, 1)
-    while np.gcd(stride, sizes.shape[2]) > 1:  # or the sample would miss whole columns
+    while math.gcd(stride, sizes.shape[2]) > 1:  # or the sample would miss whole columns
         stride += 1
     sample = np.ascontiguousarray(sizes.reshape(-1)[::stride])
     inside = int(np.count_nonzero(sample < cosparse.OUTSIDE))

@@ -68,6 +68,7 @@ class Patches:
         self._extent = [max(side, self._side) + 2 * _BORDER for side in size]
         self._frame = [extent + 2 * self._margin for extent in self._extent]
         self._pitch = self._frame[1]
+        self._mirrors = [self._mirror(*sides) for sides in zip(size, self._extent, strict=True)]
         shape = (2 * reach // matching.TILE[0], 2 * reach // WIDTH, matching.TILE[0], WIDTH)
         tile, vector, row, lane = np.indices(shape).reshape(4, -1)
         down, across = matching.TILE[0] * tile + row - reach, vector * WIDTH + lane - reach
@@ -79,10 +80,17 @@ class Patches:
 
     def frame(self, plane: Array) -> Array:
         """The plane with its mirrored border and its margins, flat."""
-        framed, inner = np.zeros(self._frame, np.float32), slice(self._margin, -self._margin)
-        gaps = [(_BORDER, e - _BORDER - s) for e, s in zip(self._extent, self._size, strict=True)]
-        framed[inner, inner] = np.pad(plane, gaps, "symmetric")
+        framed, first = np.zeros(self._frame, np.float32), self._margin + _BORDER
+        framed[first : first + len(plane), first : first + plane.shape[1]] = plane
+        for lines, (border, mirrored) in zip((framed, framed.T), self._mirrors, strict=True):
+            lines[border] = lines[mirrored]
         return framed.ravel()
+
+    def _mirror(self, side: int, extent: int) -> tuple[Array, Array]:
+        """Along one axis of the frame: the border's lines, and those that they repeat."""
+        sources = np.pad(_BORDER + np.arange(side), (_BORDER, extent - _BORDER - side), "symmetric")
+        border = np.flatnonzero(sources != np.arange(extent))
+        return self._margin + border, self._margin + sources[border]
 
     def references(self, stride: int, turn: int) -> list[Array]:
         """For each band, the patches on a grid with staggered rows, and along the borders.
@@ -93,8 +101,8 @@ class Patches:
 
         def places(axis: int, offset: int) -> Array:
             last = self._extent[axis] - self._side
-            return self._margin + np.unique(
-                np.r_[0, np.arange(offset % stride, last, stride), last]
+            return self._margin + np.array(
+                [0, *range(offset % stride or stride, last, stride), last]
             )
 
         rows, columns = places(0, down), (places(1, across), places(1, across + stride // 2))
@@ -147,10 +155,7 @@ class Patches:
 
     def _patch_sums(self, framed: Array, weights: Array) -> Array:
         sums = np.empty(self._frame, np.float32)
-        inner = (
-            self._frame[0] - RUN - 1,
-            self._pitch,
-        )  # the last rows are margin, and are left unset
+        inner = self._frame[0] - RUN - 1, self._pitch  # the last rows are margin, and stay unset
         by_rows(matching.patch_sums, (framed, self._pitch, weights), inner, (sums,))
         return sums
 

@@ -27,7 +27,7 @@ from benchmarks.timing import race
 from csimage.solvers.table import parse
 
 # `tv` runs on well past the peers' quality, so it also races with as few iterations as match it.
-SET11 = ["tv:iterations=9", "tv", "caiht", "fp", "lowrank:effort=0.4", "lowrank"]
+SET11 = ["tv:iterations=8", "tv", "caiht", "fp", "lowrank:effort=0.4", "lowrank"]
 MRI = ["tv:iterations=20", "tv", "fp:iterations=16", "fp"]
 
 

@@ -27,13 +27,17 @@ PICTURES = {
     ],
     ids=["odd", "many small", "hadamard", "single pixels"],
 )
-def test_the_error_is_a_small_share_of_the_variation(name, settings):
+@pytest.mark.parametrize("may_rotate", [False, True])
+def test_the_error_is_a_small_share_of_the_variation(monkeypatch, name, settings, may_rotate):
+    monkeypatch.setattr("csimage.operators.block_rows.ARE_QUICKER", True)
     built = built_operator(csimage.sample(PICTURES[name], **settings).operator)
     rows, planes = built.sensing.rows(), built.recipe.to_planes(PICTURES[name])
     exact = rows.forward(np.ascontiguousarray(planes))
-    assert np.std(rows._in_integers.forward(planes) - exact) <= 1e-3 * np.std(planes)
+    rough, values = rows.rough(exact, may_rotate=may_rotate)
+    assert may_rotate or np.array_equal(values, exact.astype(np.float32))
+    assert np.std(rough.forward(planes) - values) <= 1e-3 * np.std(planes)
     back = rows.adjoint(exact)
-    error = rows._in_integers.adjoint(exact.astype(np.float32)) - back
+    error = rough.adjoint(values) - back
     assert np.linalg.norm(error) <= 1e-3 * np.linalg.norm(back)
 
 

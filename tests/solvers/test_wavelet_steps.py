@@ -33,9 +33,9 @@ def first_step(monkeypatch):
     [
         ("bp", lambda m: 10),
         ("lasso", lambda m: 10),
-        ("fp", lambda m: 15 / (1 + m / 25) ** 2),
-        ("incs", lambda m: 15 * np.exp(-m / 25)),
-        ("nccs", lambda m: 15 * np.exp(-m / (m + 45)) / (1 + m / 45) ** 2),
+        ("fp", lambda m: 20 / (1 + m / 27) ** 2),
+        ("incs", lambda m: 20 * np.exp(-m / 27)),
+        ("nccs", lambda m: 20 * np.exp(-m / (m + 49)) / (1 + m / 49) ** 2),
     ],
 )
 def test_each_coefficient_shrinks_by_the_slope_of_the_penalty(first_step, grey, method, threshold):

@@ -34,6 +34,8 @@ class _Photograph:
     # The cosupport's share of all differences, and the relaxed projection's strength, at the start
     # and the end. Larger ones give flatter pictures.
     SHARES, STRENGTHS = (0.6, 0.22), (1.0, 0.07)
+    # Before the last so many iterations, each cosupport serves twice, which saves time.
+    CAREFUL = 14
     # More reaches further in few iterations, and is less steady.
     MOMENTUM = 0.87
     # How much more strongly chroma is smoothed than luminance.
@@ -72,10 +74,19 @@ def photograph(
     channel_weights = problem.channels.weights(_Photograph.CHROMA)
     penalty = weight * _Photograph.PENALTY * problem.penalty
 
-    def prior(image: Array, index: int) -> Array:
+    # `aiht` tries several images in each iteration, and each needs its own cosupport.
+    reusing = range(1, length - _Photograph.CAREFUL if loop is alternate else 0, 2)
+    kept: dict[int, Array] = {}
+
+    def chosen(image: Array, index: int) -> Array:
         sizes = differences.magnitudes(image, pooled=True)
         threshold = differences.threshold(sizes, cosparsities[index], exact=False)
-        cosupport = differences.cosupport(sizes, threshold, taper=1)
+        return differences.cosupport(sizes, threshold, taper=1)
+
+    def prior(image: Array, index: int) -> Array:
+        cosupport = kept.pop(index) if index in kept else chosen(image, index)
+        if index + 1 in reusing:
+            kept[index + 1] = cosupport
         return differences.relax(image, cosupport, strengths[index] * channel_weights, sweeps=2)
 
     dampings = [penalty / strength for strength in strengths]

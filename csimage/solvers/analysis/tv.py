@@ -14,14 +14,21 @@ from csimage.support.strips import for_each_plane
 from csimage.transforms import differences
 
 Tolerance = Annotated[
-    float, Option("Stop when a step is shorter than this share of the longest.", at_least=0)
+    float,
+    Option(
+        "Stop when a step is shorter than this share of the longest after the seventh.", at_least=0
+    ),
 ]
 
 
 class _Tuning:
     # The primal step falls from the first value to the last. Long steps remove the start's errors
     # quickly; short ones settle the details.
-    FIRST_STEP, LAST_STEP, STEP_DECAY = 11.0, 3.0, 0.8
+    FIRST_STEP, LAST_STEP, STEP_DECAY = 12.5, 3.0, 0.6
+    # The step that starts p from the start's edges, which saves two iterations.
+    WARM_STEP, WARM_RELAXATION = 7.5, 3.5
+    # The first steps mostly remove the start's errors, so they are no measure for the later ones.
+    OPENING = 7
     # Over-relaxation converges for anything below 2, and nearly halves the iterations.
     RELAXATION = 1.8
     # The weight of chroma's variation beside luminance's. More removes colour fringes, and colour.
@@ -91,7 +98,7 @@ def _primal_dual(
 
         for_each_plane(in_group, (len(groups), *x.shape[1:]))
 
-    take_step(_Tuning.LAST_STEP, 1.0)  # starts p from the start's edges, which saves an iteration
+    take_step(_Tuning.WARM_STEP, _Tuning.WARM_RELAXATION)
     for index in range(iterations):
         step = (
             _Tuning.LAST_STEP + (_Tuning.FIRST_STEP - _Tuning.LAST_STEP) * _Tuning.STEP_DECAY**index
@@ -99,7 +106,7 @@ def _primal_dual(
         take_step(step, _Tuning.RELAXATION)
         problem.data.step(trial, penalty / step, is_rough and index < iterations - 1)
         change = move_towards(x, trial, _Tuning.RELAXATION)
-        longest = max(longest, change)
+        longest = max(longest, change) if index >= _Tuning.OPENING else 0.0
         done = change <= max(tolerance * longest, negligible)
         fraction = max(fraction, (index + 1) / iterations, done or tolerance * longest / change)
         yield Step(trial, float(fraction))

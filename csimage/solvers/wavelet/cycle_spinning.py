@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from csimage.solvers.alternation import Prior, alternate
+from csimage.solvers.alternation import Prior, alternate, move_towards
 from csimage.solvers.loop import Iterations, geometric
 from csimage.solvers.problem import Problem
 from csimage.support.arrays import Array
@@ -22,6 +22,7 @@ class Schedule(NamedTuple):
         noise_rise: With noise, the share of it that the strengths rise by.
         half_trust: For a step whose strength is a width: the data counts half when the width is
             this share of the noise.
+        bases: How many bases' steps an iteration averages. More need fewer data steps.
     """
 
     first: float
@@ -31,6 +32,7 @@ class Schedule(NamedTuple):
     penalty: float = 0.0
     noise_rise: float = 0.0
     half_trust: float = 0.0
+    bases: int = 1
 
 
 class CycleSpinning:
@@ -81,7 +83,7 @@ class CycleSpinning:
         return [penalty / t + (half_trust / t) ** 2 for t in self.strengths(schedule)]
 
     def analyse(self, x: Array, index: int, *, mirror: bool = True) -> Array:
-        """The (channels, coefficients) of x in the basis of this iteration."""
+        """The (channels, coefficients) of x in the basis with this index."""
         shift, turn = divmod(index, len(self._bases))
         return self._bases[turn].analyse(x, shift, mirror=mirror).reshape(len(x), -1)
 
@@ -91,11 +93,22 @@ class CycleSpinning:
         bases = self._bases[turn]
         return bases.synthesise(coefficients.reshape(-1, *bases.size), shift)
 
-    def prior(self, step: Callable[[Array, int], Array]) -> Prior:
-        """`step(coefficients, index of the iteration)` as a step on the image."""
-        return lambda x, index: self.synthesise(step(self.analyse(x, index), index), index)
+    def prior(self, step: Callable[[Array, int], Array], bases: int = 1) -> Prior:
+        """`step(coefficients, index of the iteration)` on the image, as its mean in some bases."""
+
+        def in_basis(x: Array, index: int, turn: int) -> Array:
+            basis = bases * index + turn
+            return self.synthesise(step(self.analyse(x, basis), index), basis)
+
+        def averaged(x: Array, index: int) -> Array:
+            mean = in_basis(x, index, 0)
+            for turn in range(1, bases):
+                move_towards(mean, in_basis(x, index, turn), 1 / (turn + 1))
+            return mean
+
+        return averaged
 
     def run(self, step: Callable[[Array, int], Array], schedule: Schedule) -> Iterations:
         """The step and the data step, in turn."""
-        start, dampings = self.problem.start, self.dampings(schedule)
-        return alternate(start, self.prior(step), self.data_step, dampings, schedule.momentum)
+        prior, dampings = self.prior(step, schedule.bases), self.dampings(schedule)
+        return alternate(self.problem.start, prior, self.data_step, dampings, schedule.momentum)

@@ -36,17 +36,19 @@ Stages = Annotated[
 
 class _Tuning:
     CONVEX = Schedule(first=10, last=0.25, ratio=0.35, momentum=0.85, penalty=1.9)
-    CONCAVE = Schedule(first=15, last=0.6, ratio=0.6, momentum=0.75, penalty=3.1)
+    CONCAVE = Schedule(first=20, last=0.5, ratio=0.6, momentum=0.815, penalty=3.15, bases=2)
     CONVEX_GROUPS = Schedule(first=12, last=0.15, ratio=0.3, momentum=0.85, penalty=2.3)
     CONCAVE_GROUPS = Schedule(first=10, last=0.2, ratio=0.5, momentum=0.88, penalty=3.8)
     # The magnitude at which each penalty's slope has clearly fallen. Less is sparser, and more
     # brittle. That of `incs` is for its source's c.
-    FP_SCALE, INCS_SCALE, NCCS_SCALE, FPB_SCALE = 25.0, 25.0, 45.0, 50.0
+    FP_SCALE, INCS_SCALE, NCCS_SCALE, FPB_SCALE = 27.0, 27.0, 49.0, 50.0
     INCS_C = 10.0
     # Without shifts to average its errors, a penalty does better with this many times the scale.
     GENTLER = 16.0
     # A scale that is to decay starts at this many times its last value.
     FIRST_SCALE = 16.0
+    # With two bases in each, these are as good as 60 with one.
+    CONCAVE_ITERATIONS = 36
     # Channels that help each other need fewer iterations; 60 would gain 0.1 dB.
     FPB_ITERATIONS = 48
     # The misfit that basis pursuit allows, over the noise. A full share smooths too much.
@@ -98,7 +100,7 @@ def group_lasso(spinning: CycleSpinning, *, regularisation: Regularisation = Non
     return minimise(spinning, Penalty(_Tuning.CONVEX_GROUPS, is_grouped=True))
 
 
-@wavelet_method(fractional.fp, has_own_fixed_form=True)
+@wavelet_method(fractional.fp, _Tuning.CONCAVE_ITERATIONS, has_own_fixed_form=True)
 def fp(
     spinning: CycleSpinning,
     *,
@@ -125,7 +127,7 @@ def fpb(
     return minimise(spinning, penalty, stages)
 
 
-@wavelet_method(reweighted.incs, has_own_fixed_form=True)
+@wavelet_method(reweighted.incs, _Tuning.CONCAVE_ITERATIONS, has_own_fixed_form=True)
 def incs(
     spinning: CycleSpinning,
     *,
@@ -138,7 +140,7 @@ def incs(
     return minimise(spinning, Penalty(_Tuning.CONCAVE, exponential_slope, scales))
 
 
-@wavelet_method(reweighted.nccs, has_own_fixed_form=True)
+@wavelet_method(reweighted.nccs, _Tuning.CONCAVE_ITERATIONS, has_own_fixed_form=True)
 def nccs(spinning: CycleSpinning, *, decay: Decay = None) -> Iterations:
     """The penalty Σ 1 − exp(−|c|/(|c| + σ))."""
     last = _Tuning.NCCS_SCALE * _gentleness(spinning)
