@@ -111,6 +111,12 @@ class Multiscale(Selection):
     def fingerprint(self) -> Array:
         return self._samples
 
+    def of_ones(self) -> Array:
+        """Only the first coefficient. SciPy would keep large tables for a transform in double."""
+        values = np.zeros(self.values_shape)
+        values[:, :, 0] = (self.shape[1] * self.shape[2]) ** 0.5
+        return values
+
     def take(self, plane: Array, pattern: int) -> Array:
         from scipy.fft import dct
 
