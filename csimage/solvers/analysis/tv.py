@@ -16,7 +16,7 @@ from csimage.transforms import differences
 Tolerance = Annotated[
     float,
     Option(
-        "Stop when a step is shorter than this share of the longest after the seventh.", at_least=0
+        "Stop when a step is shorter than this share of the longest after the 11th.", at_least=0
     ),
 ]
 
@@ -28,7 +28,7 @@ class _Tuning:
     # The step that starts p from the start's edges, which saves two iterations.
     WARM_STEP, WARM_RELAXATION = 7.5, 3.5
     # The first steps mostly remove the start's errors, so they are no measure for the later ones.
-    OPENING = 7
+    OPENING = 11
     # Over-relaxation converges for anything below 2, and nearly halves the iterations.
     RELAXATION = 1.8
     # The weight of chroma's variation beside luminance's. More removes colour fringes, and colour.
