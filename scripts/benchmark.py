@@ -20,6 +20,7 @@ SECTIONS = (
     "instruments",
     "calibration",
     "speed",
+    "lanes",
     "startup",
     "large",
 )

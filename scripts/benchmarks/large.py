@@ -5,10 +5,12 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
 import numpy as np
+from scipy import fft
 
 import csimage
 from benchmarks.protocols import Data, both, print_header, print_row, psnrs, reconstructed, sampled
@@ -27,6 +29,7 @@ WHOLE_IMAGE = [
 def run(data: Data, methods: list[str] | None) -> None:
     _tiles_and_threads(data, methods or ["caiht", "fpb"])
     _whole_image(data)
+    _bare_threads()
     _scaling(data)
     _commands(data)
 
@@ -78,6 +81,21 @@ def _whole_image(data: Data) -> None:
             same = "yes" if np.array_equal(one.image, two.image) else "no"
             figures = f"{slow:.1f}", f"{slow / fast:.2f}", same, f"{memory:.2f}"
             print_row(operator, f"`{method}`", *figures)
+    print()
+
+
+def _bare_threads() -> None:
+    """What the machine gives to two threads that share nothing but its memory."""
+    planes = np.ones((2, 2048, 2048), np.float32)
+    works = {"SciPy's `rfft2`": fft.rfft2, "NumPy's `negative`": lambda x: np.negative(x, out=x)}
+    print_header("a plane of 2048² for each thread", "two threads beside one")
+    with ThreadPoolExecutor(2) as pool:
+        for name, work in works.items():
+            jobs = {
+                how: lambda how=how, work=work: list(how(work, planes)) for how in (map, pool.map)
+            }
+            (slow, _), (fast, _) = race(jobs, rounds=30).values()
+            print_row(name, f"{slow / fast:.2f}")
     print()
 
 
