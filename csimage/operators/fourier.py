@@ -1,5 +1,8 @@
 """Partial Fourier sampling with the unitary transform."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from csimage.operators.base import OrthonormalRows, Rows, Sensing
@@ -8,7 +11,6 @@ from csimage.operators.recipe import Recipe
 from csimage.operators.selection import Selection
 from csimage.support import strips
 from csimage.support.arrays import Array
-from csimage.support.threads import threads_at_hand
 
 # A mask is one-sided if one half has less than this share of the other's entries.
 _ONE_SIDED = 0.8
@@ -54,6 +56,13 @@ def _real_slots(mask: Array) -> tuple[Array, Array, Array]:
     return slots, weights.ravel()[slots // 2], back.ravel()[slots // 2]
 
 
+def _in_place(transform: Callable[..., Array], plane: Array, *axes: int) -> Array:
+    """One of SciPy's complex transforms, made unitary, along each of these axes."""
+    for axis in axes:
+        strips.along(axis, partial(transform, norm="ortho", overwrite_x=True), plane)
+    return plane
+
+
 class RealFourier(Selection):
     """For real images: a conjugate pair of entries is stored as √2 times its two parts."""
 
@@ -72,7 +81,9 @@ class RealFourier(Selection):
     def take(self, plane: Array, pattern: int) -> Array:
         from scipy import fft
 
-        return self.pick(fft.rfft2(plane, norm="ortho", workers=threads_at_hand()), pattern)
+        half = np.empty((self.shape[1], self.shape[2] // 2 + 1), np.result_type(plane, 1j))
+        strips.along(-1, partial(fft.rfft, norm="ortho"), plane, half)
+        return self.pick(_in_place(fft.fft, half, -2), pattern)
 
     def put(self, values: Array, pattern: int) -> Array:
         from scipy import fft
@@ -80,8 +91,9 @@ class RealFourier(Selection):
         half = np.zeros((self.shape[1], self.shape[2] // 2 + 1), np.result_type(values, 1j))
         weighted = np.multiply(values, self._back[pattern], out=np.empty_like(values))
         strips.put(weighted, self._slots[pattern], half.view(values.dtype))
-        half = fft.ifft(half, axis=0, norm="ortho", workers=threads_at_hand(), overwrite_x=True)
-        return fft.irfft(half, self.shape[2], norm="ortho", workers=threads_at_hand())
+        inverse = partial(fft.irfft, n=self.shape[2], norm="ortho")
+        plane = np.empty(self.shape[1:], values.dtype)
+        return strips.along(-1, inverse, _in_place(fft.ifft, half, -2), plane)
 
     def estimate(self, whitened: Array, noise: float) -> Array:
         """Zero filling."""
@@ -111,8 +123,7 @@ class ComplexFourier(Sensing, OrthonormalRows):
 
         image = np.empty(self.shape[1:], np.result_type(planes, 1j))
         image.real, image.imag = planes
-        spectrum = fft.fft2(image, norm="ortho", workers=threads_at_hand(), overwrite_x=True)
-        entries = strips.take(spectrum, self._slots)
+        entries = strips.take(_in_place(fft.fft, image, -1, -2), self._slots)
         return np.stack([entries.real, entries.imag])[:, None]
 
     def adjoint(self, values: Array) -> Array:
@@ -120,7 +131,7 @@ class ComplexFourier(Sensing, OrthonormalRows):
 
         spectrum = np.zeros(self.shape[1:], np.result_type(values, 1j))
         strips.put(values[0, 0] + 1j * values[1, 0], self._slots, spectrum)
-        image = fft.ifft2(spectrum, norm="ortho", workers=threads_at_hand(), overwrite_x=True)
+        image = _in_place(fft.ifft, spectrum, -1, -2)
         return np.stack([image.real, image.imag])
 
     def estimate(self, whitened: Array, noise: float) -> Array:

@@ -7,7 +7,7 @@ falls exponentially with its frequency. All steps are orthonormal.
 Stored files hold only the seed, so none of this may ever change.
 """
 
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -86,10 +86,14 @@ class Multiscale(Selection):
 
     def __init__(self, recipe: Recipe) -> None:
         order, squares = _by_frequency(*recipe.planes[1:])
-        core = _core_size(recipe)
+        core = self._core = _core_size(recipe)
         self._rings = _rings(order, squares, core, recipe.count)
         used = self._rings[-1].place.stop if self._rings else core
-        self._largest_first = [ring.place for ring in reversed(self._rings)]
+        ends = pairwise(accumulate((ring.kept for ring in self._rings), initial=core))
+        #: Where each ring lies among the sorted coefficients, and among the values.
+        self._largest_first = [
+            (ring.place, slice(*kept)) for ring, kept in zip(self._rings, ends, strict=True)
+        ][::-1]
         self._orders, self._signs, slots, samples = [], [], [], []
         for pattern in range(recipe.pattern_count):
             random, shuffled = stream(recipe.seed, pattern), order[:used].copy()
@@ -120,28 +124,34 @@ class Multiscale(Selection):
     def take(self, plane: Array, pattern: int) -> Array:
         from scipy.fft import dct
 
-        mixed = strips.take(cosines.analyse(plane), self._orders[pattern])
+        coefficients, slots = cosines.analyse(plane), self._slots[pattern]
+        values = np.empty(len(slots), coefficients.dtype)
+        values[: self._core] = strips.take(coefficients, self._orders[pattern][: self._core])
 
-        def mix(place: slice) -> None:
-            mixed[place] *= self._signs[pattern][place]
-            mixed[place] = dct(mixed[place], norm="ortho", overwrite_x=True)
+        def mix(ring: tuple[slice, slice]) -> None:
+            place, kept = ring
+            mixed = strips.take(coefficients, self._orders[pattern][place])
+            mixed *= self._signs[pattern][place]
+            values[kept] = dct(mixed, norm="ortho", overwrite_x=True)[slots[kept] - place.start]
 
         side_by_side(mix, self._largest_first)
-        return strips.take(mixed, self._slots[pattern])
+        return values
 
     def put(self, values: Array, pattern: int) -> Array:
         from scipy.fft import idct
 
-        mixed = np.zeros(len(self._orders[pattern]), values.dtype)
-        strips.put(values, self._slots[pattern], mixed)
+        coefficients, slots = np.zeros(self.shape[1:], values.dtype), self._slots[pattern]
+        strips.put(values[: self._core], self._orders[pattern][: self._core], coefficients)
 
-        def unmix(place: slice) -> None:
-            ring = idct(mixed[place], norm="ortho", overwrite_x=True)
-            np.multiply(ring, self._signs[pattern][place], out=mixed[place])
+        def unmix(ring: tuple[slice, slice]) -> None:
+            place, kept = ring
+            mixed = np.zeros(place.stop - place.start, values.dtype)
+            mixed[slots[kept] - place.start] = values[kept]
+            mixed = idct(mixed, norm="ortho", overwrite_x=True)
+            mixed *= self._signs[pattern][place]
+            strips.put(mixed, self._orders[pattern][place], coefficients)
 
         side_by_side(unmix, self._largest_first)
-        coefficients = np.zeros(self.shape[1:], values.dtype)
-        strips.put(mixed, self._orders[pattern], coefficients)
         return cosines.synthesise(coefficients, overwrite=True)
 
     def estimate(self, whitened: Array, noise: float) -> Array:

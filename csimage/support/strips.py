@@ -54,12 +54,39 @@ def take(source: Array, places: Array) -> Array:
 def put(values: Array, places: Array, target: Array) -> None:
     """Set the entries of a contiguous array at these flat places, which all differ."""
     flat = target.reshape(-1)
-    in_strips(lambda part: flat.put(places[part], values[part], mode="clip"), places.shape)
+
+    def assign(part: slice) -> None:
+        # NumPy's own `put` is slower, and gains nothing from threads.
+        flat[places[part].astype(np.intp, copy=False)] = values[part]
+
+    in_strips(assign, places.shape)
 
 
 def add(target: Array, addend: Array) -> None:
     """target += addend, for planes."""
     in_strips(lambda rows: np.add(target[rows], addend[rows], out=target[rows]), target.shape)
+
+
+def along(
+    axis: int, function: Callable[[Array], Array], source: Array, target: Array | None = None
+) -> Array:
+    """A function of each line along axis -1 or -2, which it sees as its last; by default in place.
+
+    SciPy's transforms can use threads of their own, but those gain little on work this short.
+    """
+    target = source if target is None else target
+    lines, results = (each.swapaxes(axis, -1) for each in (source, target))
+    # Entries that lie a multiple of 4 kB apart drive each other out of the processor's caches.
+    needs_copy = lines.strides[-1] % 4096 == 0
+
+    def transform(rows: slice) -> None:
+        strip = lines[..., rows, :]
+        result = function(strip.copy("K") if needs_copy else strip)
+        if not np.may_share_memory(result, target):
+            results[..., rows, :] = result
+
+    in_strips(transform, lines.shape[-2:])
+    return target
 
 
 def blurred(planes: Array, width: float) -> Array:

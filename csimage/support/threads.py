@@ -78,11 +78,6 @@ def sharing_work(threads: int) -> Iterator[None]:
             _helpers.reset(token)
 
 
-def threads_at_hand() -> int:
-    """How many threads a library may use for this thread's work."""
-    return (_helpers.get() or (None, 1))[1]
-
-
 def side_by_side(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     """The work's result for each item, in order. Within `sharing_work`, threads share the items."""
     pool, threads = _helpers.get() or (None, 1)

@@ -1,9 +1,12 @@
 """The cosine transform, in which the coefficients of a typical picture fall with frequency."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from csimage.support.arrays import Array
-from csimage.support.threads import threads_at_hand
+from csimage.support.strips import along
 
 # The variance at frequency f is (f + _KNEE) ** -_POWER, where f is 1 at the highest along an axis.
 _KNEE, _POWER = 0.02, 2.5
@@ -17,15 +20,19 @@ def typical_deviations(size: tuple[int, ...]) -> Array:
 
 def analyse(planes: Array) -> Array:
     """The orthonormal transform along the last two axes."""
-    from scipy.fft import dctn
+    from scipy.fft import dct
 
-    return dctn(planes, axes=(-2, -1), norm="ortho", workers=threads_at_hand())
+    return _both_axes(dct, planes, overwrite=False)
 
 
 def synthesise(coefficients: Array, *, overwrite: bool = False) -> Array:
     """The inverse of `analyse`."""
-    from scipy.fft import idctn
+    from scipy.fft import idct
 
-    return idctn(
-        coefficients, axes=(-2, -1), norm="ortho", overwrite_x=overwrite, workers=threads_at_hand()
-    )
+    return _both_axes(idct, coefficients, overwrite)
+
+
+def _both_axes(function: Callable[..., Array], planes: Array, overwrite: bool) -> Array:
+    out = planes if overwrite else np.empty(planes.shape, np.result_type(planes, np.float32))
+    along(-1, partial(function, norm="ortho", overwrite_x=overwrite), planes, out)
+    return along(-2, partial(function, norm="ortho", overwrite_x=True), out)

@@ -2,8 +2,10 @@
 
 import numpy as np
 import pytest
+from scipy.fft import dctn
 
 import csimage
+from csimage.transforms import cosines
 
 
 @pytest.mark.parametrize(
@@ -26,3 +28,11 @@ def test_strips_change_only_the_rounding_and_threads_nothing(request, operator, 
     one, three = (csimage.reconstruct(measured, method, threads=n, **options) for n in (1, 3))
     np.testing.assert_array_equal(one.image, three.image)
     assert np.std(one.image - whole) < (2e-3 if method == "lowrank" else 1e-5)
+
+
+@pytest.mark.parametrize("width", [1024, 1000])
+def test_a_transform_in_strips_is_scipys_whatever_the_distance_between_rows(width):
+    plane = np.random.RandomState(0).rand(600, width).astype(np.float32)
+    coefficients = cosines.analyse(plane)
+    np.testing.assert_allclose(coefficients, dctn(plane, norm="ortho"), atol=1e-3)
+    np.testing.assert_allclose(cosines.synthesise(coefficients, overwrite=True), plane, atol=1e-5)
