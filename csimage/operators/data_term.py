@@ -35,10 +35,11 @@ class DataTerm(ABC):
         noise: The deviation of the noise along a typical direction; 0 for exact data.
         noise_gain: That deviation, for noise of deviation 1 in the user's values.
         amplification: How much noisier the image is than that, since some directions are weak.
+        is_iterative: Whether `step` only approaches its result, for lack of a closed form.
         step_error: The error in each pixel that `step` leaves, where it does not shrink with time.
     """
 
-    amplification, step_error = 1.0, 0.0
+    amplification, is_iterative, step_error = 1.0, False, 0.0
     is_measured: Array
     rate: float
     noise: float
@@ -178,6 +179,7 @@ class IterativeTerm(DataTerm):
     WEAKEST_SHARE = 0.1
     # The number of earlier moves that are kept. Each costs the memory of two images.
     REMEMBERED = 4
+    is_iterative = True
 
     def __init__(
         self, rows: GeneralRows, whitened: Array, noise: float, channels: Channels

@@ -15,9 +15,7 @@ from csimage.transforms import differences
 
 Tolerance = Annotated[
     float,
-    Option(
-        "Stop when a step is shorter than this share of the longest after the 11th.", at_least=0
-    ),
+    Option("Stop when a step is this share of the longest, the first few aside.", at_least=0),
 ]
 
 
@@ -28,7 +26,8 @@ class _Tuning:
     # The step that starts p from the start's edges, which saves two iterations.
     WARM_STEP, WARM_RELAXATION = 7.5, 3.5
     # The first steps mostly remove the start's errors, so they are no measure for the later ones.
-    OPENING = 11
+    # An iterative data step takes longer to settle.
+    OPENING, ITERATIVE_OPENING = 7, 11
     # Over-relaxation converges for anything below 2, and nearly halves the iterations.
     RELAXATION = 1.8
     # The weight of chroma's variation beside luminance's. More removes colour fringes, and colour.
@@ -88,6 +87,7 @@ def _primal_dual(
     negligible = (
         max(1e-6 * SPAN, tolerance * _Tuning.INEXACT_STEP * problem.data.step_error) * x.size**0.5
     )
+    opening = _Tuning.ITERATIVE_OPENING if problem.data.is_iterative else _Tuning.OPENING
     longest, fraction, is_rough = 0.0, 0.0, True
 
     def take_step(step: float, relaxation: float) -> None:
@@ -106,7 +106,7 @@ def _primal_dual(
         take_step(step, _Tuning.RELAXATION)
         problem.data.step(trial, penalty / step, is_rough and index < iterations - 1)
         change = move_towards(x, trial, _Tuning.RELAXATION)
-        longest = max(longest, change) if index >= _Tuning.OPENING else 0.0
+        longest = max(longest, change) if index >= opening else 0.0
         done = change <= max(tolerance * longest, negligible)
         fraction = max(fraction, (index + 1) / iterations, done or tolerance * longest / change)
         yield Step(trial, float(fraction))
