@@ -64,7 +64,9 @@ class _Tuning:
     ALWAYS_GROUPED, KEPT_GROUPS = 2, 3
     # More momentum, or a longer step than the shrinkage itself, gets further and is less steady.
     # Towards the end a long step would blur.
-    MOMENTUM, FIRST_STEP, LAST_STEP = 0.845, 2.1, 1.4
+    MOMENTUM, LAST_STEP = 0.845, 1.4
+    # The first step at these rates. Few measurements cannot undo a long step's errors.
+    STEP_RATES, FIRST_STEPS = (0.05, 0.1), (1.2, 2.1)
     # Exact data is approached by this many times the data step. Above 1.35 that is unstable.
     OVERSHOOT = 1.25
     # Iterations of `tv`, which give the first matches something to go by.
@@ -129,7 +131,8 @@ def _one_run(
     noise = weight * problem.noise * problem.data.amplification / scarcity
     first, last = (scarcity * sigma + _Tuning.NOISE_RISE * noise for sigma in settings.sigmas)
     sigmas = geometric(first, last, length)
-    steps = geometric(_Tuning.FIRST_STEP, _Tuning.LAST_STEP, length)
+    first_step = float(np.interp(problem.rate, _Tuning.STEP_RATES, _Tuning.FIRST_STEPS))
+    steps = geometric(first_step, _Tuning.LAST_STEP, length)
     turns, ignored = count(), _Tuning.MEAN_IGNORED * _local_mean(_guide(problem, start))
     recent: deque[Groups] = deque(maxlen=_Tuning.KEPT_GROUPS)
 

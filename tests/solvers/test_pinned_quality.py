@@ -56,3 +56,9 @@ def test_the_psnr_is_as_pinned(root, psnr, method, case):
     assert psnr(picture, result.image) == pytest.approx(
         PINNED[method][CASES.index(case)], abs=slack
     )
+
+
+def test_lowrank_takes_short_steps_when_measurements_are_few(root, psnr):
+    picture = csimage.read_image(root / "images/camera.png")[80:208, 180:308]
+    result = csimage.reconstruct(csimage.sample(picture, 0.03), "lowrank", effort=0.4)
+    assert psnr(picture, result.image) > 20.1  # the long steps of higher rates give 19.9
