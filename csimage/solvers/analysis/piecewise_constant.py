@@ -1,6 +1,6 @@
 """Exact recovery of a piecewise-constant image: relaxed and exact phases in turn."""
 
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from typing import Annotated, Literal
 
 import numpy as np
@@ -50,6 +50,9 @@ class _Tuning:
     # fewer they merge wrongly; with more they stay blurred.
     SLACK = 2
     STRENGTHS, MOMENTUM = (2.0, 3.0), 0.9
+    # An attempt that leaves less than this share of the misfit has found most of the regions. The
+    # misfit of a photograph, or of too few measurements, hardly falls at the end.
+    PROMISING = 0.1
 
 
 def piecewise_constant(
@@ -83,13 +86,23 @@ def _with_slack(cosparsity: int, shape: tuple[int, ...]) -> int:
 def first_fit(
     problem: Problem, attempts: list[tuple[int, int]], step: StepRule, loop: RelaxedLoop
 ) -> Generator[Step, None, Fit]:
-    """The first fit that explains the data, or the best. An attempt is (cosparsity, length)."""
-    data, x, fits = problem.data, problem.start, []
+    """The first fit that explains the data, or the best. An attempt is (cosparsity, length).
+
+    The last attempt is made again if it came close, or else rounding would decide such a case.
+    """
+    data, x = problem.data, problem.start
+    fits: list[Fit] = []
+
+    def with_repeats() -> Iterator[tuple[int, int]]:
+        yield from attempts
+        while len(fits) > 1 and fits[-1].misfit < _Tuning.PROMISING * fits[-2].misfit:
+            yield attempts[-1]
+
     done, total = 0, sum(length for _, length in attempts)
-    for cosparsity, length in attempts:
+    for cosparsity, length in with_repeats():
         for index, (estimate, _) in enumerate(_relaxed(data, x, cosparsity, length, loop), 1):
-            yield Step(estimate, (done + index) / total)
-        x, done = estimate, done + length
+            yield Step(estimate, min(done + index, total) / total)
+        x, done = estimate, min(done + length, total)
         fits.append((yield from exact_phase(Projection(data, cosparsity), x, step, done / total)))
         if fits[-1].explains(data):
             break
