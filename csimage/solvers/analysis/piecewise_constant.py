@@ -1,6 +1,6 @@
 """Exact recovery of a piecewise-constant image: relaxed and exact phases in turn."""
 
-from collections.abc import Generator, Iterator
+from collections.abc import Generator
 from typing import Annotated, Literal
 
 import numpy as np
@@ -92,20 +92,20 @@ def first_fit(
     """
     data, x = problem.data, problem.start
     fits: list[Fit] = []
-
-    def with_repeats() -> Iterator[tuple[int, int]]:
-        yield from attempts
-        while len(fits) > 1 and fits[-1].misfit < _Tuning.PROMISING * fits[-2].misfit:
-            yield attempts[-1]
-
+    waiting = list(attempts)
     done, total = 0, sum(length for _, length in attempts)
-    for cosparsity, length in with_repeats():
-        for index, (estimate, _) in enumerate(_relaxed(data, x, cosparsity, length, loop), 1):
-            yield Step(estimate, min(done + index, total) / total)
-        x, done = estimate, min(done + length, total)
+    while waiting:
+        cosparsity, length = waiting.pop(0)
+        for estimate, _ in _relaxed(data, x, cosparsity, length, loop):
+            done = min(done + 1, total)
+            yield Step(estimate, done / total)
+        x = estimate
         fits.append((yield from exact_phase(Projection(data, cosparsity), x, step, done / total)))
         if fits[-1].explains(data):
             break
+        came_close = len(fits) > 1 and fits[-1].misfit < _Tuning.PROMISING * fits[-2].misfit
+        if came_close and not waiting:
+            waiting.append(attempts[-1])
     return min(fits, key=lambda fit: fit.misfit)
 
 
