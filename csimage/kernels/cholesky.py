@@ -1,8 +1,7 @@
 """Small regularised systems, one in each lane.
 
-A matrix is a flat array. Z's columns are `column` entries apart, each with its rows in a run.
- Its sides are multiples of 4, and
-it is worked on in blocks of four rows that stay in registers.
+A matrix is a flat array. Z's columns are `column` entries apart, each with its rows in a run. Its
+sides are multiples of 4, and it is worked on in blocks of four rows that stay in registers.
 """
 
 from typing import Any
