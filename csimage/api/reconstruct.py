@@ -13,12 +13,14 @@ from numpy.typing import ArrayLike
 from csimage.api import notebook
 from csimage.api.inputs.constraints import as_constraints
 from csimage.api.measurements import Measurements, to_record
-from csimage.engine.pipeline import ChannelGroups, Recovered, Request, recover
+from csimage.engine.pipeline import Recovered, recover
+from csimage.engine.plan import ChannelGroups, Request
 from csimage.engine.psnr_estimate import Estimate, check_is_random, combined, estimate_psnr
+from csimage.engine.solving import Workers
 from csimage.files.measurement_file import Record
 from csimage.operators.base import Operator
 from csimage.operators.calibration import Settings
-from csimage.solvers import table
+from csimage.solvers import candidates, table
 from csimage.support.arrays import Array
 from csimage.support.blas import serial_blas
 from csimage.support.errors import InputError, warn
@@ -183,20 +185,20 @@ def reconstruct(
         )
     record = to_record(measured)
     operator = record.operator
-    contenders_for = partial(_contenders, method, options, operator)
-    contenders = contenders_for(operator.shape[0])
+    shortlist_for = partial(candidates.shortlist, method, options, operator.shape)
+    favourite = shortlist_for(operator.shape[0]).favourite
     constraints = as_constraints(bounds, support, record)
-    if constraints is not None and contenders[0].variant == "published":
+    if constraints is not None and favourite.variant == "published":
         raise InputError(
-            f"the published {contenders[0].name} runs as its source prints it, without bounds or a "
+            f"the published {favourite.name} runs as its source prints it, without bounds or a "
             "support; leave out either them or the variant"
         )
     threads = checked("threads", threads, int | None, at_least=1) or available_cores()
     callback = checked("callback", callback, Callable[..., Any] | None)
     detector = _detector_settings(record, noise, offset, outliers)
-    groups = _channel_groups(channel_groups, operator, contenders[0])
+    groups = _channel_groups(channel_groups, operator, favourite)
     tile = checked("tile", tile, int | None, at_least=64)
-    if not operator.can_tile or any(each.needs_whole_image for each in contenders):
+    if not operator.can_tile or favourite.needs_whole_image:
         if tile not in (_DEFAULT_TILE, None):
             warn("tile has no effect: this operator or these options need the image in one piece")
         tile = None
@@ -208,10 +210,8 @@ def reconstruct(
             callback(Progress(iteration, fraction, lambda: record.source.cropped(image())))
 
     values = record.values.reshape(operator.values_shape)
-    request = Request(
-        contenders_for, constraints, detector, groups, tile, threads, executor, report
-    )
-    found = recover(operator, values, request)
+    request = Request(shortlist_for, constraints, detector, groups, tile)
+    found = recover(operator, values, request, Workers(threads, executor, report))
     choice, level = found.parts[0].choice, found.parts[0].noise
     psnrs = _estimate(found, record) if estimate else None
     seconds = time.perf_counter() - began
@@ -233,36 +233,11 @@ def reconstruct(
     )
 
 
-def _contenders(
-    method: str | None, options: dict[str, Any], operator: Operator, channels: int
-) -> list[table.Choice]:
-    """Return the candidate methods for a group of `channels` channels.
-
-    By default a group gets the method of an image with that many channels. Options that are given
-    without a method are meant for the whole image's default, so every group then gets that method.
-    """
-    if method is None:
-        channels = operator.shape[0] if options else channels
-        method = table.default_for(channels, options, samples_pixels=operator.samples_pixels)
-    return table.contenders(method, channels, options)
-
-
 def _estimate(found: Recovered, record: Record) -> Estimate:
     """Estimate the PSNR of each group of channels, and combine the estimates."""
     levels = record.source.levels() or Levels.of(found.image)
     with serial_blas():
-        estimates = [
-            estimate_psnr(
-                part.scaled.operator,
-                part.scaled.values,
-                partial(part.choice.solver, **part.choice.options),
-                part.noise,
-                levels,
-                is_tiled=part.is_tiled,
-                constraints=part.constraints,
-            )
-            for part in found.parts
-        ]
+        estimates = [estimate_psnr(part, levels) for part in found.parts]
     return combined(estimates, [part.group.scales for part in found.parts])
 
 
@@ -273,8 +248,8 @@ def _guesses(found: Recovered, request: Request, can_find_faults: bool) -> dict[
     guesses: dict[str, Any] = {}
     if len(found.parts) > 1 and request.channel_groups == "auto":
         guesses["channel_groups"] = tuple(labels[channel] for channel in sorted(labels))
-    contenders = request.contenders(len(parts))
-    if len(contenders) > 1 or len({part.choice.name for part in parts}) > 1:
+    favourite, others, *_ = request.shortlist(len(parts))
+    if others:
         guesses["method"] = _one_or_each([part.choice.name for part in parts])
         if any(
             not part.choice.is_for_pictures and "basis" in part.choice.options for part in parts
@@ -284,7 +259,7 @@ def _guesses(found: Recovered, request: Request, can_find_faults: bool) -> dict[
         guesses["noise"] = _one_or_each([part.noise for part in parts])
     if can_find_faults and request.detector.offset == "auto":
         guesses["offset"] = _one_or_each(found.calibration.offsets.tolist())
-    for name, value in contenders[0].options.items() if len(contenders) == 1 else ():
+    for name, value in favourite.options.items():
         if isinstance(value, str) and value == "auto" != parts[0].choice.options[name]:
             guesses[name] = _one_or_each([part.choice.options[name] for part in parts])
     return guesses

@@ -226,7 +226,7 @@ def _recover(
         report[name] = getattr(result, name)
     report |= {"rejected": result.rejected.tolist(), "residual": result.residual}
     report |= {"guesses": result.guesses, "warnings": result.warnings}
-    report["form"] = form_that_ran(result.method, result.options)
+    report["form"] = form_that_ran(result.method, result.options, result.iterations)
     return report | {"output": output, "options": result.options}
 
 

@@ -110,7 +110,9 @@ def _run(trial: Trial) -> Result:
         "iterations": None if iterations is None else int(iterations),
         "converged": None if converged is None else bool(converged),
         "chosen": with_basis(result.method, result.options) if is_chosen else None,
-        "form": form_that_ran(result.method, result.options) if is_ours else None,
+        "form": form_that_ran(result.method, result.options, result.iterations)
+        if is_ours
+        else None,
         "warning": "; ".join(doubts) or None,
         "status": "ok",
     }

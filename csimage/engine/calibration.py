@@ -1,12 +1,12 @@
 """The first step of a reconstruction: correcting the values and settling the noise level."""
 
-from functools import cached_property, partial
-
 import numpy as np
 
-from csimage.engine.noise_search import search_noise, search_own_noise
+from csimage.engine.noise_search import search_noise
+from csimage.engine.trial import Trial
 from csimage.operators.base import Operator
 from csimage.operators.calibration import Calibration, Settings, listed
+from csimage.solvers.candidates import SHORT_RUN
 from csimage.solvers.table import Choice
 from csimage.support.arrays import Array
 from csimage.support.errors import InputError, warn
@@ -22,9 +22,9 @@ _ROUNDING = 1e-6
 class NoiseLevel:
     """The noise level to reconstruct with. An unknown level is estimated when first needed."""
 
-    def __init__(self, operator: Operator, found: Calibration, stated: float | None) -> None:
-        self._known = _known_level(found, stated)
-        self._search, self._bound = (operator, found.values, found.bound.level), found.bound
+    def __init__(self, trial: Trial, found: Calibration, stated: float | None) -> None:
+        self._trial, self._known, self._bound = trial, _known_level(found, stated), found.bound
+        self._levels: dict[str, float] = {}
         level, is_reached, is_amplified = found.bound
         # The weak directions hold more energy than the stated noise explains. The excess may be the
         # image's own detail, so `for_run` checks it by cross-validation.
@@ -36,7 +36,7 @@ class NoiseLevel:
         """Return a level that is accurate enough to compare this method with others."""
         if self._known is not None:
             return self._known
-        return self._for_pictures if choice.is_for_pictures else 0.0
+        return self._searched(choice) if choice.is_for_pictures else 0.0
 
     def for_run(self, choice: Choice) -> float:
         """Return the level for the final run."""
@@ -52,13 +52,10 @@ class NoiseLevel:
         Sinusoids and points look like noise to a prior for pictures, so a method with another kind
         of prior runs the cross-validation itself.
         """
-        if choice.is_for_pictures:
-            return self._for_pictures
-        return search_own_noise(*self._search, partial(choice.solver, **choice.options))
-
-    @cached_property
-    def _for_pictures(self) -> float:
-        return search_noise(*self._search, is_amplified=self._bound.is_amplified)
+        judge = SHORT_RUN if choice.is_for_pictures else choice
+        if (key := repr(judge)) not in self._levels:
+            self._levels[key] = search_noise(self._trial.suiting(judge), judge, self._bound)
+        return self._levels[key]
 
 
 def calibrate(operator: Operator, values: Array, settings: Settings) -> Calibration:

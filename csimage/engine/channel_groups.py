@@ -5,26 +5,24 @@ same prior copies that detail into a channel that is weaker, smoother or unrelat
 are grouped, and each group is reconstructed as an image of its own.
 """
 
-from collections.abc import Callable, Iterator, Sequence
-from functools import cache, partial
-from typing import Any, ClassVar, NamedTuple
+from collections.abc import Sequence
+from functools import cache, cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from csimage.engine.held_back import evenly_spread
 from csimage.engine.standard_form import StandardForm
+from csimage.engine.trial import Trial, errors_on, mean_error
 from csimage.operators.base import Operator, Tile
-from csimage.solvers.loop import Iterations, run
-from csimage.solvers.problem import Problem
-from csimage.solvers.table import Choice, choose
+from csimage.solvers.table import Choice
 from csimage.support import strips
 from csimage.support.arrays import Array
 from csimage.support.long_steps import announce
 
 
 class _Tuning:
-    # On a large image, the evidence comes from this many tiles of this side.
-    TILES, TILE_SIDE = 4, 256
+    # The evidence comes from this many windows at most.
+    WINDOWS = 4
     # A channel is constant if its detail is below this share of its largest value.
     FLAT = 1e-6
     # Correlations are compared with a baseline: the correlation that results when every channel
@@ -41,25 +39,19 @@ class _Tuning:
     # other, and sharpnesses (fine over medium detail) within `SHARPNESS_RATIO`. Beyond any of these
     # limits, cross-validation decides.
     STRENGTH_RATIO, SHARPNESS_RATIO = 1.7, 1.25
-    # A channel that is this many times less sharp than another leaves the group without
-    # cross-validation. The others' detail would be copied into its unmeasured directions, which
-    # held-back values may not reveal.
+    # A channel that is this many times less sharp than another is the first to leave the group,
+    # because the others' detail would be copied into it.
     SMOOTHER = 1.4
     # Noise-free channels are scaled to equal amplitude if their fine detail differs by over this
     # ratio.
     SCALED_RATIO = 1.5
-    # Cross-validation holds back the share `HELD_BACK` of the values, but none that is over
-    # `ESSENTIAL` times the median.
-    HELD_BACK, ESSENTIAL = 0.1, 8
-    # The fewest prediction errors per channel that cross-validation needs.
-    FEWEST_ERRORS = 30
-    # The options that shorten the runs of the cross-validation.
-    CHEAPER: ClassVar[dict[str, dict[str, Any]]] = {
-        "fpb": {"iterations": 20},
-        "lowrank": {"effort": 0.2},
-    }
+    # The number of prediction errors per channel that cross-validation wants, and that it needs.
+    ERRORS, FEWEST_ERRORS = 300, 30
     # A channel leaves its group if its mean error there is this many times its error alone.
     HARM = 1.05
+    # Channels are split or scaled only if their total error does not rise, and one channel's falls
+    # to this share. Held-back values understate what related channels gain from each other.
+    RELATED_GAIN, UNRELATED_GAIN = 0.8, 0.92
 
 
 class Group(NamedTuple):
@@ -68,67 +60,46 @@ class Group(NamedTuple):
     channels: list[int]
     scales: Array
 
+    @classmethod
+    def plain(cls, channels: list[int]) -> "Group":
+        """Return the group of these channels, unscaled."""
+        return cls(channels, np.ones(len(channels)))
+
     def is_whole(self, operator: Operator) -> bool:
         """Whether the group has all the operator's channels, unscaled."""
         return len(self.channels) == operator.shape[0] and bool((self.scales == 1).all())
 
     def of(self, operator: Operator, values: Array) -> Tile:
         """Return the operator and the values of the image made of the group's scaled channels."""
-        part = operator.of_channels(self.channels, values)
+        part = operator.of_channels(self.channels, values.reshape(operator.values_shape))
         return part._replace(values=part.values / self.scales.astype(values.dtype)[:, None, None])
 
 
 def group_channels(
-    operator: Operator,
-    values: Array,
-    noise: float,
-    labels: Sequence[int] | None,
-    contenders: Sequence[Choice],
-    *,
-    may_scale: bool,
+    trial: Trial, noise: float, labels: Sequence[int] | None, judge: Choice, may_scale: bool
 ) -> list[Group]:
     """Return groups in which no channel does worse than it would alone, the largest first.
 
     Args:
-        operator: An operator whose `has_separate_channels` is true.
+        trial: The trial of an operator whose `has_separate_channels` is true.
         noise: The noise level, or 0 if it is unknown.
         labels: A label for each channel, to group the channels with equal labels; None to find the
             groups.
-        contenders: The method, or the candidates from which it will be selected.
+        judge: The method that cross-validates doubtful groups.
         may_scale: Whether a group's channels may be scaled to equal amplitude.
     """
-    whole = operator.of_channels(list(range(operator.shape[0])), values)
-    tiles = whole.operator.tiles(whole.values, _Tuning.TILE_SIDE)
-    chosen = evenly_spread(tiles, _Tuning.TILES)
-    chosen = [Tile(own, some.reshape(own.values_shape)) for own, some, *_ in chosen]
-    grouper = _Grouper(chosen, noise, may_scale, _trial_solver(contenders))
-    groups = map(grouper.group, _by_label(labels)) if labels else grouper.best_groups()
-    return sorted(groups, key=lambda group: (-len(group.channels), group.channels))
-
-
-def _trial_solver(contenders: Sequence[Choice]) -> Callable[[Problem], Iterations]:
-    """Return the solver for the cross-validation.
-
-    Methods differ in how much detail they copy between channels, so the user's method is preferred.
-    `fpb` stands in if the method is still to be selected, or cannot run on tiles.
-    """
-    choice, *others = contenders
-    if others or choice.needs_whole_image:
-        choice = choose("fpb", "image", {})
-    return partial(choice.solver, **choice.options | _Tuning.CHEAPER.get(choice.name, {}))
+    everything = Group.plain(list(range(trial.operator.shape[0])))
+    grouper = _Grouper(trial.of_part(everything.of, _Tuning.WINDOWS), noise, may_scale, judge)
+    found = map(grouper.group, _by_label(labels)) if labels else grouper.split(everything.channels)
+    return sorted(found, key=lambda group: (-len(group.channels), group.channels))
 
 
 class _Grouper:
     """Groups channels by the correlations of their linear estimates, and by cross-validation."""
 
-    def __init__(
-        self,
-        tiles: list[Tile],
-        noise: float,
-        may_scale: bool,
-        solver: Callable[[Problem], Iterations],
-    ) -> None:
-        self._tiles, self._noise, self._may_scale, self._solver = tiles, noise, may_scale, solver
+    def __init__(self, trial: Trial, noise: float, may_scale: bool, judge: Choice) -> None:
+        self._trial, self._noise, self._may_scale, self._judge = trial, noise, may_scale, judge
+        tiles = [window.tile for window in trial.windows]
         peaks = np.max([_peaks(tile.values) for tile in tiles], axis=0).astype(np.float64)
         peaks[peaks == 0] = 1
         estimates = [self._estimate(tile, peaks) for tile in tiles]
@@ -150,25 +121,28 @@ class _Grouper:
         self._baselines = np.maximum(baselines, _Tuning.LEAST_BASELINE)
         self._is_related = self._correlations[1] > _Tuning.UNRELATED * self._baselines[1]
         self._sharpness = self._fine / self._medium
-        self._errors = cache(self._held_back_errors)
+        self._known_losses = cache(self._losses_of)
 
     def group(self, channels: list[int]) -> Group:
         """Return the group of these channels, scaled to equal amplitude if that is needed."""
         scales = self._fine[channels] / self._fine[channels].max()
         is_scaled = self._may_scale and _ratio(scales) > _Tuning.SCALED_RATIO
-        return Group(channels, scales if is_scaled else np.ones(len(channels)))
+        return Group(channels, scales) if is_scaled else Group.plain(channels)
 
-    def best_groups(self) -> Iterator[Group]:
-        """Yield the sets of related channels, each split until it harms none of its members."""
-        waiting = _connected(self._is_related)
-        while waiting:
-            group = self.group(waiting.pop())
-            if len(group.channels) == 1 or self._are_alike(group):
-                yield group
-            elif harmed := self._most_harmed(group.channels):
-                waiting += [harmed, [each for each in group.channels if each not in harmed]]
-            else:
-                yield group
+    def split(self, channels: list[int]) -> list[Group]:
+        """Split and scale the channels until none is harmed, if cross-validation bears that out."""
+        group, is_related = self.group(channels), self._is_related[np.ix_(channels, channels)]
+        sets = [[channels[each] for each in part] for part in _connected(is_related)]
+        needed = _Tuning.UNRELATED_GAIN if len(sets) > 1 else _Tuning.RELATED_GAIN
+        is_doubtful = len(sets) == 1 < len(channels) and not self._are_alike(group)
+        if is_doubtful and (harmed := self._most_harmed(group)):
+            sets = [harmed, [each for each in channels if each not in harmed]]
+        groups = [part for each in sets for part in self.split(each)] if sets[1:] else [group]
+        if (len(sets) == 1 and (group.scales == 1).all()) or not self._fold_count:
+            return groups
+        before, after = self._losses([Group.plain(channels)]), self._losses(groups)
+        is_gain = after.sum() <= before.sum() and (after < needed * before).any()
+        return groups if is_gain else [Group.plain(channels)]
 
     def _estimate(self, tile: Tile, peaks: Array) -> Array:
         """Return the linear estimate, with each channel divided by its peak so that all count."""
@@ -181,56 +155,56 @@ class _Grouper:
         """Whether the channels are so clearly alike that they need no cross-validation."""
         pairs, strengths = np.ix_(group.channels, group.channels), self._medium[group.channels]
         is_linked = self._correlations[0] > _Tuning.ALIKE * self._baselines[0] ** _Tuning.POWER
-        return (
+        # In a mosaic, no pixel is known in two channels. A held-back pixel then lacks the help that
+        # every missing pixel gets from another channel, and cross-validation would mislead.
+        is_apart = (self._baselines[0][pairs] == _Tuning.LEAST_BASELINE).any()
+        return (is_apart and self._trial.operator.samples_pixels) or (
             bool(self._is_related[pairs].all())
             and len(_connected(is_linked[pairs])) == 1
             and _ratio(strengths / group.scales) < _Tuning.STRENGTH_RATIO
             and _ratio(self._sharpness[group.channels]) < _Tuning.SHARPNESS_RATIO
         )
 
-    def _most_harmed(self, channels: list[int]) -> list[int]:
+    def _most_harmed(self, group: Group) -> list[int]:
         """Return the channels that lose most by being in this group: maybe none, never all."""
-        sharpness = self._sharpness[channels]
+        channels, sharpness = group.channels, self._sharpness[group.channels]
         if (is_smooth := _Tuning.SMOOTHER * sharpness < sharpness.max()).any():
             return [channel for channel, smooth in zip(channels, is_smooth, strict=True) if smooth]
-        announce("Grouping the channels")
-        together = self._errors(tuple(channels))
-        if together is None:
+        if not self._fold_count:
             return []
-        alone = np.concatenate([self._errors((channel,)) for channel in channels])
+        together = self._losses([group])[channels]
+        alone = self._losses([Group.plain([channel]) for channel in channels])[channels]
         harm = np.log((together + 1e-300) / (alone + 1e-300))
         if harm.max() <= np.log(_Tuning.HARM):
             return []
         is_harmed = harm > max(harm.max() / 2, harm.min())
         return np.array(channels)[is_harmed].tolist() or channels[:1]
 
-    def _held_back_errors(self, channels: tuple[int, ...]) -> Array | None:
-        """Return each channel's summed error on held-back values; None if those are too few.
+    @cached_property
+    def _fold_count(self) -> int:
+        """The number of folds on which groups are compared; 0 if they hold back too few values."""
+        announce("Grouping the channels")
+        channels = self._trial.operator.shape[0]
+        folds = self._trial.folds(len(self._trial.windows), _Tuning.ERRORS * channels)
+        errors = sum(np.count_nonzero(fold.held_back) for fold in folds)
+        return len(folds) if errors >= _Tuning.FEWEST_ERRORS * channels else 0
 
-        All channels hold back the same positions. Otherwise, if the channels share one pattern, the
-        other channels would reveal each held-back value.
-        """
-        group, errors, count = self.group(list(channels)), np.zeros(len(channels)), 0
-        for tile in self._tiles:
-            part = group.of(tile.operator, tile.values)
-            complete = StandardForm(part, 0.0)
-            term = complete.data_term(0.0)
-            sizes = np.abs(term.values).reshape(len(channels), -1)
-            is_measured = term.is_measured.reshape(sizes.shape)
-            held_back = is_measured & (
-                np.random.RandomState(0).random_sample(sizes.shape[1]) < _Tuning.HELD_BACK
-            )
-            for row, size, is_used in zip(held_back, sizes, is_measured, strict=True):
-                row &= size <= _Tuning.ESSENTIAL * np.median(size[is_used] if row.any() else 0)
-            rest = StandardForm(part, self._noise, held_back=held_back.reshape(term.values.shape))
-            problem = rest.problem(self._noise)
-            x = problem.start
-            x = x if rest.is_flat else run(self._solver(problem))[0].x
-            residual = term.residual(complete.units.from_user(problem.units.to_user(x)))
-            misses = np.abs(residual).reshape(sizes.shape) * held_back
-            errors += misses.sum(axis=1) * complete.units.scale * group.scales
-            count += held_back.sum(axis=1).min()
-        return errors if count >= _Tuning.FEWEST_ERRORS or len(channels) == 1 else None
+    def _losses(self, groups: list[Group]) -> Array:
+        """Return the loss of each channel in these groups, and 0 for the image's other channels."""
+        losses = np.zeros(len(self._fine))
+        for channels, scales in groups:
+            losses[channels] = self._known_losses(tuple(channels), tuple(scales))
+        return losses
+
+    def _losses_of(self, channels: tuple[int, ...], scales: tuple[float, ...]) -> Array:
+        trial = self._trial.of_part(Group(list(channels), np.array(scales)).of)
+        if not (folds := trial.folds(self._fold_count)):
+            return np.zeros(len(channels))  # the channels are constant
+        errors = errors_on(folds, self._judge, self._noise)
+        rows = np.concatenate([np.nonzero(fold.held_back)[0] for fold in folds])
+        return np.array(
+            [scale * mean_error(errors[rows == row]) for row, scale in enumerate(scales)]
+        )
 
 
 def _compare_detail(estimates: list[Array]) -> tuple[Array, Array]:

@@ -1,19 +1,28 @@
 """The PSNR of a reconstruction, estimated with no reference image."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import astuple, dataclass
+from functools import partial
 
 import numpy as np
 
-from csimage.engine.constraints import Constraints, constrained
-from csimage.engine.held_back import TILE_SIDE, HeldBackTrial
+from csimage.engine.constraints import constrained
+from csimage.engine.plan import Part
+from csimage.engine.standard_form import StandardForm
+from csimage.engine.trial import Trial, errors_on
 from csimage.operators.base import Operator
 from csimage.solvers.loop import Iterations
 from csimage.solvers.problem import Problem
 from csimage.support.arrays import Array
 from csimage.support.errors import InputError
 from csimage.support.levels import Levels
+
+# The estimate has folds of its own, which are as much like the final run as can be: they are on
+# windows of about a tile's size, and hold back only a small share of the values.
+_SIDE, _SHARE = 384, 0.03
+# The most windows that are used, and the number of prediction errors wanted.
+_MOST_WINDOWS, _ENOUGH = 16, 1000
 
 
 @dataclass(frozen=True)
@@ -42,35 +51,30 @@ def check_is_random(operator: Operator) -> None:
         )
 
 
-def estimate_psnr(
-    operator: Operator,
-    values: Array,
-    solver: Callable[[Problem], Iterations],
-    noise: float,
-    levels: Levels,
-    *,
-    is_tiled: bool,
-    constraints: Constraints | None,
-) -> Estimate:
-    """Estimate the PSNRs that `solver` reaches on an image with these levels.
+def estimate_psnr(part: Part, levels: Levels) -> Estimate:
+    """Estimate the PSNRs that this part of a plan reaches, on an image with these levels.
 
     Under random patterns, the error of a held-back value is as large as the error in any unmeasured
     direction. The error in a measured direction is no larger than the noise.
     """
 
     def solve(problem: Problem) -> Iterations:
-        return constrained(solver, constraints and constraints.within(problem.window), problem)
+        solver = partial(part.choice.solver, **part.choice.options)
+        own = part.constraints and part.constraints.within(problem.window)
+        return constrained(solver, own, problem)
 
-    side = TILE_SIDE if is_tiled else None
-    trial = HeldBackTrial(operator, values, side=side, most_tiles=16, share=0.03, enough=1000)
-    if trial.terms and not trial.rounds:
+    operator, values, *_ = part.scaled
+    trial = Trial(operator, values, _SIDE if len(part.tiles) > 1 else None, _SHARE)
+    folds = trial.folds(min(len(trial.windows), _MOST_WINDOWS), _ENOUGH)
+    if not folds and not all(StandardForm(tile, 0.0).is_flat for tile in part.tiles):
         raise InputError("there are too few values to estimate the PSNR from")
-    if not trial.terms or not levels.largest:
+    if not folds or not levels.largest:
         return Estimate(math.inf, math.inf)
-    variance = (noise * trial.noise_gain / levels.largest) ** 2
-    unseen = float(np.mean((trial.errors(solve, noise) / levels.largest) ** 2))
+    errors = errors_on(folds, part.choice._replace(solver=solve, options={}), part.noise)
+    variance = (part.noise * folds[0].window.term.noise_gain / levels.largest) ** 2
+    unseen = float(np.mean((errors / levels.largest) ** 2))
     unseen = max(unseen - variance, 0.1 * unseen, 1e-30)
-    rate = float(np.mean([term.rate for term in trial.terms]))
+    rate = float(np.mean([fold.window.term.rate for fold in folds]))
     error = (1 - rate) * unseen + rate * variance * unseen / (variance + unseen) + 1e-30
     total = math.prod(operator.recipe.planes) * error
     return Estimate(

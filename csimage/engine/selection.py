@@ -1,92 +1,134 @@
-"""`method="auto"`: choosing the method by cross-validation."""
+"""Choosing the method by cross-validation, from the candidates that `solvers/candidates.py` lists.
+
+The favourite suits most scenes, so a quick screen first looks for a sign that the scene is
+unusual. Only then do the candidates race.
+"""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
-from csimage.engine.calibration import NoiseLevel
-from csimage.engine.held_back import HeldBackTrial, Round, fine_detail
-from csimage.operators.base import Operator
-from csimage.solvers.table import Choice
-from csimage.support.arrays import Array
+from csimage.engine.trial import Fold, Trial, errors_on, exceeds, mean_error
+from csimage.solvers.candidates import BASELINE, SHORT_RUN, YARDSTICKS, Candidate, Shortlist
+from csimage.solvers.table import Choice, with_basis
 from csimage.support.long_steps import announce
 
-# On a large image, the cross-validation uses this many tiles of this side.
-_TILES, _TILE_SIDE = 6, 256
-# The share of the values held back per round, the number of prediction errors wanted, and the most
-# rounds per tile.
-_SHARE, _ENOUGH, _MOST_ROUNDS = 0.1, 1500, 2
-# Options that make a trial cheaper than a run, by the method's basis or else by its name.
-_CHEAPER: dict[str, dict[str, float]] = {
-    "lowrank": {"effort": 0.3},
-    "cosine": {"iterations": 30},
-    "fourier": {"iterations": 30},
-    "local-fourier": {"iterations": 20},
-}
-# The first candidate is the best on most pictures, and gains from its full run. Another candidate
-# must beat its mean error by this factor.
-_LEAD = 1.02
-# After half of the rounds, a method with this many times the smallest error is dropped.
-_BEATEN = 1.3
-# These priors are slow. Like the fast cosine basis, they rely on the signal's spectrum. So they are
-# skipped if a prior for edges or points leads, and the cosine basis has `_HOPELESS` times its
-# error. They are not skipped if `lowrank` leads, since it suits sinusoids too.
-_LIKE_COSINES, _HOPELESS = ("kriging", "fourier", "local-fourier"), 3.0
+
+class _Tuning:
+    # The fewest prediction errors to judge by. A small image needs several folds for them.
+    ERRORS = 100
+    # A large image is screened on one more fold for every so many windows.
+    WINDOWS_PER_FOLD = 100
+    # A scene is unusually hard if the short run's error is above this many standard units.
+    HARD = 13.0
+    # A probe is promising if it leaves less than this share of the baseline's error.
+    PROMISING = 0.9
+    # An error of this many standard units is 80 dB below the range. Nothing better is looked for.
+    EXACT = 0.02
+    # A candidate leaves the race if it is worse than the leader by this many standard errors. The
+    # others run on one more fold, up to `MOST_FOLDS`.
+    SIGNIFICANCE, MOST_FOLDS = 2.0, 4
+    # The errors within one gap are alike, so with gaps a candidate must also be this much worse.
+    GAP_LEAD = 1.4
+    # In gaps, a method may predict most pixels exactly and miss an edge or a peak by far. So that
+    # such misses count as they do in the PSNR, the errors are raised to this power.
+    GAP_POWER = 1.5
+    # An image with this many pixels that cannot be cut into windows is slow to screen. It counts as
+    # ordinary if the means of squares of `COARSE_SIDE` pixels hold the share `COARSE` of its
+    # variance. Points, waves and print hold far less.
+    MANY_PIXELS, COARSE_SIDE, COARSE = 2**20, 32, 0.25
 
 
-def select(
-    operator: Operator, values: Array, noise: NoiseLevel, contenders: Sequence[Choice]
-) -> Choice:
-    """Return the candidate method that best predicts held-back values.
+#: A function that gives the noise level to run a method with.
+Noise = Callable[[Choice], float]
 
-    The first candidate is returned if no comparison is possible: for a flat image, for very few
-    values, or for an operator whose values cannot be held back.
-    """
-    if len(contenders) == 1 or not operator.can_hold_back:
-        return contenders[0]
+
+def select(trial: Trial, shortlist: Shortlist, noise: Noise) -> Choice:
+    """Return the method that best predicts held-back values; the favourite if there are none."""
+    is_screened = not shortlist.is_thorough and not trial.operator.samples_pixels
+    if not shortlist.candidates or (is_screened and _is_large_and_ordinary(trial)):
+        return shortlist.favourite
     announce("Choosing the method")
-    rounds = HeldBackTrial(
-        operator,
-        values,
-        side=_TILE_SIDE,
-        most_tiles=_TILES,
-        share=_SHARE,
-        enough=_ENOUGH,
-        spare=fine_detail,
-        most_rounds=_MOST_ROUNDS,
-        like_the_gaps=True,
-    ).rounds
-    if not rounds:
-        return contenders[0]
-    by_prior = {
-        each.name if each.is_for_pictures else each.options["basis"]: each for each in contenders
-    }
+    count = min(1 + len(trial.windows) // _Tuning.WINDOWS_PER_FOLD, _Tuning.MOST_FOLDS)
+    folds = trial.folds(count, _Tuning.ERRORS, like_the_gaps=True)
+    if not folds or (is_screened and not _is_unusual(folds, shortlist, noise)):
+        return shortlist.favourite
+    runners = [
+        each for each in shortlist.candidates if not each.probe or _is_promising(folds, each, noise)
+    ]
+    return _race(trial, len(folds), runners, shortlist.favourite.name, noise)
 
-    cheaper = dict(_CHEAPER)
 
-    def total_error(prior: str, some: Sequence[Round]) -> float:
-        choice = by_prior[prior]
-        solver = partial(choice.solver, **choice.options | cheaper.get(prior, {}))
-        results = [each.errors(solver, noise.for_trial(choice)) for each in some]
-        if any(has_objected for _, has_objected in results):
-            return math.inf
-        # Sum the absolute errors, because squares would be dominated by a few unlucky values.
-        total = sum(float(np.abs(errors).sum(dtype=np.float64)) for errors, _ in results)
-        return total if choice is contenders[0] else _LEAD * total
+def _loss(folds: list[Fold], noise: Noise, choice: Choice) -> float:
+    return mean_error(errors_on(folds, choice, noise(choice)))
 
-    first, second = rounds[::2], rounds[1::2]
-    totals = {prior: total_error(prior, first) for prior in by_prior if prior not in _LIKE_COSINES}
-    least = min(totals.values())
-    if totals["lowrank"] == least or not _HOPELESS * least < totals["cosine"] < math.inf:
-        totals |= {prior: total_error(prior, first) for prior in _LIKE_COSINES}
-        # A short run underrates a basis that suits the signal, so such a basis gets its full run.
-        waves = min("fourier", "local-fourier", key=totals.__getitem__)
-        if totals["lowrank"] < _BEATEN * totals[waves] < totals["caiht"] / 2:
-            del cheaper[waves]
-            totals[waves] = total_error(waves, first)
-    left = [prior for prior, total in totals.items() if total <= _BEATEN * min(totals.values())]
-    if len(left) > 1:
-        left.sort(key=lambda prior: totals[prior] + total_error(prior, second))
-    return by_prior[left[0]]
+
+def _is_promising(folds: list[Fold], candidate: Candidate, noise: Noise) -> bool:
+    assert candidate.probe is not None
+    return _loss(folds, noise, candidate.probe) < _Tuning.PROMISING * _loss(folds, noise, BASELINE)
+
+
+def _is_unusual(folds: list[Fold], shortlist: Shortlist, noise: Noise) -> bool:
+    """Whether the short run does far better or worse than on a photograph, or a probe does well."""
+    loss = partial(_loss, folds, noise)
+    return (
+        loss(SHORT_RUN) > _Tuning.HARD * folds[0].form.units.scale
+        or any(loss(SHORT_RUN) < share * loss(other) for other, share in YARDSTICKS)
+        or any(
+            _is_promising(folds, each, noise) for each in shortlist.candidates if each.is_screened
+        )
+    )
+
+
+def _race(
+    trial: Trial, first_count: int, runners: list[Candidate], favourite: str, noise: Noise
+) -> Choice:
+    """Run the candidates on ever more folds, and drop those that are plainly behind the leader.
+
+    The other candidates fail badly on a scene that does not suit them. So the favourite is not
+    dropped for as long as the next fold is on another window.
+    """
+    has_gaps = trial.operator.samples_pixels
+    lead, power = (_Tuning.GAP_LEAD, _Tuning.GAP_POWER) if has_gaps else (1, 1)
+    exact = _Tuning.EXACT**power
+    for count in range(first_count, max(first_count, _Tuning.MOST_FOLDS) + 1):
+        folds, results = trial.folds(count, like_the_gaps=True), []
+        for runner in runners:
+            choice = runner.choice.with_options(**runner.cheaper)
+            announce(f"Choosing the method: trying {with_basis(choice.name, choice.options)}")
+            errors = runner.handicap * errors_on(folds, choice, noise(choice))
+            errors = np.abs(errors / folds[0].form.units.scale) ** power
+            if not any(fold.run(choice, noise(choice))[1] for fold in folds):
+                results.append((errors, runner))
+                if mean_error(errors) < exact:
+                    break
+        least, leader = min(results, key=lambda result: mean_error(result[0]))
+        has_more_windows = count < len(trial.windows)
+        if mean_error(least) >= exact:
+            runners = [
+                runner
+                for errors, runner in results
+                if not exceeds(errors, lead * least, _Tuning.SIGNIFICANCE)
+                or (has_more_windows and runner.choice.name == favourite)
+            ]
+        if len(runners) == 1 or (mean_error(least) < exact and not has_more_windows):
+            break
+    return leader.choice
+
+
+def _is_large_and_ordinary(trial: Trial) -> bool:
+    """Whether the image is too large for folds, and is mostly coarse detail, as a photograph is."""
+    operator, side = trial.operator, _Tuning.COARSE_SIDE
+    if math.prod(operator.shape[1:]) < _Tuning.MANY_PIXELS or len(trial.windows) > 1:
+        return False
+    values = np.nan_to_num(trial.values / trial.windows[0].unit).astype(np.float32)
+    plane = operator.adjoint(values)[0]
+    height, width = (length - length % side or length for length in plane.shape)
+    squares = plane[:height, :width].reshape(
+        -1, min(side, height), width // side or 1, min(side, width)
+    )
+    # The back-projection turns all but the share `rate` of a picture's variance into noise.
+    rate = min(values.size / math.prod(operator.shape), 1)
+    return bool(squares.mean(axis=(1, 3)).var() > _Tuning.COARSE * rate * plane[::3, ::3].var())

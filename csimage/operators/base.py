@@ -108,6 +108,10 @@ class Operator(ABC):
         """Cut the image into overlapping tiles of about `side` pixels; None gives a single tile."""
         return [Tile(self, values)]
 
+    def windows(self, values: Array, side: int) -> list[Tile]:
+        """Cut the image into parts of about `side` pixels that do not overlap, to run trials on."""
+        return [Tile(self, values)]
+
     def like_the_gaps(self, share: float, seed: int) -> Array | None:
         """Return a mask of about `share` of the values, shaped like the unmeasured regions.
 

@@ -28,6 +28,7 @@ class Recipe:
         given: Real matrices or masks, one per pattern, to use instead of drawing them from the
             seed.
         taken_from: If the recipe covers only some channels of an image, that image's channel count.
+        pattern_numbers: The number of each channel's pattern. By default the channels take turns.
     """
 
     name: str
@@ -40,6 +41,7 @@ class Recipe:
     lines: int | None = None
     given: Array | None = None
     taken_from: int | None = None
+    pattern_numbers: tuple[int, ...] | None = None
 
     @property
     def planes(self) -> tuple[int, int, int]:
@@ -52,15 +54,18 @@ class Recipe:
         """The number of different patterns that are drawn."""
         return min(self.planes[0], MAX_PATTERNS)
 
+    def patterns_used(self, count: int) -> list[int]:
+        """Return which of `count` patterns each channel is measured with."""
+        return [number % count for number in self.pattern_numbers or range(self.planes[0])]
+
     def of_channels(self, channels: list[int], patterns: Array | None) -> "Recipe":
         """Return the recipe for some channels of a real image, given all channels' patterns.
 
         Such a recipe is never stored.
         """
-        if patterns is not None and len(patterns) > 1:
-            patterns = patterns[np.mod(channels, len(patterns))]
+        numbers = tuple(np.take(self.pattern_numbers or range(self.planes[0]), channels).tolist())
         shape, count = (*self.shape[:2], len(channels)), self.taken_from or self.planes[0]
-        return replace(self, shape=shape, given=patterns, taken_from=count)
+        return replace(self, shape=shape, given=patterns, taken_from=count, pattern_numbers=numbers)
 
     def to_planes(self, image: Array) -> Array:
         """Return the image as an array of shape (channels, height, width)."""

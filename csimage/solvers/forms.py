@@ -13,16 +13,16 @@ def forms(method: str) -> dict[str, str]:
     if method not in ("caiht", "aiht"):
         return {}
     return {
-        _RELAXED: "The default, and --cosparsity auto on a photograph.",
-        _BOTH_PHASES: "With --cosparsity N, and --cosparsity auto on a piecewise-constant image.",
+        _RELAXED: "On a photograph, and with --iterations but no --cosparsity.",
+        _BOTH_PHASES: "With --cosparsity N, and on a piecewise-constant image"
+        + ("." if method == "caiht" else " with --cosparsity auto."),
         _PUBLISHED: "With --variant published.",
     }
 
 
-def form_that_ran(method: str, options: Mapping[str, Any]) -> str | None:
-    """The form of a finished run, from its recorded options; None if `forms` lists none."""
-    # A cosparsity is still "auto" only after a constant image, for which no solver runs.
-    if not forms(method) or options["cosparsity"] == "auto":
+def form_that_ran(method: str, options: Mapping[str, Any], iterations: int) -> str | None:
+    """The form of a finished run; None if `forms` lists none, or if the image needed no solver."""
+    if not forms(method) or not iterations:
         return None
     if options.get("variant") == "published":
         return _PUBLISHED

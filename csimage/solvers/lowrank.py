@@ -160,7 +160,7 @@ def _one_run(problem: Problem, settings: _Run, start: Array, weight: float) -> I
     amplified = _Tuning.AMPLIFIED_SHARE * (problem.noise - problem.data.noise)
     noise = weight * (problem.data.noise + amplified) / scarcity
     first, last = (scarcity * sigma + _Tuning.NOISE_RISE * noise for sigma in settings.sigmas)
-    sigmas = geometric(first, last, length)
+    sigmas = geometric(first * problem.channels.energy_gain**0.5, last, length)
     first_step = float(np.interp(problem.rate, _Tuning.STEP_RATES, _Tuning.FIRST_STEPS))
     steps = geometric(first_step, _Tuning.LAST_STEP, length)
     chromas = geometric(1, settings.last_chroma, length)

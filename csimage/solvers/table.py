@@ -37,8 +37,7 @@ VARIANTS = ("default", "published")
 class Method(NamedTuple):
     """A method's name, one line about it, and its solvers for images and for vectors.
 
-    `published` has the solvers that follow the method's paper step by step. A method with `tries`
-    has no solver of its own, and runs the best of the methods that `tries` lists.
+    `published` has the solvers that follow the method's paper step by step.
     """
 
     name: str
@@ -46,12 +45,11 @@ class Method(NamedTuple):
     image: Solver | None = None
     vector: Solver | None = None
     published: Mapping[Domain, Solver] | None = None
-    tries: tuple[str, ...] = ()
 
     @property
     def domains(self) -> list[Domain]:
         """The kinds of signal that the method works on."""
-        return ["image"] if self.tries else list(self.solvers)
+        return list(self.solvers) or ["image"]
 
     @property
     def solvers(self) -> dict[Domain, Solver]:
@@ -64,25 +62,12 @@ def _in_both_domains(vector: Solver) -> dict[Domain, Solver]:
     return {"image": on_coefficients(vector), "vector": vector}
 
 
-AUTO = Method(
-    "auto",
-    "Chooses a method and a basis by cross-validation, and runs the best.",
-    # `tv` gets a finer tolerance than its default. It wins on nearly piecewise-constant images,
-    # which gain from more iterations.
-    tries=(
-        "lowrank",
-        "tv:tolerance=0.005",
-        "fp",
-        "caiht",
-        "kriging",
-        *(f"fp:basis={name}" for name in FRAMES),
-    ),
-)
+AUTO = Method("auto", "The default's choice of a method, at full effort.")
 METHODS = (
     AUTO,
     Method(
         "caiht",
-        "Cosparse analysis iterative hard thresholding. The usual default for one channel.",
+        "Cosparse analysis iterative hard thresholding.",
         caiht,
         published={"image": published_caiht.caiht},
     ),
@@ -92,7 +77,7 @@ METHODS = (
     ),
     Method(
         "kriging",
-        "A Gaussian prior with a learnt spectrum. The default for one channel with missing pixels.",
+        "A Gaussian prior with a learnt spectrum. It fills holes in terrain and other fields.",
         kriging,
     ),
     Method("plug-and-play", "Your own denoiser as the prior.", plug_and_play),
@@ -107,7 +92,7 @@ METHODS = (
     Method("linear", "The linear estimate that the others start from.", linear),
     Method(
         "fpb",
-        "Block-sparse fractional penalty. The default for colour.",
+        "Block-sparse fractional penalty, for colour and other channels.",
         shrinkage.fpb,
         fractional.fpb,
         _in_both_domains(published_fpb.fpb),
@@ -198,6 +183,10 @@ class Choice(NamedTuple):
             )
         )
 
+    def with_options(self, **changed: Any) -> "Choice":
+        """Return the same method with these options changed."""
+        return self._replace(options=self.options | changed)
+
     def recorded(self, options: Mapping[str, Any]) -> dict[str, Any]:
         """Return the options to record in a result, with the variant unless it is the default."""
         return {**options} if self.variant == "default" else {"variant": self.variant, **options}
@@ -216,31 +205,6 @@ def choose(name: str, domain: Domain, given: Mapping[str, Any]) -> Choice:
         raise InputError(f"{name} has no published variant; these have one: {others}")
     label = name if variant == "default" else f"the published {name}"
     return Choice(name, solvers[domain], variant, resolve(label, solvers[domain], options))
-
-
-def contenders(name: str, channels: int, given: Mapping[str, Any]) -> list[Choice]:
-    """Return the candidates for an image: the named method, or every method that `auto` tries."""
-    if not isinstance(name, str) or name != AUTO.name:
-        return [choose(name, "image", given)]
-    if given:
-        raise InputError(f"auto has no option {next(iter(given))}; name a method to set options")
-    return [
-        choose("fpb" if each == "fp" and channels > 1 else each, "image", options)
-        for each, options in map(parse, AUTO.tries)
-    ]
-
-
-def default_for(channels: int, options: Mapping[str, Any], *, samples_pixels: bool) -> str:
-    """Return the default method's name. A complex image counts as two channels.
-
-    `kriging` is the default for one channel with missing pixels only if no options are given.
-    Options that come without a method's name are never passed to `kriging`.
-    """
-    if channels > 1:
-        return "fpb"
-    if "basis" in options:
-        return "fp"
-    return "kriging" if samples_pixels and not options else "caiht"
 
 
 def with_basis(name: str, options: Mapping[str, Any]) -> str:

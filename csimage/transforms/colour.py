@@ -27,6 +27,14 @@ class Channels:
         """Whether the solver's channels are mixtures of the user's, with the main one first."""
         return self.has_chroma
 
+    @property
+    def energy_gain(self) -> float:
+        """The energy in a plane of what all the channels share, relative to a colour picture's.
+
+        The errors of the start are shared too, so a solver's schedule must begin higher.
+        """
+        return max(self.count / 3, 1)
+
     def weights(self, chroma: float) -> Array:
         """A factor for each channel: `chroma` for the chroma planes, and 1 for the others."""
         weights = np.full(self.count, chroma if self.has_chroma else 1, np.float32)

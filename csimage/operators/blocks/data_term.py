@@ -65,8 +65,7 @@ class _BlockTerm(ClosedFormTerm):
     @cached_property
     def _approximate(self) -> ApproximateTerm | None:
         """The term with 16-bit products, or None where they do not apply or are not faster."""
-        is_complete = self.gaps is None and self.is_kept is None
-        if ARE_QUICKER and is_complete and self.matrices[0].entries.size <= LARGE_ENTRIES:
+        if ARE_QUICKER and self.gaps is None and self.matrices[0].entries.size <= LARGE_ENTRIES:
             return ApproximateTerm.like(self, self.by_region)
         return None
 

@@ -11,9 +11,6 @@ from csimage.support.arrays import Array
 
 #: The channel, rows and columns of some blocks.
 Region = tuple[int, slice, slice]
-# The overlap of tiles: the pixels that are solved beyond each cut and then discarded. A wider
-# margin hides the cuts better, and costs time.
-_MARGIN = 32
 
 
 def block_grid(size: tuple[int, ...], block: tuple[int, int]) -> tuple[int, int]:
@@ -64,9 +61,9 @@ class Span(NamedTuple):
     place: slice
 
 
-def spans(length: int, block: int, side: int) -> Iterator[Span]:
-    """Cut one axis into overlapping tiles of about `side` pixels, whatever the thread count."""
-    blocks, margin = -(-length // block), -(-_MARGIN // block)
+def spans(length: int, block: int, side: int, overlap: int) -> Iterator[Span]:
+    """Cut one axis into tiles of about `side` pixels, with `overlap` more beyond each cut."""
+    blocks, margin = -(-length // block), -(-overlap // block)
     count = min(max(round(length / side), 1), blocks)
     for first, last in pairwise(blocks * index // count for index in range(count + 1)):
         low, high = max(first - margin, 0), min(last + margin, blocks)

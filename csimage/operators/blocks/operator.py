@@ -29,9 +29,13 @@ from csimage.support.limits import check_matrix_size
 from csimage.support.long_steps import announce, run_interruptibly
 from csimage.support.strips import row_ranges
 
+# The overlap of tiles: the pixels that are solved beyond each cut and then discarded. A wider
+# margin hides the cuts better, and costs time.
+_MARGIN = 32
+
 
 class BlockOperator(Operator):
-    """Block sampling. Channel c uses matrix c modulo their number, on blocks flattened by rows.
+    """Block sampling. Each channel applies its matrix to blocks that are flattened by rows.
 
     Args:
         draw: The function that generates the matrices. It is not called if the recipe holds them.
@@ -56,6 +60,7 @@ class BlockOperator(Operator):
             with serial_blas():
                 entries = draw(recipe)
         self.stored_patterns, self._grid = entries, block_grid(recipe.shape, recipe.block)
+        self._patterns = recipe.patterns_used(len(entries))
         self.has_random_patterns = recipe.pattern in (None, "scrambled")
         self.is_costly = entries[0].size > LARGE_ENTRIES
         super().__init__(recipe, (recipe.planes[0], math.prod(self._grid), entries.shape[1]))
@@ -78,7 +83,7 @@ class BlockOperator(Operator):
             range(len(planes)), row_ranges((down, planes[0].size // down))
         ):
             part = planes[channel, rows.start * height : rows.stop * height]  # to spare memory
-            matrix = matrices[channel % len(matrices)]
+            matrix = matrices[self._patterns[channel]]
             measured = times_transpose(to_blocks(part, self._block, precision), matrix)
             values[channel, rows] = measured.reshape(-1, *values.shape[2:])
         return values.reshape(self.values_shape)
@@ -86,12 +91,12 @@ class BlockOperator(Operator):
     def adjoint(self, values: Array) -> Array:
         planes = np.empty(self.shape, values.dtype)
         for channel, plane in enumerate(planes):
-            matrix = self.stored_patterns[channel % len(self.stored_patterns)]
+            matrix = self.stored_patterns[self._patterns[channel]]
             plane[:] = from_blocks(times(values[channel], matrix), self._block, plane.shape)
         return planes
 
     def patterns(self, start: int, stop: int, channel: int) -> Array:
-        matrix = self.stored_patterns[channel % len(self.stored_patterns)]
+        matrix = self.stored_patterns[self._patterns[channel]]
         return matrix[start:stop].reshape(-1, *self._block).astype(np.float64)
 
     @cached_property
@@ -104,7 +109,7 @@ class BlockOperator(Operator):
             block_matrix(entries, self._block, is_own_and_whole=is_own_and_whole)
             for entries in self.stored_patterns
         ]
-        return [distinct[channel % len(distinct)] for channel in range(self.shape[0])]
+        return [distinct[pattern] for pattern in self._patterns]
 
     def prepare(self, threads: int) -> None:
         if self.is_costly:
@@ -118,10 +123,14 @@ class BlockOperator(Operator):
         return block_term(self._matrices, self.shape[1:], values)
 
     def tiles(self, values: Array, side: int | None) -> list[Tile]:
-        if side is None:
-            return super().tiles(values, side)
+        return super().tiles(values, side) if side is None else self._cut(values, side, _MARGIN)
+
+    def windows(self, values: Array, side: int) -> list[Tile]:
+        return self._cut(values, side, 0)
+
+    def _cut(self, values: Array, side: int, overlap: int) -> list[Tile]:
         grid, tiles = values.reshape(len(values), *self._grid, -1), []
-        cuts = (spans(self.shape[1 + axis], self._block[axis], side) for axis in (0, 1))
+        cuts = (spans(self.shape[1 + axis], self._block[axis], side, overlap) for axis in (0, 1))
         for down, across in product(*cuts):
             recipe = replace(
                 self.recipe, shape=(down.length, across.length, *self.recipe.shape[2:])
@@ -155,7 +164,7 @@ class BlockOperator(Operator):
     def _noise_bound(self, readings: Array) -> NoiseBound:
         """Bound the noise from the weak directions, using the blocks that have no lost reading."""
         factors = self._matrices[0].factors
-        if factors.is_orthonormal or len(self.stored_patterns) > 1:
+        if factors.is_orthonormal or len(set(self._patterns)) > 1:
             return NoiseBound()
         blocks = readings.reshape(-1, readings.shape[-1])
         blocks = blocks[~np.isnan(blocks).any(axis=1)]

@@ -55,11 +55,12 @@ class ApproximateTerm(ClosedFormTerm):
 
         For exact data the rows are rotated so that the matrix is zero below its diagonal. The share
         of the work that this saves is half the sampling rate. Noisy data is not rotated, because
-        the rotation would mix values with different noise.
+        the rotation would mix values with different noise. Nor is data of which some is held back.
         """
         values, regions = exact.values.astype(np.float32), []
+        is_rotated = not exact.level and exact.is_kept is None
         for (channel, rows, columns), cropped in by_region:
-            matrices, some = _matrices(cropped, not exact.level), values[channel, rows, columns]
+            matrices, some = _matrices(cropped, is_rotated), values[channel, rows, columns]
             if matrices.rotation is not None:
                 some[:] = (some.reshape(-1, some.shape[-1]) @ matrices.rotation).reshape(some.shape)
             window = rows.start, columns.start, *some.shape[:2]
@@ -71,6 +72,7 @@ class ApproximateTerm(ClosedFormTerm):
             gains=exact.gains,
             level=exact.level,
             channels=exact.channels,
+            is_kept=exact.is_kept,
         )
 
     def _product(self, planes: Array) -> Array:

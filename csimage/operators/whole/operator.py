@@ -17,8 +17,8 @@ from csimage.support.arrays import Array
 class WholeOperator(Operator):
     """An operator that keeps some coefficients of an orthonormal transform.
 
-    Channel c keeps the coefficients with the flat indices `slots[c % len(slots)]`. `masks` is None
-    for an operator that no mask describes.
+    Each pattern keeps the coefficients whose flat indices are in its row of `slots`. `masks` is
+    None for an operator that no mask describes.
     """
 
     #: Whether the image is an MRI scan; see `DataTerm.is_scan`.
@@ -27,7 +27,7 @@ class WholeOperator(Operator):
     def __init__(self, recipe: Recipe, masks: Array | None, slots: Array) -> None:
         super().__init__(recipe, (recipe.planes[0], 1, slots.shape[1]))
         self.stored_patterns, self._slots = masks, slots
-        self._patterns = [channel % len(slots) for channel in range(self.shape[0])]
+        self._patterns = recipe.patterns_used(len(slots))
 
     @abstractmethod
     def add_adjoint(self, values: Array, planes: Array) -> None:
@@ -98,7 +98,6 @@ class PlaneByPlane(WholeOperator):
         recipe = recipe.of_channels(channels, self.stored_patterns)
         vars(part).update(vars(self))  # the patterns are shared, and not drawn again
         WholeOperator.__init__(part, recipe, recipe.given, self._slots)
-        part._patterns = [self._patterns[channel] for channel in channels]
         return Tile(part, values[channels])
 
 

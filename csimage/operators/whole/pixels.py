@@ -1,7 +1,12 @@
 """Sampling single pixels: recovery is inpainting."""
 
+from dataclasses import replace
+from itertools import product
+
 import numpy as np
 
+from csimage.operators.base import Tile
+from csimage.operators.blocks.grid import spans
 from csimage.operators.recipe import Recipe, stream
 from csimage.operators.whole.operator import PlaneByPlane
 from csimage.support import strips
@@ -32,6 +37,24 @@ class Pixels(PlaneByPlane):
         strips.put(values, self._slots[pattern], plane)
         return plane
 
+    def windows(self, values: Array, side: int) -> list[Tile]:
+        """Return windows half as wide again, with room for wide holes and what surrounds them."""
+        planes = np.full(self.shape, np.nan, values.dtype)
+        for plane, some, pattern in zip(planes, values, self._patterns, strict=True):
+            strips.put(some[0], self._slots[pattern], plane)
+        tiles = []
+        for down, across in product(
+            *(spans(length, 1, 3 * side // 2, 0) for length in self.shape[1:])
+        ):
+            part = planes[:, down.place, across.place]
+            is_known = ~np.isnan(part)
+            if is_known.any(axis=(1, 2)).all():
+                mask = np.asarray(is_known.any(axis=0))
+                shape = (*mask.shape, *self.recipe.shape[2:])
+                window = Pixels(replace(self.recipe, shape=shape, given=mask[None]))
+                tiles.append(Tile(window, part[:, None, mask], place=(down.place, across.place)))
+        return tiles or super().windows(values, side)
+
     def like_the_gaps(self, share: float, seed: int) -> Array | None:
         """Return connected pieces of a shifted copy of the gaps, which have the gaps' shapes."""
         from scipy.ndimage import label
@@ -48,7 +71,7 @@ class Pixels(PlaneByPlane):
             before = np.cumsum(sizes[order]) - sizes[order]
             chosen.append(np.isin(pieces, order[before < share * len(pieces)]))
         is_usable = all(0 < each.mean() < 3 * share for each in chosen)
-        return np.resize(chosen, self.values_shape) if is_usable else None
+        return np.array(chosen)[self._patterns, None] if is_usable else None
 
     def estimate(self, values: Array) -> Array:
         """Fill in each pixel with a weighted mean of the nearest known pixels."""

@@ -3,7 +3,8 @@
 from typing import Annotated, Literal
 
 from csimage.solvers.analysis.cosparsity_search import with_found_cosparsity
-from csimage.solvers.analysis.cosupport import adaptive_step, constant_step
+from csimage.solvers.analysis.cosupport import StepRule, adaptive_step, constant_step
+from csimage.solvers.analysis.flattening import flattened
 from csimage.solvers.analysis.phases import Length, busyness_discount, photograph
 from csimage.solvers.analysis.piecewise_constant import (
     WITH_COSPARSITY,
@@ -11,7 +12,7 @@ from csimage.solvers.analysis.piecewise_constant import (
     PhotographWeight,
     piecewise_constant,
 )
-from csimage.solvers.loop import Iterations
+from csimage.solvers.loop import Iterations, Step, relayed
 from csimage.solvers.problem import Problem
 from csimage.support.options import Option
 
@@ -38,15 +39,42 @@ def caiht(
     These iterations are the exact phase. Regions that the projection Q_Λ merges wrongly never
     separate again, so a relaxed phase comes first. The relaxed phase replaces Q_Λ g by argmin ‖x −
     g‖² + λ Σ w(Ωx)², where the weight w is 1 on Λ and falls off as the differences grow. If no
-    cosparsity ℓ is given, only the relaxed phase runs.
+    cosparsity ℓ is given, a photograph gets only the relaxed phase.
     """
 
     def as_photograph() -> Iterations:
         return photograph(problem, iterations, weight * busyness_discount(problem))
 
     rule = constant_step if step == "constant" else adaptive_step
+    if isinstance(cosparsity, int):
+        return piecewise_constant(problem, cosparsity, iterations, rule)
+    if iterations is None:
+        return _as_suits(problem, as_photograph(), rule, must_search=cosparsity == "auto")
     if cosparsity is None:
         return as_photograph()
-    if cosparsity == "auto":
-        return with_found_cosparsity(problem, iterations, rule, as_photograph)
-    return piecewise_constant(problem, cosparsity, iterations, rule)
+    return with_found_cosparsity(problem, iterations, rule, as_photograph)
+
+
+def _as_suits(
+    problem: Problem, as_photograph: Iterations, rule: StepRule, *, must_search: bool
+) -> Iterations:
+    """Reconstruct a photograph, and go on to the hard threshold if the picture is cosparse.
+
+    Flattening finds the cosparsity of most pictures that have one. The slower search is for noisy
+    data that flattening fits, and for a user who asks for it.
+    """
+    relaxed = yield from as_photograph
+    flat = yield from flattened(problem, relaxed.x)
+    best = flat or relaxed
+
+    def as_before() -> Iterations:
+        yield from ()
+        return best
+
+    if not best.found and (must_search or (flat and problem.data.noise)):
+        search = with_found_cosparsity(problem, None, rule, as_before)
+        best = yield from relayed(search, lambda step: Step(step.x, 1.0))
+    if must_search or not (best.found and best.found["cosparsity"]):
+        return best
+    # The setting that repeats this run is `auto`, since a number would start other phases.
+    return best._replace(found={"cosparsity": "auto"})

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 import numpy as np
 
 from csimage.operators.data_term import DataTerm
-from csimage.solvers.alternation import alternate
+from csimage.solvers.alternation import Prior, alternate
 from csimage.solvers.analysis.cosupport import (
     Fit,
     Projection,
@@ -132,12 +132,17 @@ def _relaxed(
     data: DataTerm, start: Array, cosparsity: int, length: int, loop: RelaxedLoop
 ) -> Iterations:
     """Run one relaxed phase with a fixed cosparsity."""
-    strengths = geometric(*_Tuning.STRENGTHS, length)
+    prior = flattening(cosparsity, geometric(*_Tuning.STRENGTHS, length))
+    return loop(start, prior, data.step, [start_damping(data.noise)] * length, _Tuning.MOMENTUM)
+
+
+def flattening(cosparsity: int, strengths: list[float], *, exact: bool = True) -> Prior:
+    """Return the relaxed projection for this cosparsity, with a strength for each iteration."""
 
     def prior(image: Array, index: int) -> Array:
         sizes = differences.magnitudes(image)
-        cosupport = differences.cosupport(sizes, differences.threshold(sizes, cosparsity), taper=2)
+        threshold = differences.threshold(sizes, cosparsity, exact=exact)
+        cosupport = differences.cosupport(sizes, threshold, taper=2)
         return differences.relax(image, cosupport, np.full(len(image), strengths[index]), sweeps=3)
 
-    dampings = [start_damping(data.noise)] * length
-    return loop(start, prior, data.step, dampings, _Tuning.MOMENTUM)
+    return prior

@@ -82,8 +82,13 @@ class CycleSpinning:
         return self.problem.channels.weights(chroma)
 
     def scales(self, schedule: Schedule, scales: float | Sequence[float]) -> Array:
-        """The scale of a penalty's slope in each iteration."""
-        return np.broadcast_to(scales, self.length) + _WIDENING * self.penalty(schedule)
+        """The scale of a penalty's slope in each iteration.
+
+        With many channels the scale starts wider, or the penalty would take errors for signal.
+        """
+        gain = self.problem.channels.energy_gain
+        widths = np.multiply(scales, geometric(gain, gain**0.25, self.length))
+        return widths + _WIDENING * self.penalty(schedule)
 
     def penalty(self, schedule: Schedule) -> float:
         """The penalty's weight λ. Unless the user set it, λ is 0 for exact data."""
@@ -97,8 +102,8 @@ class CycleSpinning:
 
     def strengths(self, schedule: Schedule) -> list[float]:
         """The step's strength in each iteration."""
-        rise = schedule.noise_rise * self.noise
-        return geometric(schedule.first + rise, schedule.last + rise, self.length)
+        rise, gain = schedule.noise_rise * self.noise, self.problem.channels.energy_gain
+        return geometric(gain * schedule.first + rise, schedule.last + rise, self.length)
 
     def dampings(self, schedule: Schedule) -> list[float]:
         """The data step's damping in each iteration."""

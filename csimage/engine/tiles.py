@@ -1,6 +1,6 @@
 """Running a solver on a tile, and on all the tiles of an image."""
 
-from collections.abc import Callable, Generator, Mapping
+from collections.abc import Callable, Generator, Mapping, Sequence
 from concurrent.futures import CancelledError, Executor, ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
@@ -44,6 +44,17 @@ class Solved(NamedTuple):
     converged: bool
     found: Mapping[str, Any] | None = None
     objection: str | None = None
+
+    @classmethod
+    def of_all(cls, planes: Array, pieces: Sequence["Solved"]) -> "Solved":
+        """Return the planes that these pieces make up, with the facts about all their runs."""
+        return cls(
+            planes,
+            max(each.iterations for each in pieces),
+            all(each.converged for each in pieces),
+            next((each.found for each in pieces if each.found), None),
+            next((each.objection for each in pieces if each.objection), None),
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,7 +138,7 @@ def solve_tiles(
     shape = recipe.planes if recipe.is_complex else recipe.shape
     planes = np.zeros(shape, tiles[0].values.dtype)
     planes = planes if recipe.is_complex else recipe.to_planes(planes)
-    iterations, converged, objection = 0, True, None
+    pieces: list[Solved] = []
     with ExitStack() as stack:
         stack.enter_context(serial_blas())
         pool = executor or stack.enter_context(ThreadPoolExecutor(threads))
@@ -149,8 +160,6 @@ def solve_tiles(
         stack.callback(results.close)
         for done, (tile, solved) in enumerate(zip(tiles, results, strict=True), 1):
             planes[:, *tile.place] = solved.planes
-            iterations = max(iterations, solved.iterations)
-            converged &= solved.converged
-            objection = objection or solved.objection
+            pieces.append(solved._replace(planes=planes))
             report(done, planes)
-    return Solved(planes, iterations, converged, None, objection)
+    return Solved.of_all(planes, pieces)

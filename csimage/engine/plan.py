@@ -1,0 +1,95 @@
+"""Everything that is decided from the data before a reconstruction is solved."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from csimage.engine.calibration import NoiseLevel
+from csimage.engine.channel_groups import Group, group_channels
+from csimage.engine.constraint_trial import cross_validated
+from csimage.engine.constraints import Constraints
+from csimage.engine.selection import select
+from csimage.engine.trial import Trial
+from csimage.operators.base import Operator, Tile
+from csimage.operators.calibration import Calibration, Settings
+from csimage.solvers.candidates import Shortlist
+from csimage.solvers.table import Choice
+
+#: A group label for each channel, or `auto` to find the groups. `together` solves all the channels
+#: as one group, without scaling any of them.
+ChannelGroups = Sequence[int] | Literal["auto", "together"]
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """What the user has stated about one reconstruction.
+
+    Attributes:
+        shortlist: Maps a number of channels to the methods that may be chosen for them.
+        constraints: The bounds and the support. The method is chosen without them.
+        tile: The side of a tile; None to solve the image whole.
+    """
+
+    shortlist: Callable[[int], Shortlist]
+    constraints: Constraints | None
+    detector: Settings
+    channel_groups: ChannelGroups
+    tile: int | None
+
+
+class Part(NamedTuple):
+    """The plan for one group of channels, which is solved as an image of its own.
+
+    Attributes:
+        scaled: The operator and the values of the group's scaled channels.
+        tiles: The pieces that `scaled` is solved in.
+    """
+
+    group: Group
+    scaled: Tile
+    tiles: list[Tile]
+    choice: Choice
+    noise: float
+    constraints: Constraints | None
+
+
+def plan(operator: Operator, calibration: Calibration, request: Request) -> list[Part]:
+    """Group the channels, and plan each group. The largest group comes first."""
+    trial, parts = Trial(operator, calibration.values), []
+    for group in _groups(trial, request):
+        own_trial, own_calibration = trial, calibration
+        if not group.is_whole(operator):
+            own, values, *_ = group.of(operator, calibration.values)
+            settings = Settings(request.detector.noise, [0.0] * len(values), False, False)
+            own_calibration = own.calibrate(values, settings)
+            own_trial = Trial(own, own_calibration.values)
+        parts.append(_part(group, own_trial, own_calibration, request))
+    return parts
+
+
+def _groups(trial: Trial, request: Request) -> list[Group]:
+    count = trial.operator.shape[0]
+    if request.channel_groups == "together" or not trial.operator.has_separate_channels:
+        return [Group.plain(list(range(count)))]
+    labels = None if isinstance(request.channel_groups, str) else request.channel_groups
+    # A group has one noise level and one pair of bounds, which scaling must not change.
+    noise, constraints = request.detector.noise, request.constraints
+    may_scale = noise == 0 and (constraints is None or constraints.ignores_scale)
+    return group_channels(trial, noise or 0.0, labels, request.shortlist(count).judge, may_scale)
+
+
+def _part(group: Group, trial: Trial, calibration: Calibration, request: Request) -> Part:
+    """Settle the method, then the noise level, and then how to use the constraints."""
+    operator, stated = trial.operator, request.detector.noise
+    level = NoiseLevel(trial, calibration, stated)
+    choice = select(trial, request.shortlist(len(group.channels)), level.for_trial)
+    noise = level.for_run(choice)
+    constraints = request.constraints and cross_validated(
+        request.constraints.of_channels(group.channels),
+        trial.suiting(choice),
+        choice,
+        noise,
+        is_noise_stated=stated is not None,
+    )
+    tiles = operator.tiles(trial.values, request.tile)
+    return Part(group, Tile(operator, trial.values), tiles, choice, noise, constraints)

@@ -1,0 +1,117 @@
+"""The table of the methods that the default chooses from, and of their short forms for trials."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from csimage.solvers.table import AUTO, Choice, choose
+from csimage.support.errors import InputError
+
+# The efforts of `lowrank`. A photograph gains about 0.4 dB from the second to the third, which
+# takes 2.5 times as long. Print, fringes and stars gain up to 20 dB.
+_TRIAL_EFFORT, _QUICK_EFFORT, _THOROUGH_EFFORT = 0.05, 0.1, 0.4
+# An image with fewer pixels than this is quickly solved, so it gets more than the quick effort.
+_FEW_PIXELS = 256**2
+# The options that shorten a method's runs when channels are grouped.
+_SHORTER: dict[str, dict[str, Any]] = {
+    "lowrank": {"effort": _TRIAL_EFFORT},
+    "fpb": {"iterations": 20},
+}
+
+
+def _method(name: str, **options: Any) -> Choice:
+    return choose(name, "image", options)
+
+
+#: A short run of the best prior for pictures. It screens the scene, and it finds the noise level
+#: for every method with a prior for pictures.
+SHORT_RUN = _method("lowrank", effort=_TRIAL_EFFORT)
+#: The estimate that probes must improve on.
+BASELINE = _method("linear")
+_EDGES = _method("tv", iterations=8)
+#: Simple methods, each with the least share of its error that `SHORT_RUN` leaves on a photograph.
+YARDSTICKS = (BASELINE, 0.2), (_EDGES, 0.4)
+
+
+class Candidate(NamedTuple):
+    """A method that may be chosen from the data.
+
+    Attributes:
+        probe: A very short run, which beats `BASELINE` if the method could suit the scene.
+        is_screened: Whether the probe is so quick that it is run on every scene.
+        cheaper: The options that shorten the method's runs in the trial.
+        handicap: The factor by which the method's prediction errors are taken to be larger.
+    """
+
+    choice: Choice
+    probe: Choice | None = None
+    is_screened: bool = False
+    cheaper: Mapping[str, Any] = {}
+    handicap: float = 1.0
+
+
+class Shortlist(NamedTuple):
+    """The methods to choose from.
+
+    Attributes:
+        favourite: The method for an ordinary scene, or the one that the user named.
+        candidates: The methods that compete on other scenes; none if the user named the method.
+            Those that can be exact come first, since an exact result ends the trial.
+        is_thorough: Whether the candidates compete on an ordinary scene too.
+    """
+
+    favourite: Choice
+    candidates: Sequence[Candidate] = ()
+    is_thorough: bool = False
+
+    @property
+    def judge(self) -> Choice:
+        """A short run of the favourite, to group the channels with.
+
+        Methods differ in how much detail they copy between channels, so no one method can judge
+        for all. `fpb` stands in for a method that cannot run on a part of the image.
+        """
+        judge = _method("fpb") if self.favourite.needs_whole_image else self.favourite
+        return judge.with_options(**_SHORTER.get(judge.name, {}))
+
+
+def shortlist(
+    name: str | None, given: Mapping[str, Any], shape: tuple[int, ...], channels: int
+) -> Shortlist:
+    """Return the methods to choose from, for a group of `channels` of the planes of this shape.
+
+    With no name, options other than `effort` go to `fpb` if there are several planes. For one plane
+    they go to `fp` if one of them is a basis, and otherwise to `caiht`.
+    """
+    others = [key for key in given if key != "effort"]
+    if name is None and others:
+        name = "fpb" if shape[0] > 1 else "fp" if "basis" in given else "caiht"
+    if name is not None and not (isinstance(name, str) and name == AUTO.name):
+        return Shortlist(choose(name, "image", given))
+    if others:
+        raise InputError(f"auto has no option {others[0]}; name a method to set options")
+    usual = _QUICK_EFFORT * max(_FEW_PIXELS / (shape[1] * shape[2]), 1) ** 0.75
+    usual = 1.0 if name else round(min(usual, _THOROUGH_EFFORT), 2)
+    favourite = _method("lowrank", effort=given.get("effort", usual))
+    effort, is_stated = favourite.options["effort"], bool(name or given)
+    candidates = _candidates("fpb" if channels > 1 else "fp", max(effort, _THOROUGH_EFFORT))
+    return Shortlist(favourite, candidates, is_thorough=is_stated and effort >= _THOROUGH_EFFORT)
+
+
+def _candidates(sparse: str, effort: float) -> list[Candidate]:
+    points, waves, wavefronts = (
+        _method(sparse, basis=basis, iterations=count)
+        for basis, count in (("pixels", 10), ("cosine", 10), ("local-fourier", 14))
+    )
+    return [
+        Candidate(_method(sparse, basis="pixels"), points, is_screened=True),
+        Candidate(_method(sparse, basis="cosine"), waves, is_screened=True),
+        Candidate(_method("caiht"), _EDGES),
+        Candidate(_method("lowrank", effort=effort), cheaper={"effort": _THOROUGH_EFFORT}),
+        # `tv` wins on nearly piecewise-constant images, which gain from more iterations. It
+        # predicts most pixels exactly and a few very badly, which the mean error flatters.
+        Candidate(_method("tv", tolerance=0.005), _EDGES, handicap=1.2),
+        Candidate(_method(sparse), _EDGES),
+        Candidate(_method("kriging"), cheaper={"rounds": 2}),
+        Candidate(_method(sparse, basis="fourier"), waves),
+        Candidate(_method(sparse, basis="local-fourier"), wavefronts),
+    ]
