@@ -41,8 +41,7 @@ class Reconstruction:
 
     Attributes:
         image: The image, in the shape and units of the sampled one. It is clipped only to `bounds`.
-        method: The name of the method that ran. After `auto` it is the chosen method, and
-            `options["basis"]` is the chosen basis.
+        method: The name of the method that ran. Passing it back with `options` repeats the run.
         options: All the method's options, defaults included. An option that was `auto` has the
             value that was found. An option that had no effect is None or has its default.
         iterations: The number of iterations; for a tiled image, the most in any tile.
@@ -83,7 +82,7 @@ class Reconstruction:
     warnings: list[str]
 
     def _repr_html_(self) -> str:
-        method = table.with_basis(self.method, self.options)
+        method = table.as_named(self.method, self.options, self.guesses)
         fields = {"method": method, "iterations": self.iterations, "converged": self.converged}
         fields |= {name: f"{getattr(self, name):.3g}" for name in ("seconds", "noise", "residual")}
         if self.estimate is not None:
@@ -133,10 +132,9 @@ def reconstruct(
 
     Args:
         measured: The measurements, from `sample`, `load`, or a `from_` method of `Measurements`.
-        method: The name of a method; `csimage methods` lists them. The default is `caiht` for one
-            channel and `fpb` for several. One channel gets `fp` instead if a `basis` is given, and
-            `kriging` if pixels are missing and no option is given. `"auto"` chooses a method and a
-            basis by cross-validation, which takes longer.
+        method: The name of a method; `csimage methods` lists them. By default the method and its
+            basis are chosen from the data by cross-validation. `"auto"` makes that choice at full
+            effort.
         bounds: The range (low, high) of a real image, in the image's units. Either end may be None.
         support: A mask outside which the image is 0, whatever the bounds. It has the image's height
             and width, and may also have its channels. With bounds or a support, the method may run
@@ -161,7 +159,9 @@ def reconstruct(
         executor: A `concurrent.futures` executor that solves the tiles, in place of local threads.
         **options: The method's options, which `csimage methods NAME` lists. With
             `variant="published"` the method runs exactly as its paper prints it, and has a
-            different set of options.
+            different set of options. With no method, `effort` trades time for quality, from 0.05 to
+            10. Any other option is then given to `fpb` if there are several channels. For one
+            channel it is given to `caiht`, or to `fp` if one of the options is `basis`.
 
     Returns:
         An object with the image as `.image`. Its other attributes say how the image was found:
@@ -248,20 +248,19 @@ def _guesses(found: Recovered, request: Request, can_find_faults: bool) -> dict[
     guesses: dict[str, Any] = {}
     if len(found.parts) > 1 and request.channel_groups == "auto":
         guesses["channel_groups"] = tuple(labels[channel] for channel in sorted(labels))
-    favourite, others, *_ = request.shortlist(len(parts))
+    favourite, others, _ = request.shortlist(len(parts))
     if others:
         guesses["method"] = _one_or_each([part.choice.name for part in parts])
-        if any(
-            not part.choice.is_for_pictures and "basis" in part.choice.options for part in parts
+    for choice in (part.choice for part in found.parts):
+        stated = table.choose(choice.name, "image", {}) if others else favourite
+        for name in (
+            name for name, value in choice.options.items() if value != stated.options[name]
         ):
-            guesses["basis"] = _one_or_each([part.choice.options.get("basis") for part in parts])
+            guesses[name] = _one_or_each([part.choice.options.get(name) for part in parts])
     if any(part.noise != request.detector.noise for part in parts):
         guesses["noise"] = _one_or_each([part.noise for part in parts])
     if can_find_faults and request.detector.offset == "auto":
         guesses["offset"] = _one_or_each(found.calibration.offsets.tolist())
-    for name, value in favourite.options.items():
-        if isinstance(value, str) and value == "auto" != parts[0].choice.options[name]:
-            guesses[name] = _one_or_each([part.choice.options[name] for part in parts])
     return guesses
 
 

@@ -29,9 +29,8 @@ from csimage.support.options import from_text, from_texts
 @click.option(
     "--method",
     metavar="NAME",
-    help="A method that `csimage methods` lists. `auto` picks one by cross-validation, which takes "
-    "longer.  [default: caiht for grey, fpb for colour; "
-    "kriging for grey with missing pixels, unless a method's option is given]",
+    help="A method that `csimage methods` lists. `auto` is the default at full effort.  "
+    "[default: chosen from the data]",
 )
 @click.option(
     "--reference",
@@ -97,7 +96,8 @@ def reconstruct(
 ) -> int:
     """Recover the image from a measurement file.
 
-    Any option of the method is a flag too, as in `--iterations 60` or `--basis pixels`.
+    By default the method is chosen from the data, and `--effort` trades time for quality, from 0.05
+    to 10. Any option of a method is a flag too, as in `--iterations 60` or `--basis pixels`.
     `csimage methods NAME` lists them.
 
     Given several files or a folder, the command writes a picture named after each file. If a file
@@ -138,8 +138,6 @@ def reconstruct(
         if extension is not None:
             warn("--format has no effect on a single file, whose name gives its format")
         _show(recover(files[0], output), as_json=as_json)
-        if method is None and not as_json:
-            click.echo("\n`--method auto` takes longer, and mostly gives a better picture.")
     return 0
 
 
@@ -232,7 +230,7 @@ def _recover(
 
 def _show(report: dict[str, Any], *, as_json: bool) -> None:
     from csimage.api.score import Score
-    from csimage.solvers.table import with_basis
+    from csimage.solvers.table import as_named
 
     if as_json:
         show_json(report)
@@ -241,19 +239,23 @@ def _show(report: dict[str, Any], *, as_json: bool) -> None:
         click.echo(f"{Score(*(report.pop(field.name) for field in fields(Score)))}\n")
     if isinstance(report["offset"], tuple):
         report["offset"] = ", ".join(f"{offset:.4g}" for offset in report["offset"])
-    report["method"] = with_basis(report["method"], report["options"])
+    report["method"] = as_named(report["method"], report["options"], report["guesses"])
     show_fields(report | {"rejected": len(report["rejected"]), "options": None})
 
 
 def _in_one_line(report: dict[str, Any]) -> str:
-    from csimage.solvers.table import with_basis
+    from csimage.solvers.table import as_named
 
     parts = [f"{name} {value:.2f} dB" for name, value in report.items() if "psnr" in name]
     offsets = report["offset"] if isinstance(report["offset"], tuple) else [report["offset"]]
-    parts += [with_basis(report["method"], report["options"]), f"noise {report['noise']:.3g}"]
+    parts += [
+        as_named(report["method"], report["options"], report["guesses"]),
+        f"noise {report['noise']:.3g}",
+    ]
     parts += ["offset " + " ".join(f"{offset:.4g}" for offset in offsets)]
     parts += [f"rejected {len(report['rejected'])}", f"residual {report['residual']:.2g}"]
-    guesses = {name: value for name, value in report["guesses"].items() if name not in report}
+    known = report.keys() | report["options"].keys()
+    guesses = {name: value for name, value in report["guesses"].items() if name not in known}
     parts += [f"guessed {guess}" for guess in in_words(guesses)]
     return ", ".join(parts) + (f"; {report['form']}" if report["form"] else "")
 

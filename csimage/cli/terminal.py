@@ -6,6 +6,7 @@ import threading
 import unicodedata
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import click
@@ -76,8 +77,8 @@ def show_fields(fields: Mapping[str, Any]) -> None:
 def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
     """Show a progress bar, and yield a function that sets the share of the work done.
 
-    The bar appears only on a terminal. During a long step that cannot report its progress, the bar
-    shows the name of that step.
+    The bar appears only on a terminal. During another long step, such as the choice of a method,
+    the bar shows that step.
     """
     if not sys.stderr.isatty():
         yield lambda fraction: None
@@ -94,14 +95,14 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
         while not is_over.wait(_REDRAW_SECONDS):
             bar.refresh()
 
-    def advance(fraction: float) -> None:
-        bar.desc, bar.n = label, min(fraction, 1.0)
+    def show(step: str, fraction: float) -> None:
+        bar.desc, bar.n = step, min(fraction, 1.0)
 
     clock = threading.Thread(target=keep_time, daemon=True)
-    with bar, listening(bar.set_description_str):
+    with bar, listening(show):
         clock.start()
         try:
-            yield advance
+            yield partial(show, label)
         finally:
             is_over.set()
             clock.join()
@@ -109,16 +110,19 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
 
 @contextmanager
 def compile_notice() -> Iterator[None]:
-    """Explain the wait, once, if Numba has to compile."""
+    """Explain the wait, once, if Numba has to compile, and count the functions that it compiles."""
     from numba.core import event
 
+    from csimage.support.long_steps import announce
+
     class Notice(event.Listener):  # type: ignore[misc]
-        said = False
+        started = 0
 
         def on_start(self, _: object) -> None:
-            if not self.said:
-                self.said = True
+            if not self.started:
                 tell("Compiling for this machine; later runs start at once.")
+            self.started += 1
+            announce(f"Compiling function {self.started}")
 
         def on_end(self, _: object) -> None:
             """Do nothing. Numba requires a listener to have this method."""

@@ -19,7 +19,7 @@ from csimage.comparison.rows import PSNRS
 from csimage.comparison.task import Result, failure, timed
 from csimage.files.images import Picture
 from csimage.solvers.forms import form_that_ran
-from csimage.solvers.table import with_basis
+from csimage.solvers.table import as_named
 from csimage.support.arrays import Array
 from csimage.support.errors import InputError
 from csimage.support.levels import Levels
@@ -109,7 +109,7 @@ def _run(trial: Trial) -> Result:
         "seconds": seconds,
         "iterations": None if iterations is None else int(iterations),
         "converged": None if converged is None else bool(converged),
-        "chosen": with_basis(result.method, result.options) if is_chosen else None,
+        "chosen": as_named(result.method, result.options, result.guesses) if is_chosen else None,
         "form": form_that_ran(result.method, result.options, result.iterations)
         if is_ours
         else None,

@@ -17,13 +17,15 @@ class _Tuning:
     # the noise, so the noise cannot be larger.
     SHARES = 0.0, 0.4, 0.8
     # The number of prediction errors wanted.
-    ERRORS = 400
+    ERRORS = 350
     # A level must predict better than level 0 by this many standard errors. The strict limit is for
     # operators that amplify noise, which is then easy to detect.
-    SIGNIFICANCE, STRICT_SIGNIFICANCE = 1.0, 3.0
-    # Fine texture is unpredictable too, and passes for noise. This share of the error variance is
-    # subtracted for it.
-    TEXTURE = 0.04
+    SIGNIFICANCE, STRICT_SIGNIFICANCE = 0.5, 3.0
+    # The data is clean, with no further trial, if the lower level predicts worse by this many.
+    CLEAR_HARM = 1.0
+    # Fine texture is unpredictable too, and passes for noise. So the noise is taken to be this share
+    # of the level that predicts best.
+    NOISE_SHARE = 0.9
     # Finite differences of this order remove a smooth signal. Their quantile at `QUIET_SHARE`
     # measures the quiet parts of an image.
     ORDER, QUIET_SHARE = 4, 0.1
@@ -41,12 +43,14 @@ def search_noise(trial: Trial, judge: Choice, bound: NoiseBound) -> float:
     folds = trial.folds(min(len(trial.windows), 2), _Tuning.ERRORS)
     if not folds:
         return 0.0
-    # Detail adds to the errors, so the quietest window bounds the noise most closely.
+    # Detail adds to the errors, so noise shows best in the quietest window.
     by_window = ([fold for fold in folds if fold.window is each.window] for each in folds)
-    least = min(spread(errors_on(some, judge, 0.0)) for some in by_window)
-    highest = min(bound.level, least / folds[0].window.term.noise_gain)
+    quietest = min(by_window, key=lambda some: spread(errors_on(some, judge, 0.0)))
+    unsmoothed = errors_on(quietest, judge, 0.0)
+    highest = min(bound.level, spread(unsmoothed) / folds[0].window.term.noise_gain)
+    folds = quietest if len(unsmoothed) >= _Tuning.ERRORS else folds
     errors = [errors_on(folds, judge, share * highest) for share in _Tuning.SHARES[:2]]
-    if exceeds(errors[1], errors[0], _Tuning.SIGNIFICANCE):
+    if exceeds(errors[1], errors[0], _Tuning.CLEAR_HARM):
         return 0.0
     errors.append(errors_on(folds, judge, _Tuning.SHARES[2] * highest))
     significance = _Tuning.STRICT_SIGNIFICANCE if bound.is_amplified else _Tuning.SIGNIFICANCE
@@ -54,7 +58,7 @@ def search_noise(trial: Trial, judge: Choice, bound: NoiseBound) -> float:
         return 0.0
     shares, losses = np.linspace(0, 1, 101), [mean_error(each) / highest for each in errors]
     best = shares[np.polyval(np.polyfit(_Tuning.SHARES, losses, 2), shares).argmin()]
-    level = highest * math.sqrt(max(best**2 - _Tuning.TEXTURE, 0))
+    level = _Tuning.NOISE_SHARE * highest * float(best)
     # Smoothing also helps where a signal is not quite sparse, as with the tails of spectral lines.
     # Noise would show between the lines too.
     if (

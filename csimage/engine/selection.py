@@ -12,7 +12,7 @@ import numpy as np
 
 from csimage.engine.trial import Fold, Trial, errors_on, exceeds, mean_error
 from csimage.solvers.candidates import BASELINE, SHORT_RUN, YARDSTICKS, Candidate, Shortlist
-from csimage.solvers.table import Choice, with_basis
+from csimage.solvers.table import Choice, as_named
 from csimage.support.long_steps import announce
 
 
@@ -21,7 +21,8 @@ class _Tuning:
     ERRORS = 100
     # A large image is screened on one more fold for every so many windows.
     WINDOWS_PER_FOLD = 100
-    # A scene is unusually hard if the short run's error is above this many standard units.
+    # A scene is unusually hard if the short run's error is above this many standard units, beyond
+    # what the noise adds.
     HARD = 13.0
     # A probe is promising if it leaves less than this share of the baseline's error.
     PROMISING = 0.9
@@ -30,6 +31,8 @@ class _Tuning:
     # A candidate leaves the race if it is worse than the leader by this many standard errors. The
     # others run on one more fold, up to `MOST_FOLDS`.
     SIGNIFICANCE, MOST_FOLDS = 2.0, 4
+    # The winner must be better than the favourite by this many standard errors.
+    UNSEATING = 1.0
     # The errors within one gap are alike, so with gaps a candidate must also be this much worse.
     GAP_LEAD = 1.4
     # In gaps, a method may predict most pixels exactly and miss an edge or a peak by far. So that
@@ -72,9 +75,10 @@ def _is_promising(folds: list[Fold], candidate: Candidate, noise: Noise) -> bool
 
 def _is_unusual(folds: list[Fold], shortlist: Shortlist, noise: Noise) -> bool:
     """Whether the short run does far better or worse than on a photograph, or a probe does well."""
-    loss = partial(_loss, folds, noise)
+    loss, first = partial(_loss, folds, noise), folds[0]
+    of_noise = noise(SHORT_RUN) * first.window.term.noise_gain
     return (
-        loss(SHORT_RUN) > _Tuning.HARD * folds[0].form.units.scale
+        loss(SHORT_RUN) > _Tuning.HARD * first.form.units.scale + of_noise / 2
         or any(loss(SHORT_RUN) < share * loss(other) for other, share in YARDSTICKS)
         or any(
             _is_promising(folds, each, noise) for each in shortlist.candidates if each.is_screened
@@ -95,9 +99,10 @@ def _race(
     exact = _Tuning.EXACT**power
     for count in range(first_count, max(first_count, _Tuning.MOST_FOLDS) + 1):
         folds, results = trial.folds(count, like_the_gaps=True), []
-        for runner in runners:
+        for done, runner in enumerate(runners):
             choice = runner.choice.with_options(**runner.cheaper)
-            announce(f"Choosing the method: trying {with_basis(choice.name, choice.options)}")
+            name = as_named(choice.name, choice.options, ())
+            announce(f"Choosing the method, fold {count}: {name}", done / len(runners))
             errors = runner.handicap * errors_on(folds, choice, noise(choice))
             errors = np.abs(errors / folds[0].form.units.scale) ** power
             if not any(fold.run(choice, noise(choice))[1] for fold in folds):
@@ -115,6 +120,9 @@ def _race(
             ]
         if len(runners) == 1 or (mean_error(least) < exact and not has_more_windows):
             break
+    for errors, runner in results:
+        if runner.choice.name == favourite and not exceeds(errors, least, _Tuning.UNSEATING):
+            return runner.choice
     return leader.choice
 
 

@@ -6,6 +6,7 @@ paired test `exceeds`.
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cached_property
 from itertools import islice, product
 
@@ -60,6 +61,18 @@ class Window:
         return self.tile.operator.data_term(self.tile.values / self.unit)
 
     @cached_property
+    def _centred(self) -> tuple[Array, DataTerm]:
+        means, varying = self.term.fit_means()
+        return means, replace(self.term, values=varying)
+
+    def residual(self, planes: Array) -> Array:
+        """Return the whitened values less those of the planes, both in the user's units."""
+        # Without the means, single precision is enough, and needs no other kernels than a solver.
+        means, term = self._centred
+        centred = (planes / self.unit - means[:, None, None]).astype(np.float32)
+        return np.asarray(self.unit * term.residual(centred))
+
+    @cached_property
     def is_fine_detail(self) -> Array:
         """The mask of the values that are small for a typical picture, as unmeasured ones are.
 
@@ -105,8 +118,7 @@ class Fold:
 
     def errors_of(self, problem: Problem, x: Array) -> Array:
         """Return the errors, in the image's units, with which x predicts the held-back values."""
-        planes = problem.units.to_user(x) / self.window.unit
-        return np.asarray(self.window.unit * self.window.term.residual(planes)[self.held_back])
+        return np.asarray(self.window.residual(problem.units.to_user(x))[self.held_back])
 
     def run(self, choice: Choice, noise: float) -> tuple[Array, bool]:
         """Return the method's errors, and whether it objected to the data. Runs are remembered."""

@@ -50,6 +50,7 @@ def alternate(
     that reaches its end counts as converged.
     """
     x, fitted = start.copy(), start
+    del start  # frees memory, unless the caller keeps the start
     for index, damping in enumerate(dampings):
         extrapolated, x = x, np.ascontiguousarray(prior(fitted, index))
         del fitted  # frees memory for the data step

@@ -13,6 +13,7 @@ from csimage.solvers.loop import Iterations, Outcome, Step, geometric, relayed, 
 from csimage.solvers.problem import Problem
 from csimage.support.arrays import Array
 from csimage.support.options import Option
+from csimage.support.spans import Span, spans
 from csimage.transforms.patches import Groups, Patches
 
 
@@ -79,6 +80,10 @@ class _Tuning:
     # The first iterations all search for patches. Later the groups change slowly, so the last few
     # searches' groups are kept and reused.
     FIRST_GROUPINGS, KEPT_GROUPINGS = 2, 3
+    # To save memory, an image of over MANY_PIXELS is shrunk in slabs of about SLAB_PIXELS, which
+    # overlap by OVERLAP rows. It keeps only the last search's groups, and its data step is not
+    # over-relaxed. That costs up to 0.3 dB.
+    MANY_PIXELS, SLAB_PIXELS, OVERLAP = 10**7, 2**20, 12
     # The prior step is over-relaxed: it moves by a multiple of the shrinkage, which falls to this
     # value. A larger multiple converges sooner, but would blur the final image.
     LAST_STEP = 1.4
@@ -128,12 +133,14 @@ def lowrank(
     def as_part(done: int, step: Step) -> Step:
         return Step(step.x, (done + step.fraction) / len(runs))
 
-    x = run(tv(problem, iterations=_Tuning.START_ITERATIONS, weight=weight))[0].x
-    mean, total = np.zeros_like(x), sum(settings.importance for settings in runs)
+    # The list hands each start over, so that its memory is freed once the run has left it.
+    starts = [run(tv(problem, iterations=_Tuning.START_ITERATIONS, weight=weight))[0].x]
+    mean, total = np.float32(0), sum(settings.importance for settings in runs)
     for done, settings in enumerate(runs):
-        x = (yield from relayed(_one_run(problem, settings, x, weight), partial(as_part, done))).x
-        mean += settings.importance / total * x
-    return Outcome(mean, converged=True)
+        steps = _one_run(problem, settings, starts.pop(), weight)
+        starts.append((yield from relayed(steps, partial(as_part, done))).x)
+        mean = mean + settings.importance / total * starts[0]
+    return Outcome(np.asarray(mean), converged=True)
 
 
 def _plan(effort: float, has_chroma: bool) -> list[_Run]:
@@ -156,7 +163,6 @@ def _one_run(problem: Problem, settings: _Run, start: Array, weight: float) -> I
     # Fewer measurements leave larger errors, which need a higher σ and more iterations.
     scarcity = float(np.clip((0.25 / problem.rate) ** 0.4, 0.7, 1.7))
     length = max(round(settings.iterations * max(scarcity, 1)), 1)
-    patches = Patches(problem.shape[1:], settings.pixels, settings.members, _Tuning.SEARCH_RADIUS)
     amplified = _Tuning.AMPLIFIED_SHARE * (problem.noise - problem.data.noise)
     noise = weight * (problem.data.noise + amplified) / scarcity
     first, last = (scarcity * sigma + _Tuning.NOISE_RISE * noise for sigma in settings.sigmas)
@@ -164,26 +170,30 @@ def _one_run(problem: Problem, settings: _Run, start: Array, weight: float) -> I
     first_step = float(np.interp(problem.rate, _Tuning.STEP_RATES, _Tuning.FIRST_STEPS))
     steps = geometric(first_step, _Tuning.LAST_STEP, length)
     chromas = geometric(1, settings.last_chroma, length)
-    turns, ignored = count(), _Tuning.MEAN_IGNORED * _local_mean(_guide(problem, start))
-    recent: deque[Groups] = deque(maxlen=_Tuning.KEPT_GROUPINGS)
+    _, height, width = problem.shape
+    is_huge = height * width > _Tuning.MANY_PIXELS
+    cuts = spans(
+        height, 1, max(_Tuning.SLAB_PIXELS // width, 64) if is_huge else height, _Tuning.OVERLAP
+    )
+    kept = 1 if is_huge else _Tuning.KEPT_GROUPINGS
+    slabs = [_Slab(rows, _guide(problem, start), settings, kept) for rows in cuts]
 
     def prior(image: Array, index: int) -> Array:
         is_regrouped = index < _Tuning.FIRST_GROUPINGS or index % settings.regrouping == 0
-        if is_regrouped:
-            references = patches.references(settings.stride, next(turns))
-            recent.append(patches.group(_guide(problem, image) - ignored, references))
-        groups = recent[-1 if is_regrouped else (index % settings.regrouping - 1) % len(recent)]
-        shrunk = image.copy()
-        for channel, plane in enumerate(shrunk):
-            is_chroma = channel > 0 and problem.channels.has_chroma
-            sigma = sigmas[index] * (chromas[index] if is_chroma else 1)
-            plane -= steps[index] * patches.excess(plane, groups, sigma)
+        guide, shrunk = _guide(problem, image) if is_regrouped else None, image.copy()
+        for slab in slabs:
+            groups = slab.groups(guide, index % settings.regrouping - 1)
+            for channel, plane in enumerate(image):
+                is_chroma = channel > 0 and problem.channels.has_chroma
+                sigma = sigmas[index] * (chromas[index] if is_chroma else 1)
+                excess = slab.patches.excess(plane[slab.rows.blocks], groups, sigma)
+                shrunk[channel, slab.rows.place] -= steps[index] * excess[slab.rows.kept]
         return shrunk
 
     taken = count(1)
 
     def data_step(x: Array, damping: float) -> Array:
-        if problem.noise or next(taken) == length:
+        if problem.noise or is_huge or next(taken) == length:
             return problem.data.step(x, damping)
         move_towards(x, problem.data.step(x.copy(), damping), _Tuning.DATA_RELAXATION)
         return x
@@ -192,14 +202,30 @@ def _one_run(problem: Problem, settings: _Run, start: Array, weight: float) -> I
     return alternate(start, prior, data_step, dampings, settings.momentum)
 
 
+class _Slab:
+    """Some rows of the image, with their patches and the groups of the last `kept` searches."""
+
+    def __init__(self, rows: Span, guide: Array, settings: _Run, kept: int) -> None:
+        from scipy.ndimage import uniform_filter
+
+        self.rows, self._stride, self._turns = rows, settings.stride, count()
+        size = rows.length, guide.shape[1]
+        self.patches = Patches(size, settings.pixels, settings.members, _Tuning.SEARCH_RADIUS)
+        local_mean = uniform_filter(guide[rows.blocks], _Tuning.MEAN_WIDTH)
+        self._ignored = (_Tuning.MEAN_IGNORED * local_mean).astype(np.float16)
+        self._recent: deque[Groups] = deque(maxlen=kept)
+
+    def groups(self, guide: Array | None, turn: int) -> Groups:
+        """Return the groups of a new search in `guide`, or with None, those of an earlier one."""
+        if guide is None:
+            return self._recent[turn % len(self._recent)]
+        references = self.patches.references(self._stride, next(self._turns))
+        self._recent.append(self.patches.group(guide[self.rows.blocks] - self._ignored, references))
+        return self._recent[-1]
+
+
 def _guide(problem: Problem, image: Array) -> Array:
     """Return the plane in which patches are matched for all channels: luminance or magnitude."""
     if problem.channels.is_complex:
         return np.hypot(*problem.units.to_user(image)) / problem.units.scale
     return image[0]
-
-
-def _local_mean(plane: Array) -> Array:
-    from scipy.ndimage import uniform_filter
-
-    return uniform_filter(plane, _Tuning.MEAN_WIDTH)

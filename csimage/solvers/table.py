@@ -4,7 +4,7 @@ The options themselves are declared in each solver's signature.
 """
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from typing import Any, Literal, NamedTuple
 
 from csimage.solvers.analysis.aiht import aiht
@@ -207,10 +207,17 @@ def choose(name: str, domain: Domain, given: Mapping[str, Any]) -> Choice:
     return Choice(name, solvers[domain], variant, resolve(label, solvers[domain], options))
 
 
-def with_basis(name: str, options: Mapping[str, Any]) -> str:
-    """Return the method's name as a command takes it, such as `fp:basis=fourier`."""
-    basis = options.get("basis")
-    return f"{name}:basis={basis}" if isinstance(basis, str) and basis in FRAMES else name
+def as_named(name: str, options: Mapping[str, Any], guessed: Container[str]) -> str:
+    """Return a method as a command takes it, such as `fp:basis=fourier` or `lowrank:effort=0.1`.
+
+    The text has the options that were `guessed`, and any built-in basis other than wavelets.
+    """
+    shown = (
+        f":{key}={value}"
+        for key, value in options.items()
+        if (isinstance(value, str) and value in FRAMES if key == "basis" else key in guessed)
+    )
+    return name + "".join(shown)
 
 
 def parse(text: str) -> tuple[str, dict[str, Any]]:

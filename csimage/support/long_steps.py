@@ -10,13 +10,13 @@ from typing import Any
 from csimage.support.blas import serial_blas
 from csimage.support.threads import first_finished
 
-_listener: ContextVar[Callable[[str], object] | None] = ContextVar("listener", default=None)
+_listener: ContextVar[Callable[[str, float], object] | None] = ContextVar("listener", default=None)
 _THREAD_NAME = "csimage long step"
 
 
 @contextmanager
-def listening(listener: Callable[[str], object]) -> Iterator[None]:
-    """Within this block, call `listener` with the name of each long step as the step begins."""
+def listening(listener: Callable[[str, float], object]) -> Iterator[None]:
+    """Within this block, call `listener` with the arguments of each call of `announce`."""
     token = _listener.set(listener)
     try:
         yield
@@ -24,10 +24,10 @@ def listening(listener: Callable[[str], object]) -> Iterator[None]:
         _listener.reset(token)
 
 
-def announce(step: str) -> None:
-    """Tell the listener, if there is one, that a long step begins."""
+def announce(step: str, fraction: float = 0.0) -> None:
+    """Tell the listener, if there is one, that a long step runs, and which share of it is done."""
     if (listener := _listener.get()) is not None:
-        listener(step)
+        listener(step, fraction)
 
 
 def run_interruptibly(tasks: Sequence[Callable[[], Any]], threads: int) -> None:

@@ -134,7 +134,7 @@ class Patches:
             band = np.resize(band, -(-len(band) // _MOST_LANES) * _MOST_LANES)
             # Neighbours in the same lanes would add to the same pixels, and wait for each other.
             band = band.reshape(-1, 4).T.ravel()
-            members = np.empty((self._members, len(band)), np.int64)
+            members = np.empty((self._members, len(band)), np.int32)
             arguments = self._pitch, self._match, band, self._steps, costs
             matching.find_groups(framed, pairs, energies.ravel(), *arguments, members)
             return members

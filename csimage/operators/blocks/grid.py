@@ -1,8 +1,7 @@
 """The grid of blocks that covers an image, which is padded with zeros at its right and bottom."""
 
 from collections.abc import Iterator
-from itertools import pairwise, product
-from typing import NamedTuple
+from itertools import product
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -50,24 +49,3 @@ def from_blocks(blocks: Array, block: tuple[int, int], size: tuple[int, ...]) ->
     down, across = block_grid(size, block)
     padded = blocks.reshape(down, across, *block).swapaxes(1, 2).reshape(down * block[0], -1)
     return padded[: size[0], : size[1]]
-
-
-class Span(NamedTuple):
-    """A tile along one axis: its blocks, its length in pixels, and `Tile`'s `kept` and `place`."""
-
-    blocks: slice
-    length: int
-    kept: slice
-    place: slice
-
-
-def spans(length: int, block: int, side: int, overlap: int) -> Iterator[Span]:
-    """Cut one axis into tiles of about `side` pixels, with `overlap` more beyond each cut."""
-    blocks, margin = -(-length // block), -(-overlap // block)
-    count = min(max(round(length / side), 1), blocks)
-    for first, last in pairwise(blocks * index // count for index in range(count + 1)):
-        low, high = max(first - margin, 0), min(last + margin, blocks)
-        origin, start, stop = low * block, first * block, min(last * block, length)
-        size = min(high * block, length) - origin
-        kept = slice(start - origin, stop - origin)
-        yield Span(slice(low, high), size, kept, slice(start, stop))

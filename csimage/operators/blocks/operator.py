@@ -12,7 +12,7 @@ from numpy.typing import DTypeLike
 
 from csimage.operators.base import Operator, Tile
 from csimage.operators.blocks.compact import times, times_transpose
-from csimage.operators.blocks.grid import block_grid, from_blocks, spans, to_blocks
+from csimage.operators.blocks.grid import block_grid, from_blocks, to_blocks
 from csimage.operators.blocks.matrix import LARGE_ENTRIES, BlockMatrix, block_matrix
 from csimage.operators.calibration import (
     Calibration,
@@ -27,6 +27,7 @@ from csimage.support.arrays import Array
 from csimage.support.blas import serial_blas
 from csimage.support.limits import check_matrix_size
 from csimage.support.long_steps import announce, run_interruptibly
+from csimage.support.spans import spans
 from csimage.support.strips import row_ranges
 
 # The overlap of tiles: the pixels that are solved beyond each cut and then discarded. A wider

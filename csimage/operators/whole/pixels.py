@@ -6,11 +6,11 @@ from itertools import product
 import numpy as np
 
 from csimage.operators.base import Tile
-from csimage.operators.blocks.grid import spans
 from csimage.operators.recipe import Recipe, stream
 from csimage.operators.whole.operator import PlaneByPlane
 from csimage.support import strips
 from csimage.support.arrays import Array
+from csimage.support.spans import spans
 
 
 class Pixels(PlaneByPlane):
