@@ -185,7 +185,7 @@ def reconstruct(
         )
     record = to_record(measured)
     operator = record.operator
-    shortlist_for = partial(candidates.shortlist, method, options, operator.shape)
+    shortlist_for = partial(candidates.shortlist, method, options, operator)
     favourite = shortlist_for(operator.shape[0]).favourite
     constraints = as_constraints(bounds, support, record)
     if constraints is not None and favourite.variant == "published":

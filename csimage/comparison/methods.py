@@ -10,7 +10,7 @@ from typing import Any
 
 from csimage.comparison.names import printable
 from csimage.solvers import table
-from csimage.solvers.candidates import shortlist
+from csimage.solvers.candidates import at_effort
 from csimage.support.errors import InputError
 from csimage.support.options import Transform, parameters
 from csimage.support.user_functions import (
@@ -142,8 +142,11 @@ def _parse_method(given: Any, domain: table.Domain) -> ComparedMethod:
     if domain == "vector":
         return _vector_method(label, name, options)
     general = {key: options.pop(key) for key in _GENERAL if key in options}
-    choice, candidates, *_ = shortlist(name, options, (1, 1, 1), 1)
-    every = (options if candidates else choice.recorded(choice.options)) | general
+    if name == table.AUTO.name:
+        every = {key: at_effort(options).options.get(key) for key in options} | general
+    else:
+        choice = table.choose(name, "image", options)
+        every = choice.recorded(choice.options) | general
     is_local = any(_is_code(every.get(key)) for key in extra)
     return ComparedMethod(label, name, every, is_local=is_local)
 

@@ -19,12 +19,12 @@ class _Tuning:
     # The number of prediction errors wanted.
     ERRORS = 350
     # A level must predict better than level 0 by this many standard errors. The strict limit is for
-    # operators that amplify noise, which is then easy to detect.
+    # operators that amplify noise or sample pixels, under which noise is easy to detect.
     SIGNIFICANCE, STRICT_SIGNIFICANCE = 0.5, 3.0
     # The data is clean, with no further trial, if the lower level predicts worse by this many.
     CLEAR_HARM = 1.0
-    # Fine texture is unpredictable too, and passes for noise. So the noise is taken to be this share
-    # of the level that predicts best.
+    # Fine texture is unpredictable too, and passes for noise. So the noise is taken to be this
+    # share of the level that predicts best.
     NOISE_SHARE = 0.9
     # Finite differences of this order remove a smooth signal. Their quantile at `QUIET_SHARE`
     # measures the quiet parts of an image.
@@ -53,7 +53,8 @@ def search_noise(trial: Trial, judge: Choice, bound: NoiseBound) -> float:
     if exceeds(errors[1], errors[0], _Tuning.CLEAR_HARM):
         return 0.0
     errors.append(errors_on(folds, judge, _Tuning.SHARES[2] * highest))
-    significance = _Tuning.STRICT_SIGNIFICANCE if bound.is_amplified else _Tuning.SIGNIFICANCE
+    is_plain = bound.is_amplified or trial.operator.samples_pixels
+    significance = _Tuning.STRICT_SIGNIFICANCE if is_plain else _Tuning.SIGNIFICANCE
     if not any(exceeds(errors[0], each, significance) for each in errors[1:]):
         return 0.0
     shares, losses = np.linspace(0, 1, 101), [mean_error(each) / highest for each in errors]

@@ -1,7 +1,7 @@
 """Everything that is decided from the data before a reconstruction is solved."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 from csimage.engine.calibration import NoiseLevel
@@ -64,6 +64,12 @@ def plan(operator: Operator, calibration: Calibration, request: Request) -> list
             own_calibration = own.calibrate(values, settings)
             own_trial = Trial(own, own_calibration.values)
         parts.append(_part(group, own_trial, own_calibration, request))
+    # Methods group the channels differently. The chosen method groups them again, so that naming it
+    # gives the same picture.
+    chosen, favourite = parts[0].choice, request.shortlist(operator.shape[0]).favourite
+    is_unanimous = all(part.choice == chosen for part in parts)
+    if operator.has_separate_channels and is_unanimous and chosen.name != favourite.name:
+        return plan(operator, calibration, replace(request, shortlist=lambda _: Shortlist(chosen)))
     return parts
 
 

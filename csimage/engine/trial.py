@@ -4,11 +4,11 @@ Every decision that the engine takes from the data uses these folds, the loss `m
 paired test `exceeds`.
 """
 
-import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property
 from itertools import islice, product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -103,13 +103,27 @@ class Window:
         return np.asarray(mask & self.term.is_measured)
 
 
+class Run(NamedTuple):
+    """What a method made of a fold.
+
+    Attributes:
+        errors: The errors with which it predicts the held-back values, in the image's units.
+        planes: Its result, in standard units.
+        has_objected: Whether it found the sampling unfit for its prior.
+    """
+
+    errors: Array
+    planes: Array
+    has_objected: bool
+
+
 class Fold:
     """A window without the values that `held_back` marks, on which methods are run and scored."""
 
     def __init__(self, window: Window, held_back: Array) -> None:
         self.window, self.held_back = window, held_back
         self.form = StandardForm(window.tile, 0.0, held_back=held_back)
-        self._runs: dict[str, tuple[Array, bool]] = {}
+        self._runs: dict[str, Run] = {}
 
     def solve(self, choice: Choice, noise: float) -> tuple[Problem, Outcome]:
         """Run the method on the remaining values."""
@@ -120,11 +134,12 @@ class Fold:
         """Return the errors, in the image's units, with which x predicts the held-back values."""
         return np.asarray(self.window.residual(problem.units.to_user(x))[self.held_back])
 
-    def run(self, choice: Choice, noise: float) -> tuple[Array, bool]:
-        """Return the method's errors, and whether it objected to the data. Runs are remembered."""
+    def run(self, choice: Choice, noise: float) -> Run:
+        """Run the method and score it, or return the same run if it was made before."""
         if (key := repr((choice, noise))) not in self._runs:
-            problem, outcome = self.solve(choice, noise)
-            self._runs[key] = self.errors_of(problem, outcome.x), outcome.objection is not None
+            problem, (x, *_, objection) = self.solve(choice, noise)
+            planes = problem.channels.from_opponent(x)
+            self._runs[key] = Run(self.errors_of(problem, x), planes, objection is not None)
         return self._runs[key]
 
 
@@ -198,12 +213,17 @@ class Trial:
 
 def errors_on(folds: list[Fold], choice: Choice, noise: float) -> Array:
     """Return the errors with which the method predicts the held-back values of all these folds."""
-    return np.concatenate([fold.run(choice, noise)[0] for fold in folds])
+    return np.concatenate([fold.run(choice, noise).errors for fold in folds])
 
 
 def _activity(tile: Tile) -> float:
-    """How much the values vary from block to block, or within the tile if it has one block."""
+    """How much detail the values show: their size, without what an even brightness explains."""
     values = tile.values.reshape(tile.operator.values_shape)
     unit = np.float64(unit_of(values))
     filled = np.nan_to_num(values / unit, nan=float(np.nanmean(values / unit)))
-    return float(unit * math.sqrt(filled.var(axis=1 if values.shape[1] > 1 else 2).mean()))
+    if values.shape[1] == 1:
+        return float(unit * np.diff(filled, prepend=filled[..., :1]).std())
+    # The blocks of an even picture all have the values of their mean, up to a factor.
+    even = filled.mean(axis=1, keepdims=True)
+    even /= np.linalg.norm(even, axis=2, keepdims=True) + 1e-300
+    return float(unit * (filled - np.sum(filled * even, axis=2, keepdims=True) * even).std())

@@ -120,6 +120,11 @@ class Operator(ABC):
         return None
 
     @property
+    def is_on_a_grid(self) -> bool:
+        """Whether pixels are sampled at regular steps. Holding one back then makes a wider gap."""
+        return False
+
+    @property
     def has_separate_channels(self) -> bool:
         """Whether the image has several real channels, and no value measures more than one."""
         return False

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from csimage.operators.base import Operator
 from csimage.solvers.table import AUTO, Choice, choose
 from csimage.support.errors import InputError
 
@@ -11,6 +12,8 @@ from csimage.support.errors import InputError
 _TRIAL_EFFORT, _QUICK_EFFORT, _THOROUGH_EFFORT = 0.05, 0.1, 0.4
 # An image with fewer pixels than this is quickly solved, so it gets more than the quick effort.
 _FEW_PIXELS = 256**2
+# On an image with fewer pixels than this, `caiht` can afford its full search for a cosparsity.
+_SEARCHED_PIXELS = 128**2
 # The options that shorten a method's runs when channels are grouped.
 _SHORTER: dict[str, dict[str, Any]] = {
     "lowrank": {"effort": _TRIAL_EFFORT},
@@ -39,14 +42,17 @@ class Candidate(NamedTuple):
         probe: A very short run, which beats `BASELINE` if the method could suit the scene.
         is_screened: Whether the probe is so quick that it is run on every scene.
         cheaper: The options that shorten the method's runs in the trial.
-        handicap: The factor by which the method's prediction errors are taken to be larger.
     """
 
     choice: Choice
     probe: Choice | None = None
     is_screened: bool = False
     cheaper: Mapping[str, Any] = {}
-    handicap: float = 1.0
+
+    @property
+    def in_trial(self) -> Choice:
+        """The method as it runs in the trial."""
+        return self.choice.with_options(**self.cheaper)
 
 
 class Shortlist(NamedTuple):
@@ -74,30 +80,40 @@ class Shortlist(NamedTuple):
         return judge.with_options(**_SHORTER.get(judge.name, {}))
 
 
+def at_effort(given: Mapping[str, Any]) -> Choice:
+    """Check the options of `auto`, and return its favourite. By default the effort is the full one."""
+    if others := given.keys() - {"effort"}:
+        raise InputError(f"auto has no option {min(others)}; name a method to set options")
+    return _method("lowrank", **given)
+
+
 def shortlist(
-    name: str | None, given: Mapping[str, Any], shape: tuple[int, ...], channels: int
+    name: str | None, given: Mapping[str, Any], operator: Operator, channels: int
 ) -> Shortlist:
-    """Return the methods to choose from, for a group of `channels` of the planes of this shape.
+    """Return the methods to choose from, for a group of `channels` of the operator's planes.
 
     With no name, options other than `effort` go to `fpb` if there are several planes. For one plane
     they go to `fp` if one of them is a basis, and otherwise to `caiht`.
     """
-    others = [key for key in given if key != "effort"]
-    if name is None and others:
+    shape = operator.shape
+    if name is None and given.keys() - {"effort"}:
         name = "fpb" if shape[0] > 1 else "fp" if "basis" in given else "caiht"
     if name is not None and not (isinstance(name, str) and name == AUTO.name):
         return Shortlist(choose(name, "image", given))
-    if others:
-        raise InputError(f"auto has no option {others[0]}; name a method to set options")
-    usual = _QUICK_EFFORT * max(_FEW_PIXELS / (shape[1] * shape[2]), 1) ** 0.75
-    usual = 1.0 if name else round(min(usual, _THOROUGH_EFFORT), 2)
-    favourite = _method("lowrank", effort=given.get("effort", usual))
+    pixels = shape[1] * shape[2]
+    usual = _QUICK_EFFORT * max(_FEW_PIXELS / pixels, 1) ** 0.75
+    usual = round(min(usual, _THOROUGH_EFFORT), 2)
+    favourite = at_effort(given) if name or given else _method("lowrank", effort=usual)
     effort, is_stated = favourite.options["effort"], bool(name or given)
-    candidates = _candidates("fpb" if channels > 1 else "fp", max(effort, _THOROUGH_EFFORT))
-    return Shortlist(favourite, candidates, is_thorough=is_stated and effort >= _THOROUGH_EFFORT)
+    candidates = _candidates("fpb" if channels > 1 else "fp", max(effort, _THOROUGH_EFFORT), pixels)
+    # With missing pixels no one method is usually best, but `kriging` is never far off in grey.
+    has_gaps = operator.samples_pixels
+    is_thorough = has_gaps or (is_stated and effort >= _THOROUGH_EFFORT)
+    favourite = _method("kriging") if has_gaps and channels == 1 else favourite
+    return Shortlist(favourite, candidates, is_thorough)
 
 
-def _candidates(sparse: str, effort: float) -> list[Candidate]:
+def _candidates(sparse: str, effort: float, pixels: int) -> list[Candidate]:
     points, waves, wavefronts = (
         _method(sparse, basis=basis, iterations=count)
         for basis, count in (("pixels", 10), ("cosine", 10), ("local-fourier", 14))
@@ -105,11 +121,12 @@ def _candidates(sparse: str, effort: float) -> list[Candidate]:
     return [
         Candidate(_method(sparse, basis="pixels"), points, is_screened=True),
         Candidate(_method(sparse, basis="cosine"), waves, is_screened=True),
-        Candidate(_method("caiht"), _EDGES),
+        Candidate(
+            _method("caiht", cosparsity="auto" if pixels < _SEARCHED_PIXELS else None), _EDGES
+        ),
         Candidate(_method("lowrank", effort=effort), cheaper={"effort": _THOROUGH_EFFORT}),
-        # `tv` wins on nearly piecewise-constant images, which gain from more iterations. It
-        # predicts most pixels exactly and a few very badly, which the mean error flatters.
-        Candidate(_method("tv", tolerance=0.005), _EDGES, handicap=1.2),
+        # `tv` wins on nearly piecewise-constant images, which gain from more iterations.
+        Candidate(_method("tv", tolerance=0.005), _EDGES),
         Candidate(_method(sparse), _EDGES),
         Candidate(_method("kriging"), cheaper={"rounds": 2}),
         Candidate(_method(sparse, basis="fourier"), waves),

@@ -135,7 +135,8 @@ def lowrank(
 
     # The list hands each start over, so that its memory is freed once the run has left it.
     starts = [run(tv(problem, iterations=_Tuning.START_ITERATIONS, weight=weight))[0].x]
-    mean, total = np.float32(0), sum(settings.importance for settings in runs)
+    mean: Array | float = 0.0
+    total = sum(settings.importance for settings in runs)
     for done, settings in enumerate(runs):
         steps = _one_run(problem, settings, starts.pop(), weight)
         starts.append((yield from relayed(steps, partial(as_part, done))).x)

@@ -12,6 +12,11 @@ from csimage.support import strips
 from csimage.support.arrays import Array
 from csimage.support.spans import spans
 
+# A hole is wide if it covers a square of this side.
+_WIDE_HOLE = 12
+# A grid is looked for in a square of this side, up to this step.
+_SAMPLE_SIDE, _MOST_STEP = 512, 16
+
 
 class Pixels(PlaneByPlane):
     """Samples the pixels in a mask, row by row. A generated mask covers the whole image."""
@@ -38,22 +43,36 @@ class Pixels(PlaneByPlane):
         return plane
 
     def windows(self, values: Array, side: int) -> list[Tile]:
-        """Return windows half as wide again, with room for wide holes and what surrounds them."""
+        """Return the windows that have gaps. Around wide holes, they have twice the side."""
         planes = np.full(self.shape, np.nan, values.dtype)
         for plane, some, pattern in zip(planes, values, self._patterns, strict=True):
             strips.put(some[0], self._slots[pattern], plane)
-        tiles = []
-        for down, across in product(
-            *(spans(length, 1, 3 * side // 2, 0) for length in self.shape[1:])
-        ):
-            part = planes[:, down.place, across.place]
-            is_known = ~np.isnan(part)
-            if is_known.any(axis=(1, 2)).all():
+        is_missing = np.isnan(planes)
+        rows, columns = (np.arange(0, length, _WIDE_HOLE) for length in self.shape[1:])
+        is_hole = np.logical_and.reduceat(np.logical_and.reduceat(is_missing, rows, 1), columns, 2)
+        side, tiles = 2 * side if is_hole[:, :-1, :-1].any() else side, []
+        for down, across in product(*(spans(length, 1, side, 0) for length in self.shape[1:])):
+            part, is_known = (
+                planes[:, down.place, across.place],
+                ~is_missing[:, down.place, across.place],
+            )
+            if is_known.any(axis=(1, 2)).all() and not is_known.all():
                 mask = np.asarray(is_known.any(axis=0))
                 shape = (*mask.shape, *self.recipe.shape[2:])
                 window = Pixels(replace(self.recipe, shape=shape, given=mask[None]))
                 tiles.append(Tile(window, part[:, None, mask], place=(down.place, across.place)))
         return tiles or super().windows(values, side)
+
+    @property
+    def is_on_a_grid(self) -> bool:
+        assert self.stored_patterns is not None
+        is_known = self.stored_patterns[0, :_SAMPLE_SIDE, :_SAMPLE_SIDE]
+        return any(
+            np.array_equal(lines[step:], lines[:-step])
+            and not np.array_equal(lines[1:], lines[:-1])
+            for lines in (is_known, is_known.T)
+            for step in range(2, min(len(lines) // 4, _MOST_STEP) + 1)
+        )
 
     def like_the_gaps(self, share: float, seed: int) -> Array | None:
         """Return connected pieces of a shifted copy of the gaps, which have the gaps' shapes."""

@@ -42,6 +42,14 @@ class _Tuning:
     STEPS, EXACT, EQUAL = 100, 1e-3, 0.01
     # A fit with this misfit lacks only a few faint edges, and is better than the flattened picture.
     NEAR = 0.1
+    # Values between 0 and 1 count as recovered if none is further off than this.
+    SETTLED = 0.1
+
+
+_AMBIGUOUS = (
+    "the picture is piecewise constant, but different such pictures give the same values under this "
+    "sampling, so some regions are probably wrong. Try the default method"
+)
 
 
 def flattened(problem: Problem, start: Array) -> Generator[Step, None, Outcome | None]:
@@ -57,7 +65,7 @@ def flattened(problem: Problem, start: Array) -> Generator[Step, None, Outcome |
     measurements, rows = problem.rate * start.size, differences.row_count(problem.shape)
     cosparsity = max(rows - round(_Tuning.EDGES * measurements), rows // 4)
     checks = () if data.noise else _Tuning.FITS
-    length, near = max([*limits, *checks]), list[Array]()
+    length, near, objection = max([*limits, *checks]), list[Array](), None
     prior = flattening(cosparsity, [_Tuning.STRENGTH] * length, exact=False)
     dampings = [start_damping(data.noise)] * (length + 1)
     steps = alternate(start, prior, data.step, dampings, _Tuning.MOMENTUM)
@@ -71,10 +79,13 @@ def flattened(problem: Problem, start: Array) -> Generator[Step, None, Outcome |
         if not limits:
             yield Step(x, 1.0)
         for fit, zeros in _fits(data, x, measurements) if count in checks else ():
-            if fit.misfit < _Tuning.EXACT:
+            if fit.misfit >= _Tuning.EXACT:
+                near += [fit.x] * (fit.misfit < _Tuning.NEAR)
+            elif _is_unique(data, fit):
                 return Outcome(fit.x, True, {"cosparsity": zeros})
-            near += [fit.x] * (fit.misfit < _Tuning.NEAR)
-    return Outcome(data.step(near[0] if near else x, dampings[0]), converged=True)
+            else:
+                objection = _AMBIGUOUS
+    return Outcome(data.step(near[0] if near else x, dampings[0]), True, objection=objection)
 
 
 def _fits(data: DataTerm, x: Array, measurements: float) -> Iterator[tuple[Fit, int]]:
@@ -83,21 +94,30 @@ def _fits(data: DataTerm, x: Array, measurements: float) -> Iterator[tuple[Fit, 
         labels = label_regions(differences.cosupport(differences.magnitudes(x), threshold))
         if labels.max() * len(x) > _Tuning.MOST_REGIONS * measurements:
             return
-        fitted = _least_squares(data, x, labels)
+        fitted = _least_squares(data, labels, data.residual(0 * x.astype(np.float64)), x)
         if zeros := int(np.count_nonzero(differences.magnitudes(fitted) <= _Tuning.EQUAL)):
             yield Projection(data, zeros)(fitted), zeros
 
 
-def _least_squares(data: DataTerm, x: Array, labels: Array) -> Array:
-    """Return the image that is constant on the labelled regions, and fits the data best."""
+def _is_unique(data: DataTerm, fit: Fit) -> bool:
+    """Whether the data settles the value of each region, as it would settle random values."""
+    labels = label_regions(fit.cosupport)
+    planted = np.random.RandomState(0).rand(len(fit.x), labels.max() + 1)[:, labels]
+    planted = np.ascontiguousarray(planted).reshape(fit.x.shape)
+    found = _least_squares(data, labels, data.forward(planted), 0 * planted)
+    return bool(np.abs(found - planted).max() < _Tuning.SETTLED)
 
-    def back_project(values: Array) -> Array:
-        return exact_projection(data.adjoint(values), labels)
 
-    start = exact_projection(x.astype(np.float64), labels)
+def _least_squares(data: DataTerm, labels: Array, values: Array, near: Array) -> Array:
+    """Return the image that is constant on the labelled regions, and best fits the values."""
+
+    def back_project(some: Array) -> Array:
+        return exact_projection(data.adjoint(some), labels)
+
+    start = exact_projection(near.astype(np.float64), labels)
     return conjugate_gradients(
         lambda move: back_project(data.forward(move)),
-        back_project(data.residual(start)),
+        back_project(values - data.forward(start)),
         _Tuning.STEPS,
         start=start,
         tolerance=1e-10,
