@@ -39,9 +39,6 @@ class _Tuning:
     # other, and sharpnesses (fine over medium detail) within `SHARPNESS_RATIO`. Beyond any of these
     # limits, cross-validation decides.
     STRENGTH_RATIO, SHARPNESS_RATIO = 1.7, 1.25
-    # A channel that is this many times less sharp than another is the first to leave the group,
-    # because the others' detail would be copied into it.
-    SMOOTHER = 1.4
     # Noise-free channels are scaled to equal amplitude if their fine detail differs by over this
     # ratio.
     SCALED_RATIO = 1.5
@@ -99,7 +96,7 @@ class _Grouper:
 
     def __init__(self, trial: Trial, noise: float, may_scale: bool, judge: Choice) -> None:
         self._trial, self._noise, self._may_scale, self._judge = trial, noise, may_scale, judge
-        tiles = [window.tile for window in trial.windows]
+        tiles = trial.windows
         peaks = np.max([_peaks(tile.values) for tile in tiles], axis=0).astype(np.float64)
         peaks[peaks == 0] = 1
         estimates = [self._estimate(tile, peaks) for tile in tiles]
@@ -120,7 +117,6 @@ class _Grouper:
         baselines, _ = _compare_detail([self._estimate(tile._replace(values=values), peaks)])
         self._baselines = np.maximum(baselines, _Tuning.LEAST_BASELINE)
         self._is_related = self._correlations[1] > _Tuning.UNRELATED * self._baselines[1]
-        self._sharpness = self._fine / self._medium
         self._known_losses = cache(self._losses_of)
 
     def group(self, channels: list[int]) -> Group:
@@ -135,7 +131,7 @@ class _Grouper:
         sets = [[channels[each] for each in part] for part in _connected(is_related)]
         needed = _Tuning.UNRELATED_GAIN if len(sets) > 1 else _Tuning.RELATED_GAIN
         is_doubtful = len(sets) == 1 < len(channels) and not self._are_alike(group)
-        if is_doubtful and (harmed := self._most_harmed(group)):
+        if is_doubtful and self._fold_count and (harmed := self._most_harmed(group)):
             sets = [harmed, [each for each in channels if each not in harmed]]
         groups = [part for each in sets for part in self.split(each)] if sets[1:] else [group]
         if (len(sets) == 1 and (group.scales == 1).all()) or not self._fold_count:
@@ -162,16 +158,12 @@ class _Grouper:
             bool(self._is_related[pairs].all())
             and len(_connected(is_linked[pairs])) == 1
             and _ratio(strengths / group.scales) < _Tuning.STRENGTH_RATIO
-            and _ratio(self._sharpness[group.channels]) < _Tuning.SHARPNESS_RATIO
+            and _ratio(self._fine[group.channels] / strengths) < _Tuning.SHARPNESS_RATIO
         )
 
     def _most_harmed(self, group: Group) -> list[int]:
         """Return the channels that lose most by being in this group: maybe none, never all."""
-        channels, sharpness = group.channels, self._sharpness[group.channels]
-        if (is_smooth := _Tuning.SMOOTHER * sharpness < sharpness.max()).any():
-            return [channel for channel, smooth in zip(channels, is_smooth, strict=True) if smooth]
-        if not self._fold_count:
-            return []
+        channels = group.channels
         together = self._losses([group])[channels]
         alone = self._losses([Group.plain([channel]) for channel in channels])[channels]
         harm = np.log((together + 1e-300) / (alone + 1e-300))

@@ -51,7 +51,7 @@ def cross_validated(
     # An understated noise level can make the projection worse, so clipping must be worse too.
     tolerated = _TOLERATED * np.abs(plain) + _NEGLIGIBLE * max(f.form.units.scale for f in folds)
     is_worse = all(exceeds(each, tolerated, _SURE) for each in (clipped, projected))
-    if is_worse and has_random_patterns and _sees_fine_detail(folds[0].window.term):
+    if is_worse and has_random_patterns and _sees_fine_detail(folds[0].term):
         return replace(constraints, is_contradicted=True, only_clips=True)
     if is_noise_stated:
         return replace(constraints, only_clips=exceeds(projected, clipped, _SURE))

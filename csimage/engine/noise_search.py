@@ -4,11 +4,9 @@ import math
 
 import numpy as np
 
-from csimage.engine.trial import Trial, errors_on, exceeds, mean_error, spread
-from csimage.operators.base import Operator
+from csimage.engine.trial import Fold, Trial, errors_on, exceeds, mean_error, spread
 from csimage.operators.calibration import NoiseBound
 from csimage.solvers.table import Choice
-from csimage.support.arrays import Array
 from csimage.support.long_steps import announce
 
 
@@ -16,10 +14,11 @@ class _Tuning:
     # The levels that are tried, as shares of the prediction error at level 0. That error includes
     # the noise, so the noise cannot be larger.
     SHARES = 0.0, 0.4, 0.8
-    # The number of prediction errors wanted.
-    ERRORS = 350
+    # The number of prediction errors wanted: at first, and if the best level is neither 0 nor the
+    # highest, since such a minimum is shallow.
+    ERRORS, MORE_ERRORS = 350, 1400
     # A level must predict better than level 0 by this many standard errors. The strict limit is for
-    # operators that amplify noise or sample pixels, under which noise is easy to detect.
+    # operators that amplify noise, which is then easy to detect.
     SIGNIFICANCE, STRICT_SIGNIFICANCE = 0.5, 3.0
     # The data is clean, with no further trial, if the lower level predicts worse by this many.
     CLEAR_HARM = 1.0
@@ -35,10 +34,7 @@ class _Tuning:
 
 
 def search_noise(trial: Trial, judge: Choice, bound: NoiseBound) -> float:
-    """Return the noise level with which `judge` predicts best; 0 if the data looks clean.
-
-    The level is at the minimum of a parabola through the losses at three levels.
-    """
+    """Return the noise level with which `judge` predicts best; 0 if the data looks clean."""
     announce("Estimating the noise")
     folds = trial.folds(min(len(trial.windows), 2), _Tuning.ERRORS)
     if not folds:
@@ -47,33 +43,36 @@ def search_noise(trial: Trial, judge: Choice, bound: NoiseBound) -> float:
     by_window = ([fold for fold in folds if fold.window is each.window] for each in folds)
     quietest = min(by_window, key=lambda some: spread(errors_on(some, judge, 0.0)))
     unsmoothed = errors_on(quietest, judge, 0.0)
-    highest = min(bound.level, spread(unsmoothed) / folds[0].window.term.noise_gain)
+    highest = min(bound.level, spread(unsmoothed) / folds[0].term.noise_gain)
     folds = quietest if len(unsmoothed) >= _Tuning.ERRORS else folds
-    errors = [errors_on(folds, judge, share * highest) for share in _Tuning.SHARES[:2]]
-    if exceeds(errors[1], errors[0], _Tuning.CLEAR_HARM):
-        return 0.0
-    errors.append(errors_on(folds, judge, _Tuning.SHARES[2] * highest))
-    is_plain = bound.is_amplified or trial.operator.samples_pixels
-    significance = _Tuning.STRICT_SIGNIFICANCE if is_plain else _Tuning.SIGNIFICANCE
-    if not any(exceeds(errors[0], each, significance) for each in errors[1:]):
-        return 0.0
-    shares, losses = np.linspace(0, 1, 101), [mean_error(each) / highest for each in errors]
-    best = shares[np.polyval(np.polyfit(_Tuning.SHARES, losses, 2), shares).argmin()]
-    level = _Tuning.NOISE_SHARE * highest * float(best)
+    significance = _Tuning.STRICT_SIGNIFICANCE if bound.is_amplified else _Tuning.SIGNIFICANCE
+    share = _best_share(folds, judge, highest, significance)
+    if 0 < share < 1:
+        more = trial.folds(1, _Tuning.MORE_ERRORS)
+        share = _best_share(more, judge, highest, significance) or share
+    level = _Tuning.NOISE_SHARE * share * highest
     # Smoothing also helps where a signal is not quite sparse, as with the tails of spectral lines.
     # Noise would show between the lines too.
-    if (
-        not judge.is_for_pictures
-        and _quiet_level(trial.operator, trial.values) < _Tuning.EXACT * level
-    ):
+    is_doubted = level and not judge.is_for_pictures
+    return 0.0 if is_doubted and _quiet_level(trial) < _Tuning.EXACT * level else level
+
+
+def _best_share(folds: list[Fold], judge: Choice, highest: float, significance: float) -> float:
+    """Return the share of `highest` at the minimum of a parabola through three levels' losses."""
+    errors = [errors_on(folds, judge, share * highest) for share in _Tuning.SHARES[:2]]
+    if not exceeds(errors[1], errors[0], _Tuning.CLEAR_HARM):
+        errors.append(errors_on(folds, judge, _Tuning.SHARES[2] * highest))
+    if not any(exceeds(errors[0], each, significance) for each in errors[1:]):
         return 0.0
-    return level
+    parabola = np.polyfit(_Tuning.SHARES, [mean_error(each) / highest for each in errors], 2)
+    return float(np.polyval(parabola, np.linspace(0, 1, 101)).argmin() / 100)
 
 
-def _quiet_level(operator: Operator, values: Array) -> float:
+def _quiet_level(trial: Trial) -> float:
     """Return an upper bound on the noise, from the quiet parts of the back-projection."""
-    noise = np.random.RandomState(0).standard_normal(values.shape).astype(values.dtype)
-    images = [operator.adjoint(np.where(np.isnan(values), 0, each)) for each in (values, noise)]
+    noise = np.random.RandomState(0).standard_normal(trial.values.shape).astype(trial.values.dtype)
+    known = (np.where(np.isnan(trial.values), 0, each) for each in (trial.values, noise))
+    images = list(map(trial.operator.adjoint, known))
     levels = [math.inf]
     for axis in (1, 2):
         given, pure = (np.abs(np.diff(image, _Tuning.ORDER, axis)) for image in images)

@@ -57,13 +57,13 @@ def plan(operator: Operator, calibration: Calibration, request: Request) -> list
     """Group the channels, and plan each group. The largest group comes first."""
     trial, parts = Trial(operator, calibration.values), []
     for group in _groups(trial, request):
-        own_trial, own_calibration = trial, calibration
+        own, found = trial, calibration
         if not group.is_whole(operator):
-            own, values, *_ = group.of(operator, calibration.values)
-            settings = Settings(request.detector.noise, [0.0] * len(values), False, False)
-            own_calibration = own.calibrate(values, settings)
-            own_trial = Trial(own, own_calibration.values)
-        parts.append(_part(group, own_trial, own_calibration, request))
+            part = group.of(operator, calibration.values)
+            settings = Settings(request.detector.noise, [0.0] * len(part.values), False, False)
+            found = part.operator.calibrate(part.values, settings)
+            own = Trial(part.operator, found.values)
+        parts.append(_part(group, own, found, request))
     # Methods group the channels differently. The chosen method groups them again, so that naming it
     # gives the same picture.
     chosen, favourite = parts[0].choice, request.shortlist(operator.shape[0]).favourite

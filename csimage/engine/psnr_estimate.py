@@ -71,10 +71,10 @@ def estimate_psnr(part: Part, levels: Levels) -> Estimate:
     if not folds or not levels.largest:
         return Estimate(math.inf, math.inf)
     errors = errors_on(folds, part.choice._replace(solver=solve, options={}), part.noise)
-    variance = (part.noise * folds[0].window.term.noise_gain / levels.largest) ** 2
+    variance = (part.noise * folds[0].term.noise_gain / levels.largest) ** 2
     unseen = float(np.mean((errors / levels.largest) ** 2))
     unseen = max(unseen - variance, 0.1 * unseen, 1e-30)
-    rate = float(np.mean([fold.window.term.rate for fold in folds]))
+    rate = float(np.mean([fold.term.rate for fold in folds]))
     error = (1 - rate) * unseen + rate * variance * unseen / (variance + unseen) + 1e-30
     total = math.prod(operator.recipe.planes) * error
     return Estimate(

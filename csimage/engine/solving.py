@@ -6,8 +6,6 @@ from functools import partial
 from itertools import count
 from typing import NamedTuple
 
-import numpy as np
-
 from csimage.engine.plan import Part
 from csimage.engine.tiles import Job, Solved, solve_tiles
 from csimage.operators.base import Operator
@@ -38,8 +36,7 @@ def solve(
     """
     is_whole, counter = parts[0].group.is_whole(operator), count(1)
     # The pages of this array take no memory until they are written to.
-    planes = np.zeros(operator.recipe.shape, parts[0].scaled.values.dtype)
-    planes = planes if is_whole else operator.recipe.to_planes(planes)
+    planes = operator.recipe.blank_planes(parts[0].scaled.values.dtype)
     results: list[Solved] = []
 
     def assembled(part: Part, some: Array) -> Array:

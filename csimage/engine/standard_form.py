@@ -37,13 +37,6 @@ class ImageStatistics(NamedTuple):
         return cls(np.stack([extremes.min(axis=0), extremes.max(axis=0)]), gradient_quantiles)
 
 
-def window_of(tile: Tile) -> tuple[slice, slice]:
-    """Return the rows and columns of the image that the tile covers, including its margins."""
-    top, left = ((tile.place[axis].start or 0) - (tile.kept[axis].start or 0) for axis in (0, 1))
-    _, height, width = tile.operator.shape
-    return slice(top, top + height), slice(left, left + width)
-
-
 class StandardForm:
     """Measurements with each channel's mean taken out, scaled so that the image's range is `SPAN`.
 
@@ -66,7 +59,7 @@ class StandardForm:
         held_back: Array | None = None,
     ) -> None:
         operator, values = tile.operator, tile.values
-        self._whole, self._window, self.shape = whole, window_of(tile), operator.shape
+        self._whole, self._window, self.shape = whole, tile.extent, operator.shape
         self._all_channels = operator.recipe.taken_from or self.shape[0]
         channels = Channels(self.shape[0], is_complex=operator.recipe.is_complex)
 

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from csimage.engine.constraints import Constraints, constrained
-from csimage.engine.standard_form import ImageStatistics, StandardForm, window_of
+from csimage.engine.standard_form import ImageStatistics, StandardForm
 from csimage.operators.base import Tile
 from csimage.operators.recipe import Recipe
 from csimage.solvers.loop import Iterations, Outcome, Step, run
@@ -134,10 +134,7 @@ def solve_tiles(
         if stopped.is_set():
             raise CancelledError
 
-    # Laid out as the result will be, so that the image is never held twice.
-    shape = recipe.planes if recipe.is_complex else recipe.shape
-    planes = np.zeros(shape, tiles[0].values.dtype)
-    planes = planes if recipe.is_complex else recipe.to_planes(planes)
+    planes = recipe.blank_planes(tiles[0].values.dtype)
     pieces: list[Solved] = []
     with ExitStack() as stack:
         stack.enter_context(serial_blas())
@@ -153,7 +150,7 @@ def solve_tiles(
         job = replace(job, whole=ImageStatistics.pooled(statistics))
 
         def task(tile: Tile) -> Callable[[], Solved]:
-            own = replace(job, constraints=constraints and constraints.within(window_of(tile)))
+            own = replace(job, constraints=constraints and constraints.within(tile.extent))
             return partial(own.solve, tile, None if executor else check)
 
         results: Generator[Solved, None, None] = in_order(pool, call, map(task, tiles), ahead)

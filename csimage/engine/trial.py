@@ -4,10 +4,10 @@ Every decision that the engine takes from the data uses these folds, the loss `m
 paired test `exceeds`.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
-from itertools import islice, product
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -15,22 +15,20 @@ import numpy as np
 from csimage.engine.standard_form import StandardForm
 from csimage.operators.base import Operator, Tile
 from csimage.operators.calibration import MEDIAN_SIZE
-from csimage.operators.data_term import DataTerm
 from csimage.solvers.loop import Outcome, run
 from csimage.solvers.problem import Problem
 from csimage.solvers.table import Choice
 from csimage.support.arrays import Array, unit_of
-from csimage.transforms import cosines
 
-#: The side of the windows that a trial cuts a large image into. Smaller ones cost less, and show
-#: less of the image.
-SIDE = 128
+# The side of the windows that a trial cuts a large image into. Smaller ones cost less, and show
+# less of the image.
+_SIDE = 128
 # The share of the values that a fold holds back. A larger share gives a steadier mean error, and a
 # reconstruction that is less like the final one.
 _SHARE = 0.1
-# The share of the values that count as fine detail, and the number of random pictures that are
-# measured to find them.
-_FINE_SHARE, _DRAWS = 0.6, 4
+# Only this share of the values, those that measure the finest detail, are ever held back. They are
+# like the unmeasured ones, and no reconstruction can do without the others.
+_FINE_SHARE = 0.6
 
 
 def mean_error(errors: Array) -> float:
@@ -49,81 +47,54 @@ def spread(errors: Array) -> float:
     return float(np.median(np.abs(errors))) / MEDIAN_SIZE
 
 
-class Window:
-    """A part of the image that is measured on its own, with the data term of all its values."""
-
-    def __init__(self, tile: Tile) -> None:
-        self.tile, self.unit = tile, np.float64(unit_of(tile.values))
-
-    @cached_property
-    def term(self) -> DataTerm:
-        """The data term, for planes in the user's channels that are divided by `unit`."""
-        return self.tile.operator.data_term(self.tile.values / self.unit)
-
-    @cached_property
-    def _centred(self) -> tuple[Array, DataTerm]:
-        means, varying = self.term.fit_means()
-        return means, replace(self.term, values=varying)
-
-    def residual(self, planes: Array) -> Array:
-        """Return the whitened values less those of the planes, both in the user's units."""
-        # Without the means, single precision is enough, and needs no other kernels than a solver.
-        means, term = self._centred
-        centred = (planes / self.unit - means[:, None, None]).astype(np.float32)
-        return np.asarray(self.unit * term.residual(centred))
-
-    @cached_property
-    def is_fine_detail(self) -> Array:
-        """The mask of the values that are small for a typical picture, as unmeasured ones are.
-
-        No reconstruction can do without the large values, which are the low frequencies. The mask
-        does not depend on the measured picture, so it favours no method that predicts small values.
-        """
-        term, random = self.term, np.random.default_rng(0)
-        deviations = cosines.typical_deviations(term.shape[1:]).astype(np.float32)
-        draws = deviations * random.standard_normal((_DRAWS, *deviations.shape), np.float32)
-        pictures = (np.broadcast_to(each, term.shape) for each in cosines.synthesise(draws))
-        sizes = np.sum([term.forward(each.copy()) ** 2 for each in pictures], axis=0)
-        limits = [
-            np.quantile(row[is_used], _FINE_SHARE) if is_used.any() else 0
-            for row, is_used in zip(sizes, term.is_measured, strict=True)
-        ]
-        return np.asarray(limits >= sizes.T).T
-
-    def held_back(self, turn: int, share: float, like_the_gaps: bool) -> Array:
-        """Return the mask of the values to hold back in this turn.
-
-        All channels hold back the same positions. Otherwise, if the channels share one pattern, the
-        other channels would reveal each held-back value.
-        """
-        mask = self.tile.operator.like_the_gaps(share, turn) if like_the_gaps else None
-        if mask is None:
-            lots = np.random.default_rng(0).random(self.term.values.shape[1:])
-            mask = self.is_fine_detail & (lots * _FINE_SHARE // share == turn)
-        return np.asarray(mask & self.term.is_measured)
-
-
 class Run(NamedTuple):
     """What a method made of a fold.
 
     Attributes:
         errors: The errors with which it predicts the held-back values, in the image's units.
-        planes: Its result, in standard units.
+        span: The range of its result, in standard units.
         has_objected: Whether it found the sampling unfit for its prior.
     """
 
     errors: Array
-    planes: Array
+    span: float
     has_objected: bool
 
 
 class Fold:
-    """A window without the values that `held_back` marks, on which methods are run and scored."""
+    """A window of the image, without some of its values, on which methods are run and scored.
 
-    def __init__(self, window: Window, held_back: Array) -> None:
-        self.window, self.held_back = window, held_back
-        self.form = StandardForm(window.tile, 0.0, held_back=held_back)
+    All channels hold back the same positions. Otherwise, if the channels share one pattern, the
+    other channels would reveal each held-back value.
+
+    Args:
+        turn: Each turn holds back other values, about the share `share` of them.
+        is_shaped: Whether to hold back values in the shape of the unmeasured regions, if the
+            operator knows that shape. Otherwise they are scattered.
+
+    Attributes:
+        term: The data term of all the window's values.
+        is_usable: Whether some values are held back, and most are not.
+    """
+
+    def __init__(self, window: Tile, turn: int, share: float, is_shaped: bool) -> None:
+        self.window, self._unit = window, np.float64(unit_of(window.values))
+        term = window.operator.data_term(window.values / self._unit)
+        # Without the means, single precision is enough to score a result.
+        self._means, varying = term.fit_means()
+        self.term = replace(term, values=varying)
+        mask = window.operator.like_the_gaps(share, turn) if is_shaped else None
+        if mask is None:
+            lots = np.random.default_rng(0).random(term.values.shape[1:])
+            mask = term.finest_detail(_FINE_SHARE) & (lots * _FINE_SHARE // share == turn)
+        self.held_back: Array = mask & term.is_measured
+        self.is_usable = 0 < self.held_back.sum() < term.is_measured.sum() / 2
         self._runs: dict[str, Run] = {}
+
+    @cached_property
+    def form(self) -> StandardForm:
+        """The remaining values."""
+        return StandardForm(self.window, 0.0, held_back=self.held_back)
 
     def solve(self, choice: Choice, noise: float) -> tuple[Problem, Outcome]:
         """Run the method on the remaining values."""
@@ -132,14 +103,15 @@ class Fold:
 
     def errors_of(self, problem: Problem, x: Array) -> Array:
         """Return the errors, in the image's units, with which x predicts the held-back values."""
-        return np.asarray(self.window.residual(problem.units.to_user(x))[self.held_back])
+        centred = problem.units.to_user(x) / self._unit - self._means[:, None, None]
+        return self._unit * self.term.residual(centred.astype(np.float32))[self.held_back]
 
     def run(self, choice: Choice, noise: float) -> Run:
         """Run the method and score it, or return the same run if it was made before."""
         if (key := repr((choice, noise))) not in self._runs:
             problem, (x, *_, objection) = self.solve(choice, noise)
-            planes = problem.channels.from_opponent(x)
-            self._runs[key] = Run(self.errors_of(problem, x), planes, objection is not None)
+            span = float(np.ptp(problem.channels.from_opponent(x), axis=(1, 2)).max())
+            self._runs[key] = Run(self.errors_of(problem, x), span, objection is not None)
         return self._runs[key]
 
 
@@ -156,26 +128,26 @@ class Trial:
     """
 
     def __init__(
-        self, operator: Operator, values: Array, side: int | None = SIDE, share: float = _SHARE
+        self, operator: Operator, values: Array, side: int | None = _SIDE, share: float = _SHARE
     ) -> None:
         self.operator, self.values, self._side, self._share = operator, values, side, share
-        self._made: dict[bool, tuple[list[Fold], Iterator[Fold]]] = {}
+        self._folds: dict[tuple[int, int, bool], Fold] = {}
 
     @cached_property
-    def windows(self) -> list[Window]:
+    def windows(self) -> list[Tile]:
         """The windows, in the order in which they are used."""
         whole = [Tile(self.operator, self.values)]
         tiles = self.operator.windows(self.values, self._side) if self._side else whole
         # Steps of the golden ratio let no row or column dominate.
         order = np.argsort(np.arange(1, len(tiles) + 1) * (5**0.5 - 1) / 2 % 1).tolist()
-        ranked = sorted(order, key=lambda index: _activity(tiles[index])) if order[1:] else []
-        return [Window(tiles[index]) for index in dict.fromkeys(ranked[-1:] + ranked[:1] + order)]
+        ranked = sorted(order, key=lambda index: tiles[index].activity) if order[1:] else []
+        return [tiles[index] for index in dict.fromkeys(ranked[-1:] + ranked[:1] + order)]
 
     def of_part(self, part: Callable[[Operator, Array], Tile], most: int | None = None) -> "Trial":
         """Return the trial of some of the channels, on the same windows or the first `most`."""
-        tiles = [part(each.tile.operator, each.tile.values) for each in self.windows[:most]]
-        trial = Trial(*tiles[0][:2], self._side, self._share)
-        trial.windows = list(map(Window, tiles))
+        windows = [part(window.operator, window.values) for window in self.windows[:most]]
+        trial = Trial(*windows[0][:2], self._side, self._share)
+        trial.windows = windows
         return trial
 
     def suiting(self, choice: Choice) -> "Trial":
@@ -186,44 +158,20 @@ class Trial:
         """Return the first `count` folds, and more until they hold back `errors` values.
 
         There may be fewer, or none: if the image is flat or tiny, or if the operator's values give
-        each other away.
-
-        Args:
-            like_the_gaps: Whether to hold back values in the shape of the unmeasured regions, if
-                the operator knows that shape. Otherwise they are scattered.
+        each other away. `like_the_gaps` asks for shaped folds.
         """
-        shaped = like_the_gaps and self.operator.samples_pixels
-        made, unmade = self._made.setdefault(shaped, ([], self._all_folds(shaped)))
-        found: list[Fold] = []
-        while len(found) < count or sum(fold.held_back.sum() for fold in found) < errors:
-            made += islice(unmade, len(found) == len(made))
-            if len(found) == len(made):
-                break
-            found.append(made[len(found)])
-        return found
-
-    def _all_folds(self, like_the_gaps: bool) -> Iterator[Fold]:
         turns = range(round(_FINE_SHARE / self._share) if self.operator.can_hold_back else 0)
-        for turn, window in product(turns, self.windows if turns else ()):
-            held_back = window.held_back(turn, self._share, like_the_gaps)
-            is_usable = 0 < held_back.sum() < window.term.is_measured.sum() / 2
-            if is_usable and not (fold := Fold(window, held_back)).form.is_flat:
-                yield fold
+        is_shaped, found = like_the_gaps and self.operator.samples_pixels, list[Fold]()
+        for turn, (index, window) in product(turns, enumerate(self.windows)):
+            if len(found) >= count and sum(fold.held_back.sum() for fold in found) >= errors:
+                break
+            if (key := (turn, index, is_shaped)) not in self._folds:
+                self._folds[key] = Fold(window, turn, self._share, is_shaped)
+            if self._folds[key].is_usable and not self._folds[key].form.is_flat:
+                found.append(self._folds[key])
+        return found
 
 
 def errors_on(folds: list[Fold], choice: Choice, noise: float) -> Array:
     """Return the errors with which the method predicts the held-back values of all these folds."""
     return np.concatenate([fold.run(choice, noise).errors for fold in folds])
-
-
-def _activity(tile: Tile) -> float:
-    """How much detail the values show: their size, without what an even brightness explains."""
-    values = tile.values.reshape(tile.operator.values_shape)
-    unit = np.float64(unit_of(values))
-    filled = np.nan_to_num(values / unit, nan=float(np.nanmean(values / unit)))
-    if values.shape[1] == 1:
-        return float(unit * np.diff(filled, prepend=filled[..., :1]).std())
-    # The blocks of an even picture all have the values of their mean, up to a factor.
-    even = filled.mean(axis=1, keepdims=True)
-    even /= np.linalg.norm(even, axis=2, keepdims=True) + 1e-300
-    return float(unit * (filled - np.sum(filled * even, axis=2, keepdims=True) * even).std())

@@ -10,7 +10,7 @@ import numpy as np
 from csimage.operators.calibration import Calibration, Settings
 from csimage.operators.data_term import DataTerm
 from csimage.operators.recipe import Recipe
-from csimage.support.arrays import Array, describe
+from csimage.support.arrays import Array, describe, unit_of
 from csimage.support.errors import InputError
 from csimage.support.limits import MAX_MATRIX_ENTRIES
 
@@ -28,6 +28,28 @@ class Tile(NamedTuple):
     values: Array
     kept: tuple[slice, slice] = (slice(None), slice(None))
     place: tuple[slice, slice] = (slice(None), slice(None))
+
+    @property
+    def extent(self) -> tuple[slice, slice]:
+        """The rows and columns of the image that the tile covers, including its margins."""
+        top, left = (
+            (self.place[axis].start or 0) - (self.kept[axis].start or 0) for axis in (0, 1)
+        )
+        _, height, width = self.operator.shape
+        return slice(top, top + height), slice(left, left + width)
+
+    @property
+    def activity(self) -> float:
+        """How much detail the values show: their size, less what an even brightness explains."""
+        unit = np.float64(unit_of(self.values))
+        values = self.values.reshape(self.operator.values_shape) / unit
+        values = np.nan_to_num(values, nan=float(np.nansum(values) / values.size))
+        if values.shape[1] == 1:
+            return float(unit * np.diff(values, prepend=values[..., :1]).std())
+        # The blocks of an even picture all have the values of their mean, up to a factor.
+        even = values.mean(axis=1, keepdims=True)
+        even /= np.linalg.norm(even, axis=2, keepdims=True) + 1e-300
+        return float(unit * (values - np.sum(values * even, axis=2, keepdims=True) * even).std())
 
 
 class Operator(ABC):
@@ -121,7 +143,10 @@ class Operator(ABC):
 
     @property
     def is_on_a_grid(self) -> bool:
-        """Whether pixels are sampled at regular steps. Holding one back then makes a wider gap."""
+        """Whether pixels are sampled at nearly regular steps.
+
+        Held-back pixels then mislead: they leave wider gaps than the true ones, and show no alias.
+        """
         return False
 
     @property
@@ -135,6 +160,18 @@ class Operator(ABC):
         This requires `has_separate_channels`. The returned values have one row per channel.
         """
         raise NotImplementedError
+
+    def coarse_share(self, values: Array, side: int) -> float:
+        """Estimate the share of the image's variance in the means of squares of this side."""
+        plane = self.adjoint(
+            np.nan_to_num(values / np.float64(unit_of(values))).astype(np.float32)
+        )[0]
+        height, width = (min(side, length) for length in plane.shape)
+        down, across = len(plane) // height, plane.shape[1] // width
+        squares = plane[: down * height, : across * width].reshape(down, height, across, width)
+        # The back-projection turns all but the share `rate` of a picture's variance into noise.
+        rate = min(values.size / math.prod(self.shape), 1)
+        return float(squares.mean(axis=(1, 3)).var() / (rate * plane[::3, ::3].var() or 1))
 
     def fingerprint(self) -> Array | None:
         """Return one matrix per pattern, by which to detect that a seed gives other patterns."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from csimage.operators.spectrum import Spectrum
 from csimage.support.arrays import Array, PrecisionCache
+from csimage.transforms import cosines
 from csimage.transforms.colour import Channels
 
 #: A constant image whose whitened values have less energy than this is not measured at all.
@@ -19,6 +20,8 @@ UNMEASURED_MEAN = 1e-6
 TOO_NOISY, MUCH_NOISIER = 30.0, 3.0
 # The damping of `descent` for noisy data. Less damping fits the noisy directions more closely.
 _DESCENT_DAMPING = 0.25
+# The number of random pictures that are measured to find the values of fine detail.
+_DRAWS = 4
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -133,6 +136,24 @@ class DataTerm(ABC):
     def finish(self, x: Array, residual: Array, damping: float) -> Array:
         """Take the last data step of a run, given x and its residual, without 16-bit products."""
         return x + self.invert(residual, damping)
+
+    def finest_detail(self, share: float) -> Array:
+        """Mark the share of each channel's values that are smallest for a typical picture.
+
+        The mask does not depend on the measured picture.
+        """
+        deviations = cosines.typical_deviations(self.shape[1:]).astype(np.float32)
+        draws = np.random.default_rng(0).standard_normal((_DRAWS, *deviations.shape), np.float32)
+        pictures = (
+            np.array([each] * self.shape[0]) for each in cosines.synthesise(deviations * draws)
+        )
+        sizes = np.sum([self.forward(picture) ** 2 for picture in pictures], axis=0)
+        return np.array(
+            [
+                row <= np.quantile(row[is_used], share) if is_used.any() else is_used
+                for row, is_used in zip(sizes, self.is_measured, strict=True)
+            ]
+        )
 
     def without(self, is_unknown: Array) -> Self:
         """Return a copy of the term that ignores the whitened values which the mask marks."""

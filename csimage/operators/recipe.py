@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from csimage.support.arrays import Array
 
@@ -72,6 +73,12 @@ class Recipe:
         if self.is_complex:
             return np.stack([image.real, image.imag])
         return np.moveaxis(image, 2, 0) if image.ndim == 3 else image[None]
+
+    def blank_planes(self, precision: DTypeLike) -> Array:
+        """Return planes of zeros, laid out so that `to_image` need not copy a real image."""
+        if self.is_complex:
+            return np.zeros(self.planes, precision)
+        return self.to_planes(np.zeros(self.shape, precision))
 
     def to_image(self, planes: Array) -> Array:
         """The inverse of `to_planes`."""

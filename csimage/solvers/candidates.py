@@ -12,7 +12,7 @@ from csimage.support.errors import InputError
 _TRIAL_EFFORT, _QUICK_EFFORT, _THOROUGH_EFFORT = 0.05, 0.1, 0.4
 # An image with fewer pixels than this is quickly solved, so it gets more than the quick effort.
 _FEW_PIXELS = 256**2
-# On an image with fewer pixels than this, `caiht` can afford its full search for a cosparsity.
+# On an image of up to this many pixels, `caiht` can afford its full search for a cosparsity.
 _SEARCHED_PIXELS = 128**2
 # The options that shorten a method's runs when channels are grouped.
 _SHORTER: dict[str, dict[str, Any]] = {
@@ -40,12 +40,14 @@ class Candidate(NamedTuple):
 
     Attributes:
         probe: A very short run, which beats `BASELINE` if the method could suit the scene.
+        promise: The share of the baseline's error that the probe must stay below.
         is_screened: Whether the probe is so quick that it is run on every scene.
         cheaper: The options that shorten the method's runs in the trial.
     """
 
     choice: Choice
     probe: Choice | None = None
+    promise: float = 0.9
     is_screened: bool = False
     cheaper: Mapping[str, Any] = {}
 
@@ -81,7 +83,7 @@ class Shortlist(NamedTuple):
 
 
 def at_effort(given: Mapping[str, Any]) -> Choice:
-    """Check the options of `auto`, and return its favourite. By default the effort is the full one."""
+    """Check the options of `auto`, and return its favourite, by default at full effort."""
     if others := given.keys() - {"effort"}:
         raise InputError(f"auto has no option {min(others)}; name a method to set options")
     return _method("lowrank", **given)
@@ -121,9 +123,10 @@ def _candidates(sparse: str, effort: float, pixels: int) -> list[Candidate]:
     return [
         Candidate(_method(sparse, basis="pixels"), points, is_screened=True),
         Candidate(_method(sparse, basis="cosine"), waves, is_screened=True),
-        Candidate(
-            _method("caiht", cosparsity="auto" if pixels < _SEARCHED_PIXELS else None), _EDGES
-        ),
+        Candidate(_method("caiht"), _EDGES),
+        # The full search finds a cosparsity from fewer values. It is tried on a very simple scene.
+        *[Candidate(_method("caiht", cosparsity="auto"), SHORT_RUN, 0.3)]
+        * (pixels <= _SEARCHED_PIXELS),
         Candidate(_method("lowrank", effort=effort), cheaper={"effort": _THOROUGH_EFFORT}),
         # `tv` wins on nearly piecewise-constant images, which gain from more iterations.
         Candidate(_method("tv", tolerance=0.005), _EDGES),

@@ -14,8 +14,9 @@ from csimage.support.spans import spans
 
 # A hole is wide if it covers a square of this side.
 _WIDE_HOLE = 12
-# A grid is looked for in a square of this side, up to this step.
-_SAMPLE_SIDE, _MOST_STEP = 512, 16
+# A mask is a grid if its spectrum has a peak of this share of its sum, for a step of less than
+# `_MOST_STEP` pixels. The spectrum is that of a square of `_SAMPLE_SIDE` pixels.
+_REGULAR, _MOST_STEP, _SAMPLE_SIDE = 0.72, 16, 256
 
 
 class Pixels(PlaneByPlane):
@@ -67,12 +68,13 @@ class Pixels(PlaneByPlane):
     def is_on_a_grid(self) -> bool:
         assert self.stored_patterns is not None
         is_known = self.stored_patterns[0, :_SAMPLE_SIDE, :_SAMPLE_SIDE]
-        return any(
-            np.array_equal(lines[step:], lines[:-step])
-            and not np.array_equal(lines[1:], lines[:-1])
-            for lines in (is_known, is_known.T)
-            for step in range(2, min(len(lines) // 4, _MOST_STEP) + 1)
-        )
+        # Padding lets the spectrum show the full height of a peak between two frequencies.
+        peaks = np.abs(np.fft.rfft2(is_known, [2 * side for side in is_known.shape], (0, 1)))
+        down, across = np.fft.fftfreq(len(peaks))[:, None], np.linspace(0, 0.5, peaks.shape[1])
+        # Along a short side, even a full mask has a wide peak around the zero frequency.
+        is_long = np.greater(is_known.shape, _MOST_STEP)
+        is_fine = np.hypot(down * is_long[0], across * is_long[1]) > 1 / _MOST_STEP
+        return bool(peaks.max(initial=0, where=is_fine) > _REGULAR * peaks[0, 0])
 
     def like_the_gaps(self, share: float, seed: int) -> Array | None:
         """Return connected pieces of a shifted copy of the gaps, which have the gaps' shapes."""

@@ -47,8 +47,8 @@ class _Tuning:
 
 
 _AMBIGUOUS = (
-    "the picture is piecewise constant, but different such pictures give the same values under this "
-    "sampling, so some regions are probably wrong. Try the default method"
+    "the picture is piecewise constant, but different such pictures give the same values under "
+    "this sampling, so some regions are probably wrong. Try the default method"
 )
 
 
