@@ -9,22 +9,18 @@ import csimage
 
 ROOT = Path(__file__).resolve().parent.parent
 RATE = 0.25
+#: The cosparse solver takes the grey picture, and the block-sparse solver the colour one.
+METHODS = {"camera.png": "caiht", "astronaut.png": "fpb"}
 
 
-def demonstrate(source: Path, folder: Path) -> None:
-    """Write the original, the plain back-projection and the reconstruction side by side."""
-    image = csimage.read_image(source)
+def reconstructed(image: np.ndarray, name: str, method: str | None) -> np.ndarray:
+    """Sample the image, reconstruct it, and print the scores."""
     measured = csimage.sample(image, rate=RATE)
-    result = csimage.reconstruct(measured)
-    estimate = result.image.clip(0, 1)
-
-    target = folder / f"demo-{source.stem}.png"
-    gutter = np.ones_like(image[:, :8])
-    back = measured.operator.adjoint(measured.values)
-    csimage.write_image(target, np.hstack([image, gutter, back, gutter, estimate]), depth=8)
-    print(f"\n{source.name}, from {measured.rate:.0%} as many values, by {result.method}")
+    result = csimage.reconstruct(measured, method)
+    estimate, chosen = result.image.clip(0, 1), "" if method else ", which the default chose"
+    print(f"\n{name}, from {measured.rate:.0%} as many values, by {result.method}{chosen}")
     print(csimage.score(image, estimate))
-    print(f"Wrote {target}: the original, the back-projection Aᵀy, the reconstruction.")
+    return estimate
 
 
 def main() -> None:
@@ -33,8 +29,13 @@ def main() -> None:
     folder = parser.parse_args().output
     folder.mkdir(parents=True, exist_ok=True)
     print("The first run compiles the solvers, which takes some seconds.")
-    for name in ("camera.png", "astronaut.png"):
-        demonstrate(ROOT / "images" / name, folder)
+    images = {name: csimage.read_image(ROOT / "images" / name) for name in METHODS}
+    by_sources = {name: reconstructed(images[name], name, METHODS[name]) for name in METHODS}
+    for name, image in images.items():
+        by_default, gutter = reconstructed(image, name, None), np.ones_like(image[:, :8])
+        strip = np.hstack([image, gutter, by_sources[name], gutter, by_default])
+        csimage.write_image(target := folder / f"demo-{name}", strip, depth=8)
+        print(f"Wrote {target}: the original, the result of {METHODS[name]}, and the default's.")
 
 
 if __name__ == "__main__":

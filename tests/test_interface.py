@@ -1,6 +1,7 @@
-"""The public names, signatures, options and flags. They are promises to every released program.
+"""The public names, signatures, options and flags, which the user docs show.
 
-`interface.txt` lists them. A new one adds a line there; no line is ever changed or removed.
+`interface.txt` lists them, so that none changes unnoticed. A program that follows the docs must
+keep working, so a line is changed or removed only with an upgrade step in CHANGELOG.md.
 """
 
 import doctest
@@ -88,7 +89,7 @@ def test_the_interface_is_the_listed_one(command):
     listing = json.loads(command("methods --json")[1])
     found = {*python_interface(), *command_line(), *method_options(listing)}
     listed = set(Path(__file__).with_name("interface.txt").read_text().splitlines())
-    assert not listed - found, "a promise to released programs is broken"
+    assert not listed - found, "programs that follow the docs would break; see CHANGELOG.md"
     assert not found - listed, "list these in interface.txt, or make them private"
 
 

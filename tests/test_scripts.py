@@ -31,7 +31,9 @@ def run(folder, *arguments, **variables):
 
 
 def test_the_demo(tmp_path):
-    assert run(tmp_path, ROOT / "scripts/demo.py").count("psnr_standard") == 2
+    out = run(tmp_path, ROOT / "scripts/demo.py")
+    assert re.findall(r"values, by (\w+)", out) == ["caiht", "fpb", "lowrank", "lowrank"]
+    assert out.count("psnr_standard") == 4
     assert len(list(tmp_path.glob("output/*.png"))) == 2
 
 

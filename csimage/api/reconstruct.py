@@ -15,7 +15,7 @@ from csimage.api.inputs.constraints import as_constraints
 from csimage.api.measurements import Measurements, to_record
 from csimage.engine.pipeline import Recovered, recover
 from csimage.engine.plan import ChannelGroups, Request
-from csimage.engine.psnr_estimate import Estimate, check_is_random, combined, estimate_psnr
+from csimage.engine.psnr_estimate import Estimate, combined, estimate_psnr
 from csimage.engine.solving import Workers
 from csimage.files.measurement_file import Record
 from csimage.operators.base import Operator
@@ -202,8 +202,11 @@ def reconstruct(
         if tile not in (_DEFAULT_TILE, None):
             warn("tile has no effect: this operator or these options need the image in one piece")
         tile = None
-    if checked("estimate", estimate, bool):
-        check_is_random(operator)
+    if checked("estimate", estimate, bool) and not operator.has_random_patterns:
+        raise InputError(
+            f"the PSNR cannot be estimated under this {operator.recipe.name} operator: it needs "
+            "random patterns, as of gaussian, pixels, scrambled hadamard or a dense real matrix"
+        )
 
     def report(iteration: int, fraction: float, image: Callable[[], Array]) -> None:
         if callback is not None:

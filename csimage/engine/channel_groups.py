@@ -46,9 +46,10 @@ class _Tuning:
     ERRORS, FEWEST_ERRORS = 300, 30
     # A channel leaves its group if its mean error there is this many times its error alone.
     HARM = 1.05
-    # Channels are split or scaled only if their total error does not rise, and one channel's falls
-    # to this share. Held-back values understate what related channels gain from each other.
-    RELATED_GAIN, UNRELATED_GAIN = 0.8, 0.92
+    # Channels are split or scaled only if their total error rises by less than `TOLERATED`, and
+    # one channel's error falls to a share of what it was. That share is lower for related
+    # channels, because held-back values understate what they gain from each other.
+    TOLERATED, RELATED_GAIN, UNRELATED_GAIN = 1.02, 0.8, 0.92
 
 
 class Group(NamedTuple):
@@ -129,16 +130,25 @@ class _Grouper:
         """Split and scale the channels until none is harmed, if cross-validation bears that out."""
         group, is_related = self.group(channels), self._is_related[np.ix_(channels, channels)]
         sets = [[channels[each] for each in part] for part in _connected(is_related)]
-        needed = _Tuning.UNRELATED_GAIN if len(sets) > 1 else _Tuning.RELATED_GAIN
-        is_doubtful = len(sets) == 1 < len(channels) and not self._are_alike(group)
+        are_unrelated = len(sets) > 1
+        is_doubtful = not are_unrelated and len(channels) > 1 and not self._are_alike(group)
         if is_doubtful and self._fold_count and (harmed := self._most_harmed(group)):
             sets = [harmed, [each for each in channels if each not in harmed]]
         groups = [part for each in sets for part in self.split(each)] if sets[1:] else [group]
         if (len(sets) == 1 and (group.scales == 1).all()) or not self._fold_count:
             return groups
-        before, after = self._losses([Group.plain(channels)]), self._losses(groups)
-        is_gain = after.sum() <= before.sum() and (after < needed * before).any()
-        return groups if is_gain else [Group.plain(channels)]
+        before, after = (self._losses(each)[channels] for each in ([Group.plain(channels)], groups))
+        # Unrelated channels may have any units, so each counts alike.
+        shares = (after + 1e-300) / (before + 1e-300)
+        total = (
+            np.exp(np.log(shares).mean()) if are_unrelated else after.sum() / (before.sum() or 1)
+        )
+        needed = _Tuning.UNRELATED_GAIN if are_unrelated else _Tuning.RELATED_GAIN
+        return (
+            groups
+            if total < _Tuning.TOLERATED and shares.min() < needed
+            else [Group.plain(channels)]
+        )
 
     def _estimate(self, tile: Tile, peaks: Array) -> Array:
         """Return the linear estimate, with each channel divided by its peak so that all count."""

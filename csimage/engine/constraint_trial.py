@@ -11,7 +11,6 @@ import numpy as np
 
 from csimage.engine.constraints import Constraints, FeasibleSet
 from csimage.engine.trial import Fold, Trial, exceeds, spread
-from csimage.operators.data_term import DataTerm
 from csimage.solvers.table import Choice
 from csimage.support.arrays import Array
 from csimage.support.long_steps import announce
@@ -24,8 +23,6 @@ _TOO_FEW = 30
 _TOLERATED, _NEGLIGIBLE = 1.05, 0.5
 # The numbers of standard errors at which a gain counts as likely, and a loss as certain.
 _LIKELY, _SURE = 2.0, 3.0
-# Random patterns measure any image with a gain of 1, to within this factor.
-_RANDOM_GAIN = 1.5
 
 
 def cross_validated(
@@ -39,8 +36,7 @@ def cross_validated(
     Only random patterns can prove constraints false. Under other patterns, true constraints may
     raise the error at the measured frequencies while they lower it elsewhere.
     """
-    has_random_patterns = trial.operator.has_random_patterns
-    if is_noise_stated and not has_random_patterns:
+    if is_noise_stated and not trial.operator.has_random_patterns:
         return constraints
     announce("Checking the constraints")
     folds = trial.folds(min(len(trial.windows), _MOST_WINDOWS), _ENOUGH)
@@ -51,7 +47,7 @@ def cross_validated(
     # An understated noise level can make the projection worse, so clipping must be worse too.
     tolerated = _TOLERATED * np.abs(plain) + _NEGLIGIBLE * max(f.form.units.scale for f in folds)
     is_worse = all(exceeds(each, tolerated, _SURE) for each in (clipped, projected))
-    if is_worse and has_random_patterns and _sees_fine_detail(folds[0].term):
+    if is_worse and folds[0].is_random:
         return replace(constraints, is_contradicted=True, only_clips=True)
     if is_noise_stated:
         return replace(constraints, only_clips=exceeds(projected, clipped, _SURE))
@@ -68,10 +64,3 @@ def _errors(
         x, feasible = outcome.x, FeasibleSet(problem, constraints.within(problem.window))
         versions = x, feasible.clipped(x), feasible.project(x, feasible.tolerance_after(x))
         yield np.array([fold.errors_of(problem, each) for each in versions])
-
-
-def _sees_fine_detail(term: DataTerm) -> bool:
-    """Whether a chequerboard has the gain that random patterns give, unlike under a low-pass."""
-    chequerboard = 1 - 2 * (np.indices(term.shape[1:]).sum(axis=0) % 2)
-    values = term.forward(np.broadcast_to(chequerboard, term.shape).astype(np.float32))
-    return 1 / _RANDOM_GAIN < term.size_of(values) < _RANDOM_GAIN

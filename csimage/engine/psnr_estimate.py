@@ -11,7 +11,6 @@ from csimage.engine.constraints import constrained
 from csimage.engine.plan import Part
 from csimage.engine.standard_form import StandardForm
 from csimage.engine.trial import Trial, errors_on
-from csimage.operators.base import Operator
 from csimage.solvers.loop import Iterations
 from csimage.solvers.problem import Problem
 from csimage.support.arrays import Array
@@ -42,15 +41,6 @@ def combined(estimates: Sequence[Estimate], scales: Sequence[Array]) -> Estimate
         return Estimate(*(-10 * np.log10(np.sum(squares * errors, axis=0))).tolist())
 
 
-def check_is_random(operator: Operator) -> None:
-    """Refuse an operator whose measured directions are not representative of the others."""
-    if not operator.has_random_patterns:
-        raise InputError(
-            f"the PSNR cannot be estimated under this {operator.recipe.name} operator: it needs "
-            "random patterns, as of gaussian, pixels, scrambled hadamard or a dense real matrix"
-        )
-
-
 def estimate_psnr(part: Part, levels: Levels) -> Estimate:
     """Estimate the PSNRs that this part of a plan reaches, on an image with these levels.
 
@@ -72,8 +62,8 @@ def estimate_psnr(part: Part, levels: Levels) -> Estimate:
         return Estimate(math.inf, math.inf)
     errors = errors_on(folds, part.choice._replace(solver=solve, options={}), part.noise)
     variance = (part.noise * folds[0].term.noise_gain / levels.largest) ** 2
-    unseen = float(np.mean((errors / levels.largest) ** 2))
-    unseen = max(unseen - variance, 0.1 * unseen, 1e-30)
+    observed = float(np.mean((errors / levels.largest) ** 2))
+    unseen = max(observed - variance, 0.1 * observed, 1e-30)
     rate = float(np.mean([fold.term.rate for fold in folds]))
     error = (1 - rate) * unseen + rate * variance * unseen / (variance + unseen) + 1e-30
     total = math.prod(operator.recipe.planes) * error

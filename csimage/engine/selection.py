@@ -28,11 +28,15 @@ class _Tuning:
     # A scene has a peak, such as a hot pixel, if the short run's result has this many times the
     # range of the smooth start.
     PEAK = 2.0
+    # A probe is promising if it leaves less than this share of the baseline's error.
+    PROMISING = 0.9
     # An error of this many standard units is 80 dB below the range. Nothing better is looked for.
     EXACT = 0.02
     # A candidate leaves the race if it is worse than the leader by this many standard errors. The
     # others run on one more fold, up to `MOST_FOLDS`, unless the operator is slow.
     SIGNIFICANCE, MOST_FOLDS = 2.0, 4
+    # A winner that must find its structure everywhere is confirmed on up to this many windows.
+    CONFIRMING = 64
     # The winner must be better than the favourite by this many standard errors.
     UNSEATING = 1.0
     # The errors within one gap are alike, so with gaps a candidate must also be this much worse.
@@ -73,7 +77,7 @@ def select(trial: Trial, shortlist: Shortlist, noise: Noise) -> Choice:
         return mean_error(errors_on(folds, choice, noise(choice)))
 
     def is_promising(candidate: Candidate) -> bool:
-        return not candidate.probe or loss(candidate.probe) < candidate.promise * loss(BASELINE)
+        return not candidate.probe or loss(candidate.probe) < _Tuning.PROMISING * loss(BASELINE)
 
     def is_unusual() -> bool:
         """Whether the short run fares otherwise than on a photograph, or a probe does well."""
@@ -81,7 +85,8 @@ def select(trial: Trial, shortlist: Shortlist, noise: Noise) -> Choice:
         return (
             loss(SHORT_RUN)
             > _Tuning.HARD * first.form.units.scale + level * first.term.noise_gain / 2
-            or first.run(SHORT_RUN, level).span > _Tuning.PEAK * SPAN
+            or np.ptp(first.run(SHORT_RUN, level).outcome.x[0])
+            > _Tuning.PEAK * SPAN * operator.shape[0] ** 0.5
             or any(loss(SHORT_RUN) < share * loss(other) for other, share in YARDSTICKS)
             or any(is_promising(each) for each in shortlist.candidates if each.is_screened)
         )
@@ -91,12 +96,34 @@ def select(trial: Trial, shortlist: Shortlist, noise: Noise) -> Choice:
     runners = list(filter(is_promising, shortlist.candidates))
     favourite = next(each for each in runners if each.choice.name == shortlist.favourite.name)
     most = max(len(folds), 1 if operator.is_costly else _Tuning.MOST_FOLDS)
-    return _race(trial, range(min(count, most), most + 1), runners, favourite, noise)
+    counts = range(min(count, most), most + 1)
+    while not _holds_up(
+        trial, winner := _race(trial, counts, runners, favourite, noise), favourite, noise
+    ):
+        runners.remove(winner)
+    return winner.choice
+
+
+def _holds_up(trial: Trial, winner: Candidate, favourite: Candidate, noise: Noise) -> bool:
+    """Whether the winner passes the tests for what its prediction errors cannot show.
+
+    Coarse patterns are blind to some errors in all their values. Two results may then predict the
+    held-back values well, and yet lie far apart. The favourite is then the safer one.
+    """
+    count = min(len(trial.windows), _Tuning.CONFIRMING) if winner.must_find else 1
+    folds, choice = trial.folds(count, like_the_gaps=True), winner.in_trial
+    if winner.must_find and not all(f.run(choice, noise(choice)).outcome.found for f in folds):
+        return False
+    if winner is favourite or trial.operator.samples_pixels or folds[0].is_random:
+        return True
+    one, other = (folds[0].run(each, noise(each)) for each in (choice, favourite.in_trial))
+    distance = folds[0].form.units.scale * np.std(one.outcome.x - other.outcome.x)
+    return bool(distance <= winner.reach(one.outcome) * (np.std(one.errors) + np.std(other.errors)))
 
 
 def _race(
     trial: Trial, counts: range, runners: list[Candidate], favourite: Candidate, noise: Noise
-) -> Choice:
+) -> Candidate:
     """Run the candidates on ever more folds, and drop those that are plainly behind the leader.
 
     The other candidates fail badly on a scene that does not suit them. So the favourite is not
@@ -119,23 +146,19 @@ def _race(
         if len(runners) == 1 or (is_exact and not has_more_windows):
             break
     ties = (runner for errors, runner in results if not exceeds(errors, least, _Tuning.UNSEATING))
-    return (favourite if favourite in ties else leader).choice
+    return favourite if favourite in ties else leader
 
 
 def _lap(
     folds: list[Fold], runners: list[Candidate], noise: Noise
 ) -> Iterator[tuple[Array, Candidate]]:
     """Yield each candidate with the sizes of its errors in standard units, until one is exact."""
-    operator = folds[0].window.operator
-    power = _Tuning.GAP_POWER if operator.samples_pixels else 1
-    # A method objects if the data leaves its result ambiguous. Under dense random patterns, the
-    # held-back values show how much harm that does.
-    heeds_objections = operator.samples_pixels or not operator.has_random_patterns
+    power = _Tuning.GAP_POWER if folds[0].window.operator.samples_pixels else 1
     for done, runner in enumerate(runners):
         name = as_named(runner.choice.name, runner.choice.options, ())
         announce(f"Choosing the method, fold {len(folds)}: {name}", done / len(runners))
         choice, level = runner.in_trial, noise(runner.in_trial)
-        if heeds_objections and any(fold.run(choice, level).has_objected for fold in folds):
+        if any(fold.run(choice, level).outcome.objection for fold in folds):
             continue
         sizes = np.abs(errors_on(folds, choice, level) / folds[0].form.units.scale) ** power
         yield sizes, runner

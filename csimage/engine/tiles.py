@@ -52,7 +52,7 @@ class Solved(NamedTuple):
             planes,
             max(each.iterations for each in pieces),
             all(each.converged for each in pieces),
-            next((each.found for each in pieces if each.found), None),
+            max((each.found or {} for each in pieces), key=lambda found: any(found.values())),
             next((each.objection for each in pieces if each.objection), None),
         )
 

@@ -29,6 +29,8 @@ _SHARE = 0.1
 # Only this share of the values, those that measure the finest detail, are ever held back. They are
 # like the unmeasured ones, and no reconstruction can do without the others.
 _FINE_SHARE = 0.6
+# Random patterns measure any image with a gain of 1, to within this factor.
+_RANDOM_GAIN = 1.5
 
 
 def mean_error(errors: Array) -> float:
@@ -48,17 +50,10 @@ def spread(errors: Array) -> float:
 
 
 class Run(NamedTuple):
-    """What a method made of a fold.
+    """A method's result on a fold, and its errors on the held-back values, in the image's units."""
 
-    Attributes:
-        errors: The errors with which it predicts the held-back values, in the image's units.
-        span: The range of its result, in standard units.
-        has_objected: Whether it found the sampling unfit for its prior.
-    """
-
+    outcome: Outcome
     errors: Array
-    span: float
-    has_objected: bool
 
 
 class Fold:
@@ -96,6 +91,13 @@ class Fold:
         """The remaining values."""
         return StandardForm(self.window, 0.0, held_back=self.held_back)
 
+    @cached_property
+    def is_random(self) -> bool:
+        """Whether the patterns are random. A user's matrix is not if it misses a chequerboard."""
+        chequerboard = 1 - 2 * (np.indices(self.term.shape)[1:].sum(axis=0) % 2)
+        gain = self.term.size_of(self.term.forward(chequerboard.astype(np.float32)))
+        return self.window.operator.has_random_patterns and 1 / _RANDOM_GAIN < gain < _RANDOM_GAIN
+
     def solve(self, choice: Choice, noise: float) -> tuple[Problem, Outcome]:
         """Run the method on the remaining values."""
         problem = self.form.problem(noise)
@@ -109,9 +111,8 @@ class Fold:
     def run(self, choice: Choice, noise: float) -> Run:
         """Run the method and score it, or return the same run if it was made before."""
         if (key := repr((choice, noise))) not in self._runs:
-            problem, (x, *_, objection) = self.solve(choice, noise)
-            span = float(np.ptp(problem.channels.from_opponent(x), axis=(1, 2)).max())
-            self._runs[key] = Run(self.errors_of(problem, x), span, objection is not None)
+            problem, outcome = self.solve(choice, noise)
+            self._runs[key] = Run(outcome, self.errors_of(problem, outcome.x))
         return self._runs[key]
 
 

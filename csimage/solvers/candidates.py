@@ -1,9 +1,13 @@
 """The table of the methods that the default chooses from, and of their short forms for trials."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from csimage.operators.base import Operator
+from csimage.solvers.loop import Outcome
 from csimage.solvers.table import AUTO, Choice, choose
 from csimage.support.errors import InputError
 
@@ -12,13 +16,15 @@ from csimage.support.errors import InputError
 _TRIAL_EFFORT, _QUICK_EFFORT, _THOROUGH_EFFORT = 0.05, 0.1, 0.4
 # An image with fewer pixels than this is quickly solved, so it gets more than the quick effort.
 _FEW_PIXELS = 256**2
-# On an image of up to this many pixels, `caiht` can afford its full search for a cosparsity.
-_SEARCHED_PIXELS = 128**2
-# The options that shorten a method's runs when channels are grouped.
-_SHORTER: dict[str, dict[str, Any]] = {
-    "lowrank": {"effort": _TRIAL_EFFORT},
-    "fpb": {"iterations": 20},
-}
+
+
+class _Reach:
+    # Where held-back values are representative, two results are at most about 1.5 units apart. Wide
+    # gaps in k-space make the distance larger, above all for points, which the favourite blurs.
+    DOUBTFUL, USUAL, POINTS = 2.5, 4.5, 40.0
+    # A pixel is lit if it is above this share of the peak. Lit pixels are single points if they
+    # fill less than the share `CROWDED` of the square of `SIDE` pixels around them.
+    LIT, CROWDED, SIDE = 0.02, 0.15, 7
 
 
 def _method(name: str, **options: Any) -> Choice:
@@ -40,15 +46,18 @@ class Candidate(NamedTuple):
 
     Attributes:
         probe: A very short run, which beats `BASELINE` if the method could suit the scene.
-        promise: The share of the baseline's error that the probe must stay below.
         is_screened: Whether the probe is so quick that it is run on every scene.
+        must_find: Whether the method suits an image only if it reports a finding in every window.
+        reach: Given its result, how far that may lie from the favourite's under patterns that are
+            not random. The unit is the sum of their prediction errors.
         cheaper: The options that shorten the method's runs in the trial.
     """
 
     choice: Choice
     probe: Choice | None = None
-    promise: float = 0.9
     is_screened: bool = False
+    must_find: bool = False
+    reach: Callable[[Outcome], float] = lambda _: _Reach.USUAL
     cheaper: Mapping[str, Any] = {}
 
     @property
@@ -73,13 +82,14 @@ class Shortlist(NamedTuple):
 
     @property
     def judge(self) -> Choice:
-        """A short run of the favourite, to group the channels with.
+        """The method to group the channels with: the favourite, at a low effort if it has one.
 
         Methods differ in how much detail they copy between channels, so no one method can judge
         for all. `fpb` stands in for a method that cannot run on a part of the image.
         """
-        judge = _method("fpb") if self.favourite.needs_whole_image else self.favourite
-        return judge.with_options(**_SHORTER.get(judge.name, {}))
+        if self.favourite.name == SHORT_RUN.name:
+            return self.favourite.with_options(effort=_QUICK_EFFORT)
+        return _method("fpb") if self.favourite.needs_whole_image else self.favourite
 
 
 def at_effort(given: Mapping[str, Any]) -> Choice:
@@ -107,7 +117,7 @@ def shortlist(
     usual = round(min(usual, _THOROUGH_EFFORT), 2)
     favourite = at_effort(given) if name or given else _method("lowrank", effort=usual)
     effort, is_stated = favourite.options["effort"], bool(name or given)
-    candidates = _candidates("fpb" if channels > 1 else "fp", max(effort, _THOROUGH_EFFORT), pixels)
+    candidates = _candidates("fpb" if channels > 1 else "fp", max(effort, _THOROUGH_EFFORT))
     # With missing pixels no one method is usually best, but `kriging` is never far off in grey.
     has_gaps = operator.samples_pixels
     is_thorough = has_gaps or (is_stated and effort >= _THOROUGH_EFFORT)
@@ -115,18 +125,15 @@ def shortlist(
     return Shortlist(favourite, candidates, is_thorough)
 
 
-def _candidates(sparse: str, effort: float, pixels: int) -> list[Candidate]:
+def _candidates(sparse: str, effort: float) -> list[Candidate]:
     points, waves, wavefronts = (
         _method(sparse, basis=basis, iterations=count)
         for basis, count in (("pixels", 10), ("cosine", 10), ("local-fourier", 14))
     )
     return [
-        Candidate(_method(sparse, basis="pixels"), points, is_screened=True),
+        Candidate(_method(sparse, basis="pixels"), points, is_screened=True, reach=_of_points),
         Candidate(_method(sparse, basis="cosine"), waves, is_screened=True),
-        Candidate(_method("caiht"), _EDGES),
-        # The full search finds a cosparsity from fewer values. It is tried on a very simple scene.
-        *[Candidate(_method("caiht", cosparsity="auto"), SHORT_RUN, 0.3)]
-        * (pixels <= _SEARCHED_PIXELS),
+        Candidate(_method("caiht"), _EDGES, must_find=True, reach=_of_cosparse),
         Candidate(_method("lowrank", effort=effort), cheaper={"effort": _THOROUGH_EFFORT}),
         # `tv` wins on nearly piecewise-constant images, which gain from more iterations.
         Candidate(_method("tv", tolerance=0.005), _EDGES),
@@ -135,3 +142,18 @@ def _candidates(sparse: str, effort: float, pixels: int) -> list[Candidate]:
         Candidate(_method(sparse, basis="fourier"), waves),
         Candidate(_method(sparse, basis="local-fourier"), wavefronts),
     ]
+
+
+def _of_cosparse(outcome: Outcome) -> float:
+    """An exact fit of a few regions needs no support from the favourite."""
+    return math.inf if outcome.found and outcome.found["cosparsity"] else _Reach.DOUBTFUL
+
+
+def _of_points(outcome: Outcome) -> float:
+    """Single points are trusted, and a wider object that was gathered into spikes is not."""
+    from scipy.ndimage import uniform_filter
+
+    sizes = np.linalg.norm(outcome.x - np.median(outcome.x, axis=(1, 2), keepdims=True), axis=0)
+    crowding = uniform_filter(1.0 * (sizes > _Reach.LIT * sizes.max()), _Reach.SIDE)
+    are_single = np.sum(crowding * sizes) <= _Reach.CROWDED * np.sum(sizes)
+    return _Reach.POINTS if are_single else _Reach.DOUBTFUL

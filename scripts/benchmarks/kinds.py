@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.cbook import get_sample_data
 from matplotlib.figure import Figure
 from scipy.fft import idctn
@@ -61,16 +62,9 @@ def _print(random: Random, side: int) -> np.ndarray:
     for height in range(6, side - 12, 20):
         words = "".join(random.choice(list("etaoinshrdlu  "), side // 6))
         figure.text(0.02, height / side, words, size=12, antialiased=False)
-    pixels = csimage_canvas(figure)
-    return pixels[:side, :side, 0] / 255
-
-
-def csimage_canvas(figure: Figure) -> np.ndarray:
-    from matplotlib.backends.backend_agg import FigureCanvasAgg
-
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
-    return np.asarray(canvas.buffer_rgba())
+    return np.asarray(canvas.buffer_rgba())[:side, :side, 0] / 255
 
 
 def _points(random: Random, side: int, share: float = 0.01) -> np.ndarray:

@@ -62,7 +62,7 @@ def test_the_other_guesses_are_said():
     camera = Measurements.from_blocks(matrix @ image.ravel(), matrix, image.shape)
     assert guesses(camera).keys() == {"offset"} and guesses(camera, offset=0) == {}
     chosen = csimage.reconstruct(csimage.sample(image, 0.5), "auto")
-    assert chosen.guesses == {"method": chosen.method}
+    assert chosen.guesses == {"method": "caiht", "cosparsity": chosen.options["cosparsity"]}
     assert guesses(csimage.sample(HEAD, mask=np.hypot(DOWN, ACROSS) < 0.5)) == {"centred": True}
     assert guesses(Measurements.from_operator(image + 0j, (np.copy,) * 2, (16, 16)))["real"]
 

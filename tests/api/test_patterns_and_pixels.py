@@ -48,7 +48,7 @@ def test_every_way_to_mark_holes_gives_the_same_picture(request, psnr, subject):
     everywhere = everywhere.reshape(image.shape)
     painted = np.where(everywhere, 1, image)
     first, *others = (
-        csimage.reconstruct(measured).image
+        csimage.reconstruct(measured, "tv").image
         for measured in (
             Measurements.from_pixels(np.where(everywhere, np.nan, image)),
             Measurements.from_pixels(np.ma.array(painted, mask=everywhere)),

@@ -28,7 +28,7 @@ def test_the_result_describes_itself(grey, colour):
     assert (result.method, result.iterations, result.options["step"]) == ("caiht", 7, "adaptive")
     assert len(steps) == 7 and steps[-1][0] == 1
     np.testing.assert_allclose(steps[-1][1], result.image, atol=1e-6)
-    assert csimage.reconstruct(csimage.sample(colour, 0.25)).method == "fpb"
+    assert csimage.reconstruct(csimage.sample(colour, 0.25), iterations=2).method == "fpb"
     assert not csimage.reconstruct(csimage.sample(grey, 0.25), "tv", iterations=2).converged
 
 

@@ -71,7 +71,7 @@ def test_from_operator_gives_the_same_picture_and_can_be_saved(case, tmp_path):
     again.save(tmp_path / "y.npz")
     assert np.array_equal(csimage.load(tmp_path / "y.npz").values, measured.values)
     settings = {"noise": 0, "offset": 0, "outliers": False}
-    pictures = [csimage.reconstruct(each, **settings).image for each in (measured, again)]
+    pictures = [csimage.reconstruct(each, "caiht", **settings).image for each in (measured, again)]
     assert np.array_equal(*pictures)
 
 

@@ -17,7 +17,6 @@ from csimage.comparison.methods import parse_methods
 from csimage.comparison.report.content import Content
 from csimage.comparison.report.figures import against_rate
 from csimage.comparison.report.printing import print_style
-from csimage.solvers import table
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 
@@ -212,12 +211,10 @@ def test_labels_with_equals_signs_on_the_command_line(command):
 def test_the_report_names_a_basis_a_single_rate_and_the_choice_of_auto(tmp_path):
     methods = {"own": ("fp", {"basis": (np.fliplr, np.fliplr), "iterations": 2}), "auto": "auto"}
     options = {"operator": "pixels", "output": tmp_path, "workers": 1}
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(table, "AUTO", table.AUTO._replace(tries=("linear",)))  # saves time
-        comparison = csimage.compare(np.tri(16), methods, 0.5, **options)
+    comparison = csimage.compare(np.tri(16), methods, 0.5, **options)
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "numpy:fliplr" in page and "function fliplr" not in page
-    assert "It chose linear." in page
+    assert f"It chose {comparison.rows[-1]['chosen']}." in page
     content = Content(comparison._record)
     with print_style():
         chart = against_rate(content, content.rate_grids[0], content.series[0])

@@ -20,11 +20,11 @@ def scene(root):
     return resize(csimage.read_image(root / "images/camera.png").astype(float), (32, 32))
 
 
-def run(measured, **options):
-    """The result, and all its warnings as one text."""
+def run(measured, method="caiht", **options):
+    """The result, and all its warnings as one text. The method is a quick one."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", InputWarning)
-        result = csimage.reconstruct(measured, **options)
+        result = csimage.reconstruct(measured, method, **options)
     return result, "\n".join(str(warning.message) for warning in caught)
 
 

@@ -2,6 +2,7 @@
 
 import json
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pytest
@@ -52,17 +53,46 @@ def test_no_channel_does_much_worse_than_alone(grey, psnr, kind):
         assert psnr(image, found[..., channel]) > expected - (-3 if kind == "weak" else 1)
 
 
-def test_by_default_a_lone_channel_gets_the_default_for_one_channel(with_depth):
-    measured = csimage.sample(with_depth, 0.3, operator="pixels")
+def test_by_default_each_group_gets_its_own_method(colour):
+    stars = (np.random.RandomState(0).rand(64, 96) < 0.01) * 500.0
+    measured = csimage.sample(np.dstack([colour, stars]), 0.3)
     result = csimage.reconstruct(measured)
-    assert result.method == "fpb" and result.guesses["method"] == (*["fpb"] * 3, "kriging")
+    assert result.method == "lowrank" and result.guesses["method"] == (*["lowrank"] * 3, "fp")
+    assert result.guesses["basis"] == (None, None, None, "pixels")
     assert "method" not in csimage.reconstruct(measured, shifts=False, iterations=2).guesses
 
 
-def test_a_much_smoother_channel_is_kept_apart_though_noise_hides_the_harm(grey):
+def test_a_much_smoother_channel_is_kept_apart_under_noise(grey):
     image = np.dstack([grey, gaussian_filter(grey, 1.5)])
     measured = csimage.sample(image, 0.25, operator="fourier", noise=0.003)
-    assert csimage.reconstruct(measured, "linear").guesses == {"channel_groups": (0, 1)}
+    assert csimage.reconstruct(measured, "fpb").guesses == {"channel_groups": (0, 1)}
+
+
+def mosaic(image):
+    rows, columns = np.indices(image.shape[:2]) % 2
+    return Measurements.from_pixels(image, known=(rows + columns)[..., None] == range(3), noise=0)
+
+
+@pytest.mark.parametrize("name", ["astronaut", "cat"])
+@pytest.mark.parametrize(
+    "measure", [mosaic, partial(csimage.sample, block=8, rate=0.3, noise=0.004)]
+)
+def test_the_channels_of_a_small_photograph_lose_nothing_by_grouping(root, psnr, name, measure):
+    picture = csimage.read_image(root / f"images/{name}.png")
+    for corner in range(0, 250, 50):
+        measured = measure(crop := picture[corner : corner + 40, corner + 30 : corner + 78])
+        grouped, together = (
+            psnr(crop, csimage.reconstruct(measured, "fpb", channel_groups=groups).image)
+            for groups in (None, "together")
+        )
+        assert grouped > together - 0.5, corner
+
+
+def test_many_channels_share_their_patterns_in_a_group():
+    record = to_record(csimage.sample(np.ones((8, 8, 40)), 0.5, block=8))
+    part = record.operator.of_channels(list(range(3, 40)), record.values).operator
+    assert part.stored_patterns is record.operator.stored_patterns
+    np.testing.assert_allclose(part.forward(np.ones((37, 8, 8))), record.values[3:])
 
 
 def test_the_chosen_method_judges_a_doubtful_group(grey):
@@ -82,7 +112,7 @@ def test_a_photograph_is_solved_as_it_is(colour):
     measured = csimage.sample(colour, 0.3)
     result = csimage.reconstruct(measured)
     together = csimage.reconstruct(measured, channel_groups="together")
-    assert result.guesses == {} and np.array_equal(result.image, together.image)
+    assert "channel_groups" not in result.guesses and np.array_equal(result.image, together.image)
 
 
 def test_an_operator_of_ones_own_is_split_unless_it_mixes_the_channels(with_depth, psnr):
@@ -131,7 +161,7 @@ def test_the_groups_can_be_given(command, colour):
     measured = csimage.sample(colour, 0.3)
     measured.save("y.npz")
     printed = command("reconstruct y.npz -o x.npy --channel-groups 5,2,2 --json")[1]
-    assert json.loads(printed)["guesses"] == {"method": ["caiht", "fpb", "fpb"]}
+    assert "channel_groups" not in json.loads(printed)["guesses"]
     np.testing.assert_allclose(np.load("x.npy")[..., 0], alone(colour[..., 0]), atol=1e-3)
     with pytest.raises(InputError, match="needs 3 numbers"):
         csimage.reconstruct(measured, channel_groups=[0, 1])

@@ -242,5 +242,5 @@ def test_the_ripples_of_a_hot_pixel_are_noticed_even_in_simulated_data(grey, pea
     image = 100 + 200 * grey[:64, :64]
     image[40, 20] = peak
     measured = csimage.sample(image, 0.25)
-    assert "at row 40, column 20" in run(measured, None)[1]
+    assert "at row 40, column 20" in run(measured, "caiht", iterations=30)[1]
     assert not run(measured, "tv")[1]

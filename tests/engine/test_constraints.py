@@ -70,9 +70,9 @@ def test_each_channel_may_have_its_own_support_which_overrides_the_bounds(colour
     mask = np.stack([np.roll(oval(colour.shape), 9 * shift, 1) for shift in range(3)], axis=2)
     image = colour.clip(0.2, 1) * mask
     measured = csimage.sample(image, 0.3)
-    result = csimage.reconstruct(measured, bounds=(0.2, None), support=mask).image
+    result = csimage.reconstruct(measured, "fpb", bounds=(0.2, None), support=mask).image
     assert not result[~mask].any() and result[mask].min() >= 0.2
-    afterwards = csimage.reconstruct(measured).image.clip(0.2) * mask
+    afterwards = csimage.reconstruct(measured, "fpb").image.clip(0.2) * mask
     assert psnr(image, result) > psnr(image, afterwards) + 1
 
 
@@ -135,15 +135,16 @@ def test_true_bounds_that_are_slow_to_meet_get_no_warning():
     assert csimage.reconstruct(measured, "linear", bounds=(0, 1)).converged
 
 
-def test_noise_that_the_estimate_misses_brings_no_harm_and_no_warning(psnr):
+def test_noise_that_the_estimate_misses_brings_no_harm_and_no_warning(psnr, monkeypatch):
     mask, random = oval((32, 32)), np.random.default_rng(0)
     image = camera()[60:316:8, 150:406:8] / 255 * mask
     patterns = random.integers(0, 2, (500, 32, 32)) * 1.0
     values = np.tensordot(patterns, image) + 0.5 * random.standard_normal(500)
     measured = csimage.Measurements.from_patterns(values, patterns)
-    result = csimage.reconstruct(measured, bounds=(0, 1), support=mask)
-    assert result.noise < 0.25
-    afterwards = csimage.reconstruct(measured).image.clip(0, 1) * mask
+    monkeypatch.setattr("csimage.engine.calibration.search_noise", lambda *_: 0.0)
+    result = csimage.reconstruct(measured, "caiht", bounds=(0, 1), support=mask)
+    assert result.noise == 0
+    afterwards = csimage.reconstruct(measured, "caiht").image.clip(0, 1) * mask
     assert psnr(image, result.image) > psnr(image, afterwards) - 0.01
 
 

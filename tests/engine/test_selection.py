@@ -1,6 +1,7 @@
-"""`method="auto"`."""
+"""The default, and `auto`, choose the method from the data."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,26 +10,128 @@ from scipy.sparse import csr_array
 from skimage.data import shepp_logan_phantom
 
 import csimage
+from benchmarks.instruments import patterns
+from benchmarks.kinds import SCENES
+from csimage.engine import selection
+from csimage.support.long_steps import listening
 
 PHANTOM = shepp_logan_phantom()[2::4, 2::4]
 
 
+def scene(kind, side):
+    return SCENES[kind](np.random.RandomState(100), side)
+
+
+def snr(truth, result):
+    return csimage.score(truth, result.image).snr
+
+
+def with_steps(measured, **options):
+    """The default's result, and the long steps that it announced."""
+    steps = []
+    with listening(lambda step, fraction: steps.append((step, fraction))):
+        return csimage.reconstruct(measured, **options), steps
+
+
 @pytest.mark.parametrize(
-    "sampling", [{"operator": "multiscale", "block": None}, {"operator": "fourier", "block": None}]
+    ("kind", "sampling", "method", "least"),
+    [
+        ("phantom", {"operator": "fourier", "block": None}, "caiht", 100),
+        ("squares", {}, "caiht", 100),
+        ("points", {"operator": "fourier"}, "fp", 100),
+        ("cosines", {}, "fp", 100),
+        ("waves", {"noise": 0.05}, "fp", 20),
+        ("rings", {}, "lowrank", 30),
+    ],
 )
-def test_the_picture_decides(grey, psnr, sampling):
-    flat = csimage.reconstruct(csimage.sample(PHANTOM, 0.3, **sampling), "auto")
-    assert flat.method == "tv" and psnr(PHANTOM, flat.image) > 50
-    assert csimage.reconstruct(csimage.sample(grey, 0.3, **sampling), "auto").method == "lowrank"
-
-
-@pytest.mark.parametrize("scale", [1e-20, 1, 1e20])
-def test_the_result_is_that_of_the_method_which_it_names(scale):
-    measured = csimage.sample(scale * PHANTOM, 0.3, operator="fourier", block=None)
-    chosen = csimage.reconstruct(measured, "auto")
-    assert chosen.method == "tv"
+def test_the_scene_decides_and_naming_the_choice_repeats_it(kind, sampling, method, least):
+    truth = scene(kind, 96)
+    chosen = csimage.reconstruct(measured := csimage.sample(truth, 0.3, **sampling))
+    assert chosen.method == chosen.guesses["method"] == method and snr(truth, chosen) > least
     again = csimage.reconstruct(measured, chosen.method, **chosen.options)
     assert np.array_equal(chosen.image, again.image)
+
+
+@pytest.mark.parametrize("scale", [1e-20, 1e20])
+def test_the_units_do_not_matter(scale):
+    measured = csimage.sample(scale * (PHANTOM + 3), 0.3, operator="fourier", block=None)
+    np.testing.assert_allclose(csimage.reconstruct(measured).image / scale, PHANTOM + 3, atol=1e-5)
+
+
+def test_naming_the_choice_repeats_the_groups_of_channels():
+    waves = scene("waves", 64)
+    measured = csimage.sample(np.dstack([waves, 0.6 * waves, 0.1 * waves]), 0.2)
+    chosen = csimage.reconstruct(measured)
+    again = csimage.reconstruct(measured, chosen.method, **chosen.options)
+    assert chosen.method == "fpb" and np.array_equal(chosen.image, again.image)
+
+
+def test_a_photograph_needs_no_race_and_print_gets_more_effort():
+    result, steps = with_steps(csimage.sample(scene("coins", 256), 0.3))
+    assert result.guesses == {"method": "lowrank", "effort": 0.1}
+    assert steps == [("Choosing the method", 0)]
+    result, steps = with_steps(csimage.sample(scene("print", 160), 0.25))
+    assert result.guesses == {"method": "lowrank", "effort": 0.4}
+    assert any("kriging" in step and 0 < fraction < 1 for step, fraction in steps)
+
+
+def test_effort_trades_time_for_quality_and_auto_is_full_effort(grey):
+    measured = csimage.sample(grey, 0.3)
+    least, full = (csimage.reconstruct(measured, effort=effort) for effort in (0.05, 1))
+    assert least.options["effort"] == 0.05 and snr(grey, full) > snr(grey, least) + 0.3
+    assert np.array_equal(full.image, csimage.reconstruct(measured, "auto").image)
+
+
+def test_one_window_does_not_decide_for_the_whole_image():
+    image = np.hstack([scene("squares", 128), scene("photograph", 128) / 2])
+    assert csimage.reconstruct(csimage.sample(image, 0.25)).method == "lowrank"
+
+
+@pytest.mark.parametrize(("side", "peak"), [(96, 65535), (256, 5000)])
+def test_a_hot_pixel_does_not_spoil_its_block(side, peak):
+    image, block = 100 + 200 * scene("photograph", side), np.s_[32:64, 64:96]
+    image[40, 80] = peak
+    measured = csimage.sample(image, 0.25)
+    ours, by_tv = (
+        np.std(
+            (csimage.reconstruct(measured, method).image - image)[block], where=image[block] < peak
+        )
+        for method in (None, "tv")
+    )
+    assert ours < 1.3 * by_tv
+
+
+def test_an_exact_fit_that_is_not_the_only_one_does_not_win():
+    squares = SCENES["squares"](np.random.RandomState(40), 160)
+    measured = csimage.sample(squares, 0.25, operator="hadamard")
+    assert snr(squares, csimage.reconstruct(measured, "caiht")) < 40
+    assert snr(squares, csimage.reconstruct(measured)) > 50
+
+
+def test_coarse_patterns_do_not_turn_an_object_on_black_into_spikes():
+    square, stack = np.pad(np.ones((8, 8)), ((8, 16), (12, 12))), patterns("Walsh", 32, 256)
+    measured = csimage.Measurements.from_patterns(np.tensordot(stack, square), stack)
+    assert snr(square, csimage.reconstruct(measured, basis="pixels")) < 5
+    assert snr(square, csimage.reconstruct(measured)) > 25
+
+
+@pytest.mark.parametrize(("kind", "is_tried"), [("photograph", False), ("points", True)])
+def test_a_large_image_in_one_piece_is_tried_only_if_it_is_no_photograph(
+    monkeypatch, kind, is_tried
+):
+    monkeypatch.setattr(selection._Tuning, "MANY_PIXELS", 128**2)
+    measured = csimage.sample(scene(kind, 160), 0.25, operator="fourier", block=None)
+    result, steps = with_steps(measured)
+    assert bool(steps) == is_tried and result.method == ("fp" if is_tried else "lowrank")
+
+
+def test_the_command_says_how_to_name_the_choice(command):
+    csimage.sample(scene("coins", 192), 0.3).save("y.npz")
+    lines = command("reconstruct y.npz -o default.npy")[1].splitlines()
+    assert lines[0].split() == ["method", "lowrank:effort=0.15"]
+    command("reconstruct y.npz -o named.npy --method lowrank:effort=0.15")
+    assert np.array_equal(np.load("default.npy"), np.load("named.npy"))
+    assert "lowrank:effort=0.05" in command("reconstruct y.npz -o x.npy --effort 0.05")[1]
 
 
 @pytest.mark.parametrize("image", [np.ones((40, 40)), np.eye(2), np.ones((1, 1, 3))], ids=np.shape)
@@ -37,18 +140,19 @@ def test_with_nothing_to_judge_by_it_still_runs(image):
     np.testing.assert_allclose(result.image, image, atol=1e-4)
 
 
-def test_it_takes_no_options(grey):
-    with pytest.raises(csimage.InputError, match="auto has no option effort"):
-        csimage.reconstruct(csimage.sample(grey, 0.25), "auto", effort=2)
+def test_auto_takes_no_option_but_effort(grey):
+    with pytest.raises(csimage.InputError, match="auto has no option weight"):
+        csimage.reconstruct(csimage.sample(grey, 0.25), "auto", weight=2)
 
 
-def test_the_commands_offer_it_and_say_what_it_chose(command, grey):
+def test_the_commands_take_auto(command, grey):
     csimage.write_image("in.png", grey[:48, :48])
     command("sample in.png -o y.npz --operator multiscale")
-    assert "--method auto" in command("reconstruct y.npz -o out.png")[1]
     figures = json.loads(command("reconstruct y.npz -o out.png --method auto --json")[1])
-    assert figures["method"] == "lowrank"
-    assert command("compare in.png -o report --methods auto --rates 0.25 --workers 1")[0] == 0
+    assert (figures["method"], figures["options"]["effort"]) == ("lowrank", 1)
+    words = "compare in.png -o report --methods auto:effort=0.1 --rates 0.25 --workers 1"
+    assert command(words)[0] == 0
+    assert "It chose lowrank:effort=0." in Path("report/report.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.filterwarnings("ignore:left out as lost")
@@ -65,7 +169,7 @@ def test_it_works_on_every_kind_of_measurements(grey, colour, psnr, kind):
     else:
         image = {"colour": colour[:32, :32], "complex": image * (0.6 + 0.8j)}.get(kind, image)
         measured = csimage.sample(image, 0.4, operator="pixels" if kind == "pixels" else "fourier")
-    chosen, linear = (csimage.reconstruct(measured, name).image for name in ("auto", "linear"))
+    chosen, linear = (csimage.reconstruct(measured, name).image for name in (None, "linear"))
     assert psnr(image, chosen) > psnr(image, linear) + 1
 
 
@@ -109,17 +213,18 @@ def with_gaps(signal, share, *, whole_rows=False):
     ids=["points", "tones", "curved events", "rough field"],
 )
 def test_it_chooses_the_prior_and_says_how_to_ask_for_it(signal, measure, method, basis):
-    chosen = csimage.reconstruct(measured := measure(signal), "auto")
+    chosen = csimage.reconstruct(measured := measure(signal))
     assert (chosen.method, chosen.options.get("basis")) == (method, basis)
     again = csimage.reconstruct(measured, chosen.method, **chosen.options)
     assert np.array_equal(chosen.image, again.image)
 
 
-def test_regular_sampling_does_not_lure_it_into_a_basis_of_waves():
-    known = np.arange(64)[:, None] % 4 == 0
-    measured = csimage.Measurements.from_pixels(rough_field() * known, known=known, noise=0)
-    chosen = csimage.reconstruct(measured, "auto")
-    assert csimage.score(rough_field(), chosen.image).snr > 12
+@pytest.mark.parametrize(("step", "others"), [(4, []), (3, []), (3, [31]), (2, [11, 45])])
+def test_nearly_regular_sampling_does_not_lure_it_into_a_basis_of_waves(step, others):
+    known = (np.arange(64) % step == 0) | np.isin(np.arange(64), others)
+    measured = csimage.Measurements.from_pixels(rough_field(), known=known[:, None], noise=0)
+    chosen, steps = with_steps(measured)
+    assert chosen.method == "kriging" and not steps and snr(rough_field(), chosen) > 12
 
 
 def test_a_basis_alone_selects_a_method_and_the_summary_names_both(command):

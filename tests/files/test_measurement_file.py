@@ -51,7 +51,7 @@ def test_stored_files_still_mean_the_same(root, name):
     error = np.nanmax(np.abs(measured.operator.forward(image) - measured.values))
     assert error <= 2 * measured.noise + 1e-12
     image = image[4:-4, 2:-2] if "cropped" in name else image
-    assert csimage.score(image, csimage.reconstruct(measured).image).relative_error < 0.25
+    assert csimage.score(image, csimage.reconstruct(measured, "fpb").image).relative_error < 0.25
 
 
 @given(

@@ -45,9 +45,9 @@ def test_low_pass_is_the_lowest_cosine_coefficients():
     ("kind", "block", "gain"), [("grey", None, 3), ("grey", 32, 1.2), ("colour", None, 1.4)]
 )
 def test_it_beats_gaussian_sampling(request, psnr, kind, block, gain):
-    picture = request.getfixturevalue(kind)
+    picture, method = request.getfixturevalue(kind), "caiht" if kind == "grey" else "fpb"
     gaussian, multiscale = (
-        psnr(picture, csimage.reconstruct(csimage.sample(picture, 0.1, **how)).image)
+        psnr(picture, csimage.reconstruct(csimage.sample(picture, 0.1, **how), method).image)
         for how in ({}, {"operator": "multiscale", "block": block})
     )
     assert multiscale > gaussian + gain

@@ -16,7 +16,8 @@ SHAPES = piecewise_constant(0, 32, 3)
 @pytest.mark.parametrize(
     ("is_photograph", "flags", "form"),
     [
-        (True, "", RELAXED),
+        (True, "--method caiht", RELAXED),
+        (False, "--method caiht", BOTH),
         (True, "--method aiht --iterations 2", RELAXED),
         (True, "--cosparsity auto --iterations 5", RELAXED),
         (False, "--cosparsity auto", BOTH),
@@ -44,9 +45,9 @@ def test_other_methods_and_constant_images_have_no_form(command):
 
 def test_the_provenance_names_the_form_of_each_run(grey):
     images = {"photograph": grey[:32, :32], "shapes": SHAPES}
-    methods = ["caiht", "A=caiht:cosparsity=auto:iterations=20", "tv"]
+    methods = ["caiht:iterations=5", "A=caiht:cosparsity=auto:iterations=20", "tv"]
     comparison = csimage.compare(images, methods, 0.5, workers=1)
     text = " ".join(provenance(comparison._record))
-    assert f"Form of caiht: {RELAXED}." in text and "Form of tv" not in text
+    assert f"Form of caiht:iterations=5: {RELAXED}." in text and "Form of tv" not in text
     assert f"Form of A in 1 of 2 runs, on photograph: {RELAXED}." in text
     assert f"Form of A in 1 of 2 runs, on shapes: {BOTH}" in text

@@ -149,9 +149,35 @@ def test_complex_images(grey, psnr, method):
 
 def test_many_channels(colour, psnr):
     cube = colour[:32] @ np.random.RandomState(0).dirichlet([1, 1, 1], 7).T
-    result = csimage.reconstruct(csimage.sample(cube, 0.2))
+    result = csimage.reconstruct(csimage.sample(cube, 0.2), "fpb")
     alone = np.dstack([recover(csimage.sample(cube[..., c], 0.2), "fp") for c in range(7)])
-    assert result.method == "fpb" and psnr(cube, result.image) > psnr(cube, alone) + 4
+    assert psnr(cube, result.image) > psnr(cube, alone) + 4
+
+
+@pytest.mark.parametrize(("method", "options"), [("fpb", {}), ("lowrank", {"effort": 0.05})])
+def test_more_bands_of_the_same_materials_do_no_harm(root, psnr, method, options):
+    shares = csimage.read_image(root / "images/astronaut.png")[160:192, 65:97]
+
+    def reached(bands):
+        spectra = np.cos(np.linspace(0, 1.5, bands) - [[0], [0.75], [1.5]]) ** 8
+        measured = csimage.sample(shares @ spectra, 0.25, block=16)
+        return psnr(
+            shares @ spectra, recover(measured, method, channel_groups="together", **options)
+        )
+
+    assert reached(224) > reached(8) - 1
+
+
+def test_a_huge_image_is_shrunk_in_slabs_without_seams(root, psnr, monkeypatch):
+    image = csimage.read_image(root / "images/camera.png")[60:252, 150:278]
+    measured = csimage.sample(image, 0.25)
+    whole = recover(measured, "lowrank", effort=0.1)
+    for name in ("MANY_PIXELS", "SLAB_PIXELS"):
+        monkeypatch.setattr(f"csimage.solvers.lowrank._Tuning.{name}", 64 * 128)
+    slabs = recover(measured, "lowrank", effort=0.1)
+    assert not np.array_equal(slabs, whole)
+    for rows in (np.s_[:], np.r_[62:66, 126:130]):
+        assert psnr(image[rows], slabs[rows]) > psnr(image[rows], whole[rows]) - 0.6
 
 
 def test_a_denoiser_works_in_the_users_units(grey, psnr):

@@ -130,29 +130,25 @@ def test_a_complex_scan_with_coils(grey, psnr):
 
 
 @pytest.mark.parametrize(
-    ("operator", "kind", "options", "expected"),
+    ("channels", "options", "expected"),
     [
-        ("pixels", "grey", {}, "kriging"),
-        ("pixels", "one channel", {"noise": 0.01, "threads": 1}, "kriging"),
-        ("pixels", "grey", {"iterations": 3}, "caiht"),
-        ("pixels", "grey", {"noise": 0.01, "weight": 2}, "caiht"),
-        ("pixels", "colour", {}, "fpb"),
-        ("pixels", "complex", {}, "fpb"),
-        ("gaussian", "grey", {}, "caiht"),
+        ((), {}, "kriging"),
+        ((1,), {"noise": 0.01, "threads": 1}, "kriging"),
+        ((), {"iterations": 3}, "caiht"),
+        ((), {"noise": 0.01, "weight": 2}, "caiht"),
+        ((3,), {}, "lowrank"),
+        ((3,), {"iterations": 3}, "fpb"),
     ],
 )
-def test_it_is_the_default_for_one_channel_with_missing_pixels(
-    colour, operator, kind, options, expected
-):
-    part = colour[:16, :16]
-    images = {"grey": part[..., 0], "one channel": part[..., :1], "colour": part}
-    image = (images | {"complex": part[..., 0] + 1j * part[..., 1]})[kind]
-    measured = csimage.sample(image, 0.5, operator=operator)
-    assert csimage.reconstruct(measured, **options).method == expected
+def test_it_is_the_default_for_one_channel_on_a_grid(colour, channels, options, expected):
+    image = colour[:32, :32, : sum(channels) or 1].reshape(32, 32, *channels)
+    measured = csimage.Measurements.from_pixels(image, known=np.arange(32)[:, None] % 2 == 0)
+    assert csimage.reconstruct(measured, **{"noise": 0} | options).method == expected
 
 
 @pytest.mark.parametrize(("flags", "expected"), [("", "kriging"), ("--iterations 3", "caiht")])
 def test_the_command_has_the_same_default(command, grey, flags, expected):
-    scattered(grey[:16, :16]).save("y.npz")
+    known = np.arange(32)[:, None] % 2 == 0
+    csimage.Measurements.from_pixels(grey[:32, :32], known=known).save("y.npz")
     status, out, _ = command(f"reconstruct y.npz -o out.png --noise 0 --json {flags}")
     assert status == 0 and json.loads(out)["method"] == expected

@@ -91,7 +91,7 @@ def test_auto_falls_back_on_a_photograph(root, rate, noise):
     measured = csimage.sample(sky, rate, noise=noise)
     result = csimage.reconstruct(measured, "caiht", cosparsity="auto")
     assert result.options["cosparsity"] is None
-    assert np.array_equal(result.image, csimage.reconstruct(measured).image)
+    assert np.array_equal(result.image, csimage.reconstruct(measured, iterations=30).image)
 
 
 @given(st.integers(0, 999), st.integers(1, 5), st.integers(1, 8), st.booleans())

@@ -12,7 +12,7 @@ from csimage.solvers.analysis.piecewise_constant import (
     PhotographWeight,
     piecewise_constant,
 )
-from csimage.solvers.loop import Iterations, Step, relayed
+from csimage.solvers.loop import Iterations, Outcome, Step, relayed
 from csimage.solvers.problem import Problem
 from csimage.support.options import Option
 
@@ -71,10 +71,13 @@ def _as_suits(
         yield from ()
         return best
 
-    if not best.found and (must_search or (flat and problem.data.noise)):
+    def has_cosparsity(outcome: Outcome) -> bool:
+        return bool(outcome.found and outcome.found["cosparsity"])
+
+    if not has_cosparsity(best) and (must_search or (flat and problem.data.noise)):
         search = with_found_cosparsity(problem, None, rule, as_before)
         best = yield from relayed(search, lambda step: Step(step.x, 1.0))
-    if must_search or not (best.found and best.found["cosparsity"]):
+    if must_search or not has_cosparsity(best):
         return best
     # The setting that repeats this run is `auto`, since a number would start other phases.
     return best._replace(found={"cosparsity": "auto"})

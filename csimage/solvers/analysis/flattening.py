@@ -46,17 +46,11 @@ class _Tuning:
     SETTLED = 0.1
 
 
-_AMBIGUOUS = (
-    "the picture is piecewise constant, but different such pictures give the same values under "
-    "this sampling, so some regions are probably wrong. Try the default method"
-)
-
-
 def flattened(problem: Problem, start: Array) -> Generator[Step, None, Outcome | None]:
     """Return the flattened picture, or None for a photograph.
 
-    If the result is exact, its `found` holds the cosparsity. The iterations that a photograph takes
-    are not reported, since they do not change its result.
+    The result's `found` holds the cosparsity, or None in its place if no fit was exact and unique.
+    The iterations that a photograph takes are not reported, since they do not change its result.
     """
     data, limits = problem.data, dict(_Tuning.LIMITS)
     # A pixel that no value measures can be given to any region, so a fit would prove nothing.
@@ -65,7 +59,7 @@ def flattened(problem: Problem, start: Array) -> Generator[Step, None, Outcome |
     measurements, rows = problem.rate * start.size, differences.row_count(problem.shape)
     cosparsity = max(rows - round(_Tuning.EDGES * measurements), rows // 4)
     checks = () if data.noise else _Tuning.FITS
-    length, near, objection = max([*limits, *checks]), list[Array](), None
+    length, near = max([*limits, *checks]), list[Array]()
     prior = flattening(cosparsity, [_Tuning.STRENGTH] * length, exact=False)
     dampings = [start_damping(data.noise)] * (length + 1)
     steps = alternate(start, prior, data.step, dampings, _Tuning.MOMENTUM)
@@ -83,9 +77,7 @@ def flattened(problem: Problem, start: Array) -> Generator[Step, None, Outcome |
                 near += [fit.x] * (fit.misfit < _Tuning.NEAR)
             elif _is_unique(data, fit):
                 return Outcome(fit.x, True, {"cosparsity": zeros})
-            else:
-                objection = _AMBIGUOUS
-    return Outcome(data.step(near[0] if near else x, dampings[0]), True, objection=objection)
+    return Outcome(data.step(near[0] if near else x, dampings[0]), True, {"cosparsity": None})
 
 
 def _fits(data: DataTerm, x: Array, measurements: float) -> Iterator[tuple[Fit, int]]:
