@@ -44,9 +44,9 @@ def from_a_tenth() -> None:
     multiscale = csimage.sample(picture, 0.1, operator="multiscale", block=None)
     panels: list[Panel] = [
         ("the original\n", picture, None),
-        ("10 %, Gaussian, caiht", csimage.reconstruct(gaussian).image, picture),
-        ("10 %, Gaussian, auto", csimage.reconstruct(gaussian, "auto").image, picture),
-        ("10 %, multiscale, auto", csimage.reconstruct(multiscale, "auto").image, picture),
+        ("10 %, Gaussian, caiht", csimage.reconstruct(gaussian, "caiht").image, picture),
+        ("10 %, Gaussian, the default", csimage.reconstruct(gaussian).image, picture),
+        ("10 %, multiscale, the default", csimage.reconstruct(multiscale).image, picture),
     ]
     draw("tenth.png", [panels], 2.9)
 

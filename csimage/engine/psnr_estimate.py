@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass
-from functools import partial
 
 import numpy as np
 
@@ -49,9 +48,8 @@ def estimate_psnr(part: Part, levels: Levels) -> Estimate:
     """
 
     def solve(problem: Problem) -> Iterations:
-        solver = partial(part.choice.solver, **part.choice.options)
         own = part.constraints and part.constraints.within(problem.window)
-        return constrained(solver, own, problem)
+        return constrained(part.choice.steps, own, problem)
 
     operator, values, *_ = part.scaled
     trial = Trial(operator, values, _SIDE if len(part.tiles) > 1 else None, _SHARE)

@@ -101,7 +101,7 @@ class Fold:
     def solve(self, choice: Choice, noise: float) -> tuple[Problem, Outcome]:
         """Run the method on the remaining values."""
         problem = self.form.problem(noise)
-        return problem, run(choice.solver(problem, **choice.options))[0]
+        return problem, run(choice.steps(problem))[0]
 
     def errors_of(self, problem: Problem, x: Array) -> Array:
         """Return the errors, in the image's units, with which x predicts the held-back values."""

@@ -156,4 +156,4 @@ def _of_points(outcome: Outcome) -> float:
     sizes = np.linalg.norm(outcome.x - np.median(outcome.x, axis=(1, 2), keepdims=True), axis=0)
     crowding = uniform_filter(1.0 * (sizes > _Reach.LIT * sizes.max()), _Reach.SIDE)
     are_single = np.sum(crowding * sizes) <= _Reach.CROWDED * np.sum(sizes)
-    return _Reach.POINTS if are_single else _Reach.DOUBTFUL
+    return _Reach.POINTS if are_single else 0.0

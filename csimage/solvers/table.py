@@ -183,6 +183,10 @@ class Choice(NamedTuple):
             )
         )
 
+    def steps(self, problem: Any) -> Iterations:
+        """Start the method on a problem."""
+        return self.solver(problem, **self.options)
+
     def with_options(self, **changed: Any) -> "Choice":
         """Return the same method with these options changed."""
         return self._replace(options=self.options | changed)

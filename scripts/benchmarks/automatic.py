@@ -1,62 +1,90 @@
-"""`auto` beside the methods that it chooses from: psnr_cosparse / psnr_standard, dB"""
+"""The default, beside the best method that a user could name: signal-to-noise ratio, dB"""
 
-import time
+import tempfile
+from collections import Counter
+from functools import partial
+from pathlib import Path
 
 import numpy as np
-from scipy.ndimage import gaussian_filter
-from skimage import data as samples
-from skimage.transform import resize
 
 import csimage
-from benchmarks.protocols import Data, both, print_header, print_row, psnrs, sampled
-from papers.problems import piecewise_constant
+from benchmarks import kinds
+from benchmarks.large import measure, mosaic
+from benchmarks.protocols import Data, print_header, print_row
+from benchmarks.timing import race
+from csimage.solvers.table import as_named, parse
 
-METHODS = ("caiht", "tv", "fp", "lowrank")
-
-
-def star_field(seed: int = 0, side: int = 256, width: float = 1.0) -> np.ndarray:
-    """Blurred points of random brightness, on black."""
-    random, sky = np.random.RandomState(seed), np.zeros((side, side))
-    count = side**2 // 500
-    sky.flat[random.choice(sky.size, count)] = random.rand(count) ** 2
-    sky = gaussian_filter(sky, width)
-    return sky / sky.max()
-
-
-def depth_map(seed: int = 0, side: int = 256) -> np.ndarray:
-    """Tilted planes that hide each other."""
-    regions = np.unique(piecewise_constant(seed, side, 12), return_inverse=True)[1]
-    level, down, across = np.random.RandomState(seed).rand(3, regions.max() + 1)[:, regions]
-    rows, columns = np.indices((side, side)) / side
-    return 0.6 * level + 0.2 * down * rows + 0.2 * across * columns
-
-
-def pictures(data: Data) -> dict[str, tuple[np.ndarray, dict]]:
-    """One of each kind, with its sampling."""
-    phantom = resize(samples.shepp_logan_phantom(), (256, 256), order=0, anti_aliasing=False)
-    kinds = {
-        "text": samples.page()[:, :256] / 255,
-        "stars": star_field(),
-        "depth map": depth_map(),
-        "phantom": phantom,
-        "photograph": data.kodak_crops(grey=True)[3],
-    }
-    return {name: (picture, {"rate": 0.25}) for name, picture in kinds.items()} | {
-        "brain": (data.brains[20], {"mask": data.mask(20)})
-    }
+NAMED = (
+    *("caiht", "caiht:cosparsity=auto", "tv", "fp", "kriging", "lowrank:effort=0.4"),
+    *(f"fp:basis={basis}" for basis in ("pixels", "cosine", "fourier", "local-fourier")),
+)
+#: The side of the scenes and their seed. No constant was chosen with this pair.
+SIDE, SEED = 144, 2027
+#: The default is short if it is this far below the best named method, and below this figure.
+MARGIN, PLENTY = 3, 50
 
 
 def run(data: Data, methods: list[str] | None) -> None:
-    print_header("picture", "noise", *(f"`{m}`" for m in METHODS), "`auto` runs", "time")
-    csimage.reconstruct(csimage.sample(np.tri(64), 0.25), "auto")  # compiles
-    for name, (picture, sampling) in pictures(data).items():
-        for levels in (0, 5):
-            cases = sampled([picture], noise=levels / 255, **sampling)
-            results, seconds = {}, {}
-            for method in (*METHODS, "auto"):
-                began = time.process_time()
-                results[method] = csimage.reconstruct(cases[0][1], method, threads=1)
-                seconds[method] = time.process_time() - began
-            cells = (both(psnrs(cases, [results[method].image])) for method in METHODS)
-            ratio = seconds["auto"] / seconds["lowrank"]
-            print_row(name, levels, *cells, f"`{results['auto'].method}`", f"{ratio:.1f}")
+    _scenes(methods or NAMED)
+    _imported(data)
+    _large(data)
+
+
+def snr(truth: np.ndarray, estimate: np.ndarray) -> float:
+    """The signal's variance over the mean squared error."""
+    return float(10 * np.log10(np.var(truth) / max(np.mean((truth - estimate) ** 2), 1e-30)))
+
+
+def _scenes(named: tuple[str, ...] | list[str]) -> None:
+    """Each cell has the default's figure. If that is short, the best named method's follows."""
+    print_header("scene", "mostly chosen", *kinds.SAMPLINGS)
+    short = 0
+    for kind, draw in kinds.SCENES.items():
+        truth, cells, chosen = draw(np.random.RandomState(SEED), SIDE), [], Counter[str]()
+        for sample in kinds.SAMPLINGS.values():
+            default = csimage.reconstruct(measured := sample(truth))
+            chosen[as_named(default.method, default.options, ())] += 1
+            others = (csimage.reconstruct(measured, name, **o) for name, o in map(parse, named))
+            reached, best = snr(truth, default.image), max(snr(truth, r.image) for r in others)
+            short += (is_short := reached < min(best - MARGIN, PLENTY))
+            cells.append(f"**{reached:.0f}** ({best:.0f})" if is_short else f"{reached:.0f}")
+        print_row(kind, f"`{chosen.most_common(1)[0][0]}`", *cells)
+    print(f"\n{short} of {len(kinds.SCENES) * len(kinds.SAMPLINGS)} are short.\n")
+
+
+def _imported(data: Data) -> None:
+    """Imported values have their noise level and their faults looked for."""
+    print_header("Set11's 256² pictures at 25 %, noise", "time through `from_blocks` over `sample`")
+    matrix = data.matrix(25)
+    for level in (0, 5):
+        pictures = (picture for picture in data.set11 if len(picture) == 256)
+        simulated = [csimage.sample(each, matrix=matrix, noise=level / 255) for each in pictures]
+        imported = [csimage.Measurements.from_blocks(y.values, matrix, y.shape) for y in simulated]
+        jobs = {"sample": partial(_all, simulated), "from_blocks": partial(_all, imported)}
+        (less, _), (more, _) = race(jobs).values()
+        print_row(level, f"{more / less:.2f}")
+    print()
+
+
+def _large(data: Data) -> None:
+    """The memory is that of the command. The times are the best of three, on all the cores."""
+    print_header("grey", "chosen", "2048², time over naming the choice", "24 megapixels, GB")
+    picture = mosaic(data, 2048, 2048, grey=True)
+    with tempfile.TemporaryDirectory() as folder:
+        csimage.write_image(Path(folder, "in.png"), mosaic(data, 4000, 6000, grey=True))
+        for operator, block in ("gaussian", 32), ("multiscale", None), ("pixels", None):
+            measured = csimage.sample(picture, 0.25, operator=operator, block=block)
+            chosen = (default := partial(csimage.reconstruct, measured))()
+            named = partial(default, chosen.method, **chosen.options)
+            (more, _), (less, _) = race({"default": default, "named": named}).values()
+            measure(
+                f"sample in.png -o y.npz --operator {operator} --block {block or 'whole'}", folder
+            )
+            memory, _ = measure("reconstruct y.npz -o out.png", folder)
+            name = as_named(chosen.method, chosen.options, chosen.guesses)
+            print_row(operator, f"`{name}`", f"{more / less:.2f}", f"{memory:.2f}")
+
+
+def _all(cases: list[csimage.Measurements]) -> None:
+    for measured in cases:
+        csimage.reconstruct(measured, threads=1)

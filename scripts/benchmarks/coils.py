@@ -12,7 +12,7 @@ from skimage.transform import resize
 
 import csimage
 from benchmarks.bart import Bart
-from benchmarks.protocols import Data, both, print_header, print_row
+from benchmarks.protocols import Data, both, method_of, print_header, print_row
 from benchmarks.timing import race
 
 WEIGHTS = (0.0001, 0.0005, 0.0015, 0.005, 0.015)
@@ -115,8 +115,8 @@ def run(data: Data, methods: list[str] | None) -> None:
             peer = bart_on(bart, case)
             weight = max(WEIGHTS, key=lambda weight: psnrs(reference, peer(weight))[1])
             jobs = {("BART", 1): partial(peer, weight)}
-            for method in methods or ("tv", "fpb", "lowrank"):
-                jobs |= {(method, n): partial(case.recover, method, n) for n in (1, 2)}
+            for method in methods or ("tv", "fpb", "default", "lowrank"):
+                jobs |= {(method, n): partial(case.recover, method_of(method), n) for n in (1, 2)}
             results = race(jobs, 2)
             for (method, threads), (seconds, image) in results.items():
                 if threads == 1:

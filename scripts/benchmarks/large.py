@@ -34,7 +34,7 @@ def run(data: Data, methods: list[str] | None) -> None:
     _commands(data)
 
 
-def _mosaic(data: Data, height: int, width: int, *, grey: bool) -> np.ndarray:
+def mosaic(data: Data, height: int, width: int, *, grey: bool) -> np.ndarray:
     """In 8 bits. The joins do not fall on those of the blocks or the tiles."""
     pieces = [np.rint(255 * p[:500, :500]).astype(np.uint8) for p in data.kodak(grey=grey)]
     down, across = range(-(-height // 500)), range(-(-width // 500))
@@ -45,7 +45,7 @@ def _mosaic(data: Data, height: int, width: int, *, grey: bool) -> np.ndarray:
 def _tiles_and_threads(data: Data, methods: list[str]) -> None:
     print_header("2048²", "whole, dB", "tiled, dB", "two threads beside one", "the same result")
     for method in methods:
-        cases = sampled([_mosaic(data, 2048, 2048, grey=method != "fpb")], rate=0.25)
+        cases = sampled([mosaic(data, 2048, 2048, grey=method != "fpb")], rate=0.25)
         solve = partial(csimage.reconstruct, cases[0][1], method)
         results = race({threads: partial(solve, threads=threads) for threads in (1, 2)})
         (slow, one), (fast, two) = results.values()
@@ -66,8 +66,8 @@ def _whole_image(data: Data) -> None:
         "24 megapixels, GB",
     )
     with tempfile.TemporaryDirectory() as folder:
-        csimage.write_image(Path(folder, "in.png"), _mosaic(data, *SIZES[-1], grey=True))
-        picture = _mosaic(data, 2048, 2048, grey=True)
+        csimage.write_image(Path(folder, "in.png"), mosaic(data, *SIZES[-1], grey=True))
+        picture = mosaic(data, 2048, 2048, grey=True)
         for operator, method in WHOLE_IMAGE:
             measured = csimage.sample(picture, 0.25, operator=operator, block=None)
             solve = partial(csimage.reconstruct, measured, method)
@@ -77,7 +77,7 @@ def _whole_image(data: Data) -> None:
                 f"sample in.png -o y.npz --operator {operator} --block whole",
                 f"reconstruct y.npz -o out.png --method {method} --iterations 3",
             )
-            memory = max(_measure(command, folder)[0] for command in commands)
+            memory = max(measure(command, folder)[0] for command in commands)
             same = "yes" if np.array_equal(one.image, two.image) else "no"
             figures = f"{slow:.1f}", f"{slow / fast:.2f}", same, f"{memory:.2f}"
             print_row(operator, f"`{method}`", *figures)
@@ -100,11 +100,11 @@ def _bare_threads() -> None:
 
 
 def _scaling(data: Data) -> None:
-    cases = sampled((_mosaic(data, *size, grey=True) for size in SIZES), rate=0.25)
-    csimage.reconstruct(cases[0][1])
+    cases = sampled((mosaic(data, *size, grey=True) for size in SIZES), rate=0.25)
+    csimage.reconstruct(cases[0][1], "caiht")
     print_header("grey, megapixels", "`caiht`, seconds for a megapixel on one thread")
     for picture, measured in cases:
-        seconds = csimage.reconstruct(measured, threads=1).seconds
+        seconds = csimage.reconstruct(measured, "caiht", threads=1).seconds
         print_row(f"{picture.size / 1e6:.0f}", f"{1e6 * seconds / picture.size:.2f}")
     print()
 
@@ -120,9 +120,9 @@ def _commands(data: Data) -> None:
     )
     for height, width in sizes:
         with tempfile.TemporaryDirectory() as folder:
-            csimage.write_image(Path(folder, "in.png"), _mosaic(data, height, width, grey=False))
-            sampling, _ = _measure("sample in.png -o y.npz", folder)
-            solving, seconds = _measure("reconstruct y.npz -o out.png", folder)
+            csimage.write_image(Path(folder, "in.png"), mosaic(data, height, width, grey=False))
+            sampling, _ = measure("sample in.png -o y.npz", folder)
+            solving, seconds = measure("reconstruct y.npz -o out.png --method fpb", folder)
             score = csimage.score(
                 *(csimage.read_image(Path(folder, f"{n}.png")) for n in ("in", "out"))
             )
@@ -140,7 +140,7 @@ print(unit * resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
 """
 
 
-def _measure(command: str, folder: str) -> tuple[float, float]:
+def measure(command: str, folder: str) -> tuple[float, float]:
     """A command's peak memory in GB, and its time in seconds."""
     began = time.perf_counter()
     peak = subprocess.check_output([sys.executable, "-c", _METER, *command.split()], cwd=folder)

@@ -49,7 +49,12 @@ def sampled(pictures: Iterable[np.ndarray], **settings: Any) -> Cases:
     return [(picture, csimage.sample(picture, **settings)) for picture in pictures]
 
 
-def reconstructed(cases: Cases, method: str, **options: Any) -> list[np.ndarray]:
+def method_of(label: str) -> str | None:
+    """The argument `method` for a label in a table, where `default` stands for no method."""
+    return None if label == "default" else label
+
+
+def reconstructed(cases: Cases, method: str | None, **options: Any) -> list[np.ndarray]:
     """What the method makes of each case, on one thread."""
     return [csimage.reconstruct(y, method, threads=1, **options).image for _, y in cases]
 

@@ -17,6 +17,7 @@ from benchmarks.protocols import (
     Cases,
     Data,
     both,
+    method_of,
     print_header,
     print_row,
     psnrs,
@@ -27,7 +28,8 @@ from benchmarks.timing import race
 from csimage.solvers.table import parse
 
 # `tv` runs on well past the peers' quality, so it also races with as few iterations as match it.
-SET11 = ["tv:iterations=8", "tv", "caiht", "fp", "lowrank:effort=0.4", "lowrank"]
+SET11 = ["tv:iterations=8", "tv", "caiht:iterations=30", "caiht", "fp", "default"]
+SET11 += ["lowrank:effort=0.4", "lowrank", "auto"]
 MRI = ["tv:iterations=20", "tv", "fp:iterations=16", "fp"]
 
 
@@ -44,7 +46,7 @@ def _table(title: str, cases: Cases, rivals: dict[str, Callable], entrants: list
     jobs = dict(rivals)
     for entrant in entrants:
         name, options = parse(entrant)
-        jobs[f"`{entrant}`"] = partial(reconstructed, cases, name, **options)
+        jobs[f"`{entrant}`"] = partial(reconstructed, cases, method_of(name), **options)
     results = race(jobs)
     print_header(title, "PSNR, dB", "seconds", *(f"speed beside {name}" for name in rivals))
     for name, (seconds, estimates) in results.items():

@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 
 import csimage
-from benchmarks.protocols import Data, print_header, print_row
+from benchmarks.protocols import Data, method_of, print_header, print_row
 from benchmarks.timing import race
 
 
@@ -20,7 +20,7 @@ def run(data: Data, methods: list[str] | None) -> None:
         csimage.sample(picture, 0.25).save(Path(folder, "in.npz"))
         csimage.sample(data.kodak_crops()[0], 0.25).save(Path(folder, "colour.npz"))
         _imports(folder)
-        _first_runs(folder, methods or ["caiht", "fpb"])
+        _first_runs(folder, methods or ["caiht", "fpb", "default"])
 
 
 def _python(folder: str, *arguments: str, **variables: str) -> None:
@@ -49,7 +49,8 @@ def _first_runs(folder: str, methods: list[str]) -> None:
 
     def reconstruct(method: str, cache: str | None) -> None:
         source = "colour.npz" if method == "fpb" else "in.npz"
-        command = f"-m csimage reconstruct {source} -o out.png --method {method} --threads 1"
+        command = f"-m csimage reconstruct {source} -o out.png --threads 1"
+        command += f" --method {method}" if method_of(method) else ""
         _python(folder, *command.split(), NUMBA_CACHE_DIR=cache or tempfile.mkdtemp(dir=folder))
 
     print_header("`csimage reconstruct` at 256²", "first run, seconds", "a later run", "ratio")
