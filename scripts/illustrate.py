@@ -158,7 +158,7 @@ def signals() -> None:
 
     gather, filled = made["gather"].T, made["filled"].image.T
     panels = {"the recorded traces": np.where(made["recorded"], gather, np.nan)}
-    panels |= titled("auto", gather, filled) | {"its error": filled - gather}
+    panels |= titled("the default", gather, filled) | {"its error": filled - gather}
     draw_signal("traces.png", panels, 3 * [{"cmap": "RdBu_r", "vmin": -1, "vmax": 1}])
 
     terrain, surface = made["terrain"], made["surface"].image
@@ -171,7 +171,7 @@ def signals() -> None:
     sky, covered = made["sky"], made["covered"]
     dirty = np.fft.ifft2(made["visibilities"], norm="ortho").real / covered.mean()
     panels = {"the sky": sky} | titled("the inverse transform", sky, dirty)
-    panels |= titled('basis="pixels"', sky, made["sources"].image)
+    panels |= titled("the default", sky, made["sources"].image)
     brightness = {"cmap": "inferno", "norm": LogNorm(0.003, 1, clip=True)}
     draw_signal("sources.png", {k: v.clip(1e-9) for k, v in panels.items()}, 3 * [brightness])
 
