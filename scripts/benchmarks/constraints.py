@@ -1,5 +1,6 @@
 """Bounds and a support: psnr_standard in dB when applied afterwards, and when given"""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,11 @@ from skimage.transform import resize
 
 import csimage
 from benchmarks.protocols import Cases, Data, print_header, print_row, reconstructed, sampled
+from csimage.solvers.table import parse
 
 
 def run(data: Data, methods: list[str] | None) -> None:
-    methods = methods or ["caiht", "tv", "fp"]
+    methods = methods or ["caiht:iterations=30", "tv", "fp"]
     phantom = resize(shepp_logan_phantom(), (256, 256), order=0, anti_aliasing=False)
     head, bounds = {"support": binary_fill_holes(phantom > 0)}, {"bounds": (0, 1)}
     blocks = sampled([phantom], rate=0.15)
@@ -39,10 +41,12 @@ def _both_ways(cases: Cases, method: str, given: dict[str, Any]) -> str:
     """The mean PSNR with the constraints applied to the plain result, and with them given."""
     low, high = given.get("bounds", (-np.inf, np.inf))
     inside = given.get("support", True)
-    afterwards = [image.clip(low, high) * inside for image in reconstructed(cases, method)]
+    name, options = parse(method)
+    run_method = partial(reconstructed, cases, name, **options)
+    afterwards = [image.clip(low, high) * inside for image in run_method()]
 
     def mean_psnr(images: list[np.ndarray]) -> float:
         pairs = zip(cases, images, strict=True)
         return float(np.mean([csimage.score(x, z, peak=1).psnr_standard for (x, _), z in pairs]))
 
-    return f"{mean_psnr(afterwards):.2f} → {mean_psnr(reconstructed(cases, method, **given)):.2f}"
+    return f"{mean_psnr(afterwards):.2f} → {mean_psnr(run_method(**given)):.2f}"
