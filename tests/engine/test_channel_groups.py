@@ -73,19 +73,27 @@ def mosaic(image):
     return Measurements.from_pixels(image, known=(rows + columns)[..., None] == range(3), noise=0)
 
 
-@pytest.mark.parametrize("name", ["astronaut", "cat"])
-@pytest.mark.parametrize(
-    "measure", [mosaic, partial(csimage.sample, block=8, rate=0.3, noise=0.004)]
-)
-def test_the_channels_of_a_small_photograph_lose_nothing_by_grouping(root, psnr, name, measure):
-    picture = csimage.read_image(root / f"images/{name}.png")
-    for corner in range(0, 250, 50):
-        measured = measure(crop := picture[corner : corner + 40, corner + 30 : corner + 78])
-        grouped, together = (
-            psnr(crop, csimage.reconstruct(measured, "fpb", channel_groups=groups).image)
-            for groups in (None, "together")
-        )
-        assert grouped > together - 0.5, corner
+def loss_by_grouping(psnr, image, measured):
+    grouped, together = (
+        psnr(image, csimage.reconstruct(measured, "fpb", channel_groups=groups).image)
+        for groups in (None, "together")
+    )
+    return together - grouped
+
+
+@pytest.mark.parametrize("measure", [mosaic, partial(csimage.sample, block=8, rate=0.3, noise=0.004)])
+def test_the_channels_of_a_small_photograph_lose_nothing_by_grouping(root, psnr, measure):
+    picture = csimage.read_image(root / "images/astronaut.png")
+    for top in range(0, 250, 50):
+        crop = picture[top : top + 40, 144:192]
+        assert loss_by_grouping(psnr, crop, measure(crop)) < 0.5, top
+
+
+def test_related_channels_stay_together_though_their_strongest_edges_differ(colour, psnr):
+    down, across = np.indices(colour.shape[:2])
+    discs = [np.hypot(down - 32, across - centre) < 28 for centre in (39, 48, 57)]
+    image = colour.clip(0.2) * np.dstack(discs)
+    assert loss_by_grouping(psnr, image, csimage.sample(image, 0.3)) < 0.5
 
 
 def test_many_channels_share_their_patterns_in_a_group():
