@@ -1,6 +1,7 @@
 """The default, beside the best method that a user could name: signal-to-noise ratio, dB"""
 
 import tempfile
+import warnings
 from collections import Counter
 from functools import partial
 from pathlib import Path
@@ -25,7 +26,9 @@ MARGIN, PLENTY = 3, 50
 
 
 def run(data: Data, methods: list[str] | None) -> None:
-    _scenes(methods or NAMED)
+    # A named method that does not suit a scene warns of it, and the table says so already.
+    with warnings.catch_warnings(action="ignore", category=csimage.InputWarning):
+        _scenes(methods or NAMED)
     _imported(data)
     _large(data)
 

@@ -81,7 +81,9 @@ def loss_by_grouping(psnr, image, measured):
     return together - grouped
 
 
-@pytest.mark.parametrize("measure", [mosaic, partial(csimage.sample, block=8, rate=0.3, noise=0.004)])
+@pytest.mark.parametrize(
+    "measure", [mosaic, partial(csimage.sample, block=8, rate=0.3, noise=0.004)]
+)
 def test_the_channels_of_a_small_photograph_lose_nothing_by_grouping(root, psnr, measure):
     picture = csimage.read_image(root / "images/astronaut.png")
     for top in range(0, 250, 50):
