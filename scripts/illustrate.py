@@ -117,14 +117,12 @@ def scans() -> None:
     for scan, peer, crop in zip(
         measured, peers, (np.s_[25:205], np.s_[35:235, 10:210]), strict=True
     ):
-        linear, fpb, lowrank = (
-            csimage.reconstruct(scan, m).image for m in ("linear", "fpb", "lowrank")
-        )
+        linear, fpb, default = (csimage.reconstruct(scan, m).image for m in ("linear", "fpb", None))
         images = {
             "linear": linear,
             "BART, weight 0.005": peer,
-            "fpb, the default": fpb,
-            "lowrank": lowrank,
+            "fpb": fpb,
+            "the default": default,
         }
         sizes = {title: np.abs(image[crop]) for title, image in images.items()}
         rows.append([(title, x / np.quantile(x, 0.995), None) for title, x in sizes.items()])

@@ -70,7 +70,7 @@ def test_a_photograph_needs_no_race_and_print_gets_more_effort():
     result, steps = with_steps(csimage.sample(scene("coins", 256), 0.3))
     assert result.guesses == {"method": "lowrank", "effort": 0.1}
     assert steps == [("Choosing the method", 0)]
-    result, steps = with_steps(csimage.sample(scene("print", 256), 0.25))
+    result, steps = with_steps(csimage.sample(scene("scanned page", 256), 0.25))
     assert result.guesses == {"method": "lowrank", "effort": 0.4}
     assert any("kriging" in step and 0 < fraction < 1 for step, fraction in steps)
 
