@@ -14,9 +14,9 @@ class _Tuning:
     # The levels that are tried, as shares of the prediction error at level 0. That error includes
     # the noise, so the noise cannot be larger.
     SHARES = 0.0, 0.4, 0.8
-    # The number of prediction errors wanted: at first, and if the best level is neither 0 nor the
-    # highest, since such a minimum is shallow.
-    ERRORS, MORE_ERRORS = 350, 1400
+    # The number of prediction errors wanted: at first, and if those show neither clear harm nor
+    # that the highest level is best.
+    ERRORS, MORE_ERRORS = 350, 1200
     # A level must predict better than level 0 by this many standard errors. The strict limit is for
     # operators that amplify noise, which is then easy to detect.
     SIGNIFICANCE, STRICT_SIGNIFICANCE = 0.5, 3.0
@@ -47,21 +47,31 @@ def search_noise(trial: Trial, judge: Choice, bound: NoiseBound) -> float:
     folds = quietest if len(unsmoothed) >= _Tuning.ERRORS else folds
     significance = _Tuning.STRICT_SIGNIFICANCE if bound.is_amplified else _Tuning.SIGNIFICANCE
     share = _best_share(folds, judge, highest, significance)
-    if 0 < share < 1:
-        more = trial.folds(1, _Tuning.MORE_ERRORS)
-        share = _best_share(more, judge, highest, significance) or share
+    if share < 1 and (share or not _is_harmed(folds, judge, highest)):
+        folds = trial.folds(1, _Tuning.MORE_ERRORS)
+        share = _best_share(folds, judge, highest, significance) or share
     level = _Tuning.NOISE_SHARE * share * highest
     # Smoothing also helps where a signal is not quite sparse, as with the tails of spectral lines.
     # Noise would show between the lines too.
-    is_doubted = level and not judge.is_for_pictures
-    return 0.0 if is_doubted and _quiet_level(trial) < _Tuning.EXACT * level else level
+    is_exact = level and not judge.is_for_pictures and _quiet_level(trial) < _Tuning.EXACT * level
+    return 0.0 if is_exact else level
+
+
+def _is_harmed(folds: list[Fold], judge: Choice, highest: float) -> bool:
+    """Whether even the lower level predicts plainly worse than level 0."""
+    return exceeds(
+        errors_on(folds, judge, _Tuning.SHARES[1] * highest),
+        errors_on(folds, judge, 0.0),
+        _Tuning.CLEAR_HARM,
+    )
 
 
 def _best_share(folds: list[Fold], judge: Choice, highest: float, significance: float) -> float:
     """Return the share of `highest` at the minimum of a parabola through three levels' losses."""
-    errors = [errors_on(folds, judge, share * highest) for share in _Tuning.SHARES[:2]]
-    if not exceeds(errors[1], errors[0], _Tuning.CLEAR_HARM):
-        errors.append(errors_on(folds, judge, _Tuning.SHARES[2] * highest))
+    errors = [
+        errors_on(folds, judge, share * highest)
+        for share in _Tuning.SHARES[: 2 if _is_harmed(folds, judge, highest) else None]
+    ]
     if not any(exceeds(errors[0], each, significance) for each in errors[1:]):
         return 0.0
     parabola = np.polyfit(_Tuning.SHARES, [mean_error(each) / highest for each in errors], 2)
