@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from csimage.operators.base import Operator
+from csimage.solvers.analysis.caiht import has_cosparsity
 from csimage.solvers.loop import Outcome
 from csimage.solvers.table import AUTO, Choice, choose
 from csimage.support.errors import InputError
@@ -146,7 +147,7 @@ def _candidates(sparse: str, effort: float) -> list[Candidate]:
 
 def _of_cosparse(outcome: Outcome) -> float:
     """An exact fit of a few regions needs no support from the favourite."""
-    return math.inf if outcome.found and outcome.found["cosparsity"] else _Reach.DOUBTFUL
+    return math.inf if has_cosparsity(outcome) else _Reach.DOUBTFUL
 
 
 def _of_points(outcome: Outcome) -> float:

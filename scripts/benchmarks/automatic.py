@@ -12,6 +12,7 @@ import csimage
 from benchmarks import kinds
 from benchmarks.large import measure, mosaic
 from benchmarks.protocols import Data, print_header, print_row
+from benchmarks.signals import snr
 from benchmarks.timing import race
 from csimage.solvers.table import as_named, parse
 
@@ -31,11 +32,6 @@ def run(data: Data, methods: list[str] | None) -> None:
         _scenes(methods or NAMED)
     _imported(data)
     _large(data)
-
-
-def snr(truth: np.ndarray, estimate: np.ndarray) -> float:
-    """The signal's variance over the mean squared error."""
-    return float(10 * np.log10(np.var(truth) / max(np.mean((truth - estimate) ** 2), 1e-30)))
 
 
 def _scenes(named: tuple[str, ...] | list[str]) -> None:

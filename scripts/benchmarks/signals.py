@@ -16,9 +16,9 @@ from benchmarks.signal_cases import Case, cases, nmr
 SEED = 1
 
 
-def snr(case: Case, estimate: np.ndarray) -> float:
+def snr(truth: np.ndarray, estimate: np.ndarray) -> float:
     """The signal's variance over the mean squared error."""
-    return float(10 * np.log10(case.truth.var() / np.mean(np.abs(estimate - case.truth) ** 2)))
+    return float(10 * np.log10(truth.var() / max(np.mean(np.abs(estimate - truth) ** 2), 1e-30)))
 
 
 def thresholding(case: Case, *, soft: bool = False) -> np.ndarray:
@@ -106,13 +106,15 @@ def run(data: Data, methods: list[str] | None) -> None:
     print_header("case", "the best baseline", "PyLops", "default", "`fp` in the basis", "`auto`")
     for case in cases(data.folder / "signals", SEED):
         best, name = max(
-            (snr(case, method(case)), name) for name, method in baselines(case).items()
+            (snr(case.truth, method(case)), name) for name, method in baselines(case).items()
         )
         with warnings.catch_warnings(action="ignore"):
-            peer = max(snr(case, each) for each in pylops_fista(case))
+            peer = max(snr(case.truth, each) for each in pylops_fista(case))
         default, auto = (csimage.reconstruct(case.measured, method) for method in (None, "auto"))
         told = csimage.reconstruct(case.measured, "fp", basis=case.basis)
-        ours = (f"{snr(case, each.image):.1f} {chosen(each)}" for each in (default, told, auto))
+        ours = (
+            f"{snr(case.truth, each.image):.1f} {chosen(each)}" for each in (default, told, auto)
+        )
         print_row(case.name, f"{best:.1f} {name}", f"{peer:.1f}", *ours)
 
     print()

@@ -55,6 +55,11 @@ def caiht(
     return with_found_cosparsity(problem, iterations, rule, as_photograph)
 
 
+def has_cosparsity(outcome: Outcome) -> bool:
+    """Whether the run found the picture to be cosparse."""
+    return bool(outcome.found and outcome.found["cosparsity"])
+
+
 def _as_suits(
     problem: Problem, as_photograph: Iterations, rule: StepRule, *, must_search: bool
 ) -> Iterations:
@@ -70,9 +75,6 @@ def _as_suits(
     def as_before() -> Iterations:
         yield from ()
         return best
-
-    def has_cosparsity(outcome: Outcome) -> bool:
-        return bool(outcome.found and outcome.found["cosparsity"])
 
     if not has_cosparsity(best) and (must_search or (flat and problem.data.noise)):
         search = with_found_cosparsity(problem, None, rule, as_before)
