@@ -17,9 +17,9 @@ from csimage.engine.pipeline import Recovered, recover
 from csimage.engine.plan import ChannelGroups, Request
 from csimage.engine.psnr_estimate import Estimate, combined, estimate_psnr
 from csimage.engine.solving import Workers
+from csimage.faults.calibration import Settings
 from csimage.files.measurement_file import Record
 from csimage.operators.base import Operator
-from csimage.operators.calibration import Settings
 from csimage.solvers import candidates, table
 from csimage.support.arrays import Array
 from csimage.support.blas import serial_blas
@@ -287,11 +287,10 @@ def _one_or_each(values: list[Any]) -> Any:
 def _detector_settings(record: Record, noise: Any, offset: Any, outliers: Any) -> Settings:
     """Check the detector's arguments. Their defaults differ for imported and simulated data."""
     noise = checked("noise", noise, float | Literal["auto"] | None, at_least=0)
-    offset = 0.0 if offset is False else offset
     offset = checked("offset", offset, float | Sequence[float] | Literal["auto"] | None)
     outliers = checked("outliers", outliers, bool | Literal["auto"] | None)
     is_imported, can_find = record.source.value_range is None, record.operator.can_find_faults
-    wants_faults = bool(outliers) and not record.operator.can_find_spikes
+    wants_faults = bool(outliers) and record.operator.places is None
     for name, is_asked in (("offset", offset == "auto"), ("outliers", wants_faults)):
         if is_asked and not can_find:
             warn(f'{name}="auto" has no effect: it needs the patterns as a dense real matrix')

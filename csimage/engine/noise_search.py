@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from csimage.engine.trial import Fold, Trial, errors_on, exceeds, mean_error, spread
-from csimage.operators.calibration import NoiseBound
+from csimage.operators.noise_bound import NoiseBound
 from csimage.solvers.table import Choice
 from csimage.support.long_steps import announce
 

@@ -4,13 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from csimage.engine.calibration import calibrate
-from csimage.engine.checks import first_failure
-from csimage.engine.checks.evidence import Evidence
 from csimage.engine.plan import Part, Request, plan
 from csimage.engine.solving import Workers, solve
+from csimage.faults.calibration import Calibration, calibrate
+from csimage.faults.checks import first_failure
+from csimage.faults.checks.evidence import Evidence
 from csimage.operators.base import Operator
-from csimage.operators.calibration import Calibration
 from csimage.support.arrays import Array, unit_of
 from csimage.support.blas import serial_blas
 from csimage.support.errors import warn
@@ -48,7 +47,7 @@ def recover(operator: Operator, values: Array, request: Request, workers: Worker
         image = np.ascontiguousarray(to_image(solved.planes))
         predictions = operator.predict(solved.planes)
         evidence = Evidence(operator, calibration, solved.planes, predictions)
-        failure = first_failure(evidence, is_imported=request.detector.check)
+        failure = first_failure(evidence) if request.detector.check else None
 
     objections = [text for text in (failure, solved.objection) if text is not None]
     for text in objections:

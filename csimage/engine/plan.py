@@ -4,14 +4,15 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
-from csimage.engine.calibration import NoiseLevel
 from csimage.engine.channel_groups import Group, group_channels
 from csimage.engine.constraint_trial import cross_validated
 from csimage.engine.constraints import Constraints
+from csimage.engine.noise_level import NoiseLevel
 from csimage.engine.selection import select
 from csimage.engine.trial import Trial
+from csimage.faults.calibration import Calibration, Settings
 from csimage.operators.base import Operator, Tile
-from csimage.operators.calibration import Calibration, Settings
+from csimage.operators.noise_bound import NoiseBound
 from csimage.solvers.candidates import Shortlist
 from csimage.solvers.table import Choice
 
@@ -57,13 +58,12 @@ def plan(operator: Operator, calibration: Calibration, request: Request) -> list
     """Group the channels, and plan each group. The largest group comes first."""
     trial, parts = Trial(operator, calibration.values), []
     for group in _groups(trial, request):
-        own, found = trial, calibration
+        own, bound = trial, calibration.bound
         if not group.is_whole(operator):
             part = group.of(operator, calibration.values)
-            settings = Settings(request.detector.noise, [0.0] * len(part.values), False, False)
-            found = part.operator.calibrate(part.values, settings)
-            own = Trial(part.operator, found.values)
-        parts.append(_part(group, own, found, request))
+            bound = part.operator.noise_bound(part.values, request.detector.noise)
+            own = Trial(part.operator, part.values)
+        parts.append(_part(group, own, bound, request))
     # Methods group the channels differently. The chosen method groups them again, so that naming it
     # gives the same picture.
     chosen, favourite = parts[0].choice, request.shortlist(operator.shape[0]).favourite
@@ -84,10 +84,10 @@ def _groups(trial: Trial, request: Request) -> list[Group]:
     return group_channels(trial, noise or 0.0, labels, request.shortlist(count).judge, may_scale)
 
 
-def _part(group: Group, trial: Trial, calibration: Calibration, request: Request) -> Part:
+def _part(group: Group, trial: Trial, bound: NoiseBound, request: Request) -> Part:
     """Settle the method, then the noise level, and then how to use the constraints."""
     operator, stated = trial.operator, request.detector.noise
-    level = NoiseLevel(trial, calibration, stated)
+    level = NoiseLevel(trial, bound, stated)
     choice = select(trial, request.shortlist(len(group.channels)), level.for_trial)
     noise = level.for_run(choice)
     constraints = request.constraints and cross_validated(

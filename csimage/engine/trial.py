@@ -14,7 +14,7 @@ import numpy as np
 
 from csimage.engine.standard_form import StandardForm
 from csimage.operators.base import Operator, Tile
-from csimage.operators.calibration import MEDIAN_SIZE
+from csimage.operators.noise_bound import MEDIAN_SIZE
 from csimage.solvers.loop import Outcome, run
 from csimage.solvers.problem import Problem
 from csimage.solvers.table import Choice

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from csimage.operators.calibration import Calibration, Settings
 from csimage.operators.data_term import DataTerm
+from csimage.operators.noise_bound import NoiseBound
 from csimage.operators.recipe import Recipe
 from csimage.support.arrays import Array, describe, unit_of
 from csimage.support.errors import InputError
@@ -64,10 +64,8 @@ class Operator(ABC):
         public_shape: The shape of the values as users see them, without the axes that do not apply.
     """
 
-    #: Whether `tiles` can cut the image, and whether `calibrate` can find offsets and faults.
+    #: Whether `tiles` can cut the image, and whether offsets and faulty readings can be found.
     can_tile = can_find_faults = False
-    #: Whether `calibrate` can find spikes in k-space, even if it finds no other faults.
-    can_find_spikes = False
     #: Whether cross-validation works. It fails if the remaining values determine a held-back one.
     can_hold_back = True
     #: Whether the patterns are random, so that the error in the measured directions is
@@ -119,12 +117,14 @@ class Operator(ABC):
     def prepare(self, threads: int) -> None:  # noqa: B027 - most operators have nothing to prepare
         """Do any long factorisation now, in a way that Ctrl-C can interrupt."""
 
-    def calibrate(self, values: Array, settings: Settings) -> Calibration:
-        """Subtract the detector's offsets. Subclasses also find faults and bound the noise."""
-        offsets = np.zeros(len(values)) if settings.offset == "auto" else np.array(settings.offset)
-        if offsets.any():
-            values = (values - offsets[:, None, None]).astype(values.dtype)
-        return Calibration(values, offsets)
+    def noise_bound(self, values: Array, stated: float | None) -> NoiseBound:
+        """Bound the noise in the values. A bound that cannot overrule `stated` may be skipped."""
+        return NoiseBound()
+
+    @property
+    def places(self) -> Array | None:
+        """For a complex k-space, each sample's frequency as row + i·column, in cycles per image."""
+        return None
 
     def tiles(self, values: Array, side: int | None) -> list[Tile]:
         """Cut the image into overlapping tiles of about `side` pixels; None gives a single tile."""

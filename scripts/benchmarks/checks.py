@@ -15,9 +15,8 @@ import csimage
 from benchmarks import faults, rigs, scenes
 from benchmarks.protocols import Data, print_header, print_row
 from csimage.engine import pipeline
-from csimage.operators.blocks.calibration import readings
-from csimage.operators.mri import operator as coil_operator
-from csimage.operators.whole import fourier
+from csimage.faults import calibration
+from csimage.faults.camera import readings
 
 SCENES = scenes.USUAL | scenes.UNUSUAL
 #: A faulty run is right if it is within this many dB of the same run without the fault.
@@ -26,8 +25,7 @@ MARGIN = 3.0
 STEPS = (
     (pipeline, "first_failure"),
     (readings, "channel_drift"),
-    (coil_operator, "without_spikes"),
-    (fourier, "without_spikes"),
+    (calibration, "without_spikes"),
 )
 
 

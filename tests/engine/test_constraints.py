@@ -141,7 +141,7 @@ def test_noise_that_the_estimate_misses_brings_no_harm_and_no_warning(psnr, monk
     patterns = random.integers(0, 2, (500, 32, 32)) * 1.0
     values = np.tensordot(patterns, image) + 0.5 * random.standard_normal(500)
     measured = csimage.Measurements.from_patterns(values, patterns)
-    monkeypatch.setattr("csimage.engine.calibration.search_noise", lambda *_: 0.0)
+    monkeypatch.setattr("csimage.engine.noise_level.search_noise", lambda *_: 0.0)
     result = csimage.reconstruct(measured, "caiht", bounds=(0, 1), support=mask)
     assert result.noise == 0
     afterwards = csimage.reconstruct(measured, "caiht").image.clip(0, 1) * mask

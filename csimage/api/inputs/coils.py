@@ -6,8 +6,8 @@ import numpy as np
 
 from csimage.api.inputs import scan_layout
 from csimage.api.inputs.matrix_and_mask import as_shape
-from csimage.api.inputs.receiver_offset import without_offsets
 from csimage.api.inputs.trajectory_field import find_shape
+from csimage.faults.receiver_offset import without_offsets
 from csimage.operators.mri.coil_maps import (
     CENTRE,
     LEAST_CENTRE,

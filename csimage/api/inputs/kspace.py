@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from csimage.api.inputs import coils
 from csimage.api.inputs.matrix_and_mask import as_frequency_mask
 from csimage.api.inputs.origin import find_origin
-from csimage.api.inputs.receiver_offset import without_offsets
 from csimage.api.inputs.scan_layout import as_complex, coils_first, without_padding
+from csimage.faults.receiver_offset import without_offsets
 from csimage.operators.base import Operator
 from csimage.operators.recipe import Recipe
 from csimage.operators.whole.fourier import ComplexFourier, RealFourier

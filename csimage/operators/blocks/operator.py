@@ -14,13 +14,8 @@ from csimage.operators.base import Operator, Tile
 from csimage.operators.blocks.compact import times, times_transpose
 from csimage.operators.blocks.grid import block_grid, from_blocks, to_blocks
 from csimage.operators.blocks.matrix import LARGE_ENTRIES, BlockMatrix, block_matrix
-from csimage.operators.calibration import (
-    Calibration,
-    NoiseBound,
-    Settings,
-    bound_from_weak_directions,
-)
 from csimage.operators.data_term import DataTerm
+from csimage.operators.noise_bound import NoiseBound, bound_from_weak_directions
 from csimage.operators.recipe import Recipe
 from csimage.operators.spectrum import Spectrum
 from csimage.support.arrays import Array
@@ -101,10 +96,10 @@ class BlockOperator(Operator):
         return matrix[start:stop].reshape(-1, *self._block).astype(np.float64)
 
     @cached_property
-    def _matrices(self) -> list[BlockMatrix]:
+    def matrices(self) -> list[BlockMatrix]:
         """The matrix of each channel, with its cached factorisations."""
         if self._whole is not None:
-            return self._whole._matrices  # noqa: SLF001
+            return self._whole.matrices
         is_own_and_whole = self._draw is None and self._block == self.shape[1:]
         distinct = [
             block_matrix(entries, self._block, is_own_and_whole=is_own_and_whole)
@@ -115,13 +110,13 @@ class BlockOperator(Operator):
     def prepare(self, threads: int) -> None:
         if self.is_costly:
             announce("Factorising the patterns")
-            distinct = self._matrices[: len(self.stored_patterns)]
+            distinct = self.matrices[: len(self.stored_patterns)]
             run_interruptibly([task for each in distinct for task in each.long_tasks()], threads)
 
     def data_term(self, values: Array) -> DataTerm:
         from csimage.operators.blocks.data_term import block_term  # sampling alone needs no Numba
 
-        return block_term(self._matrices, self.shape[1:], values)
+        return block_term(self.matrices, self.shape[1:], values)
 
     def tiles(self, values: Array, side: int | None) -> list[Tile]:
         return super().tiles(values, side) if side is None else self._cut(values, side, _MARGIN)
@@ -149,25 +144,15 @@ class BlockOperator(Operator):
 
     def of_channels(self, channels: list[int], values: Array) -> Tile:
         part = BlockOperator(self.recipe.of_channels(channels, self.stored_patterns), self._draw)
-        part._matrices = [self._matrices[channel] for channel in channels]
+        part.matrices = [self.matrices[channel] for channel in channels]
         return Tile(part, values[channels])
 
-    def calibrate(self, values: Array, settings: Settings) -> Calibration:
-        if settings.offset == "auto" or settings.find_faults or settings.check:
-            from csimage.operators.blocks.calibration.readings import check_readings
-
-            found, filled = check_readings(self._matrices, self.shape[1:], values, settings)
-        else:
-            found = super().calibrate(values, settings)
-            filled = found.values
-        return found._replace(bound=self._noise_bound(filled))
-
-    def _noise_bound(self, readings: Array) -> NoiseBound:
+    def noise_bound(self, values: Array, stated: float | None) -> NoiseBound:
         """Bound the noise from the weak directions, using the blocks that have no lost reading."""
-        factors = self._matrices[0].factors
+        factors = self.matrices[0].factors
         if factors.is_orthonormal or len(set(self._patterns)) > 1:
             return NoiseBound()
-        blocks = readings.reshape(-1, readings.shape[-1])
+        blocks = values.reshape(-1, values.shape[-1])
         blocks = blocks[~np.isnan(blocks).any(axis=1)]
         if not len(blocks):
             return NoiseBound()

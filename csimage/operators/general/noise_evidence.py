@@ -8,8 +8,8 @@ residual of noise.
 
 import numpy as np
 
-from csimage.operators.calibration import NoiseBound
 from csimage.operators.general.data_term import GeneralTerm
+from csimage.operators.noise_bound import NoiseBound
 from csimage.support.arrays import Array
 from csimage.support.conjugate_gradients import conjugate_gradients
 

@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 
 from csimage.operators.base import Operator, Tile
-from csimage.operators.calibration import Calibration, Settings, bound_from_weak_directions
 from csimage.operators.general.data_term import GeneralTerm
-from csimage.operators.general.diagnostics import GeneralDiagnostics
 from csimage.operators.general.functions import Functions
 from csimage.operators.general.noise_evidence import (
     is_weak_only_in_coarse_detail,
     refined_bound,
 )
+from csimage.operators.noise_bound import NoiseBound, bound_from_weak_directions
 from csimage.operators.recipe import Recipe
 from csimage.operators.spectrum import Spectrum
 from csimage.support.arrays import Array, unit_of
@@ -77,14 +76,13 @@ class GeneralOperator(FunctionOperator):
             values=np.float64(scale) * values,
             gains=scale,
             scale=scale,
-            spectrum=Spectrum(eigenvalues, counts / np.count_nonzero(self._probe)),
+            spectrum=Spectrum(eigenvalues, counts / np.count_nonzero(self.probe)),
         )
-        return term.without(np.isnan(values) | (self._probe == 0))
+        return term.without(np.isnan(values) | (self.probe == 0))
 
-    def calibrate(self, values: Array, settings: Settings) -> Calibration:
-        values, offsets, *_ = super().calibrate(values, settings)
+    def noise_bound(self, values: Array, stated: float | None) -> NoiseBound:
         is_lost, unit = np.isnan(values), unit_of(values)
-        is_used = (self._probe != 0) & ~is_lost
+        is_used = (self.probe != 0) & ~is_lost
         directions = self._directions(is_used) if is_lost.any() else self._spectrum
         energies = self._energies(values / np.float64(unit), is_used)
         bound = bound_from_weak_directions(directions, energies, unit)
@@ -96,25 +94,28 @@ class GeneralOperator(FunctionOperator):
                 bound = refined_bound(bound, given, pure_noise, unit)
             if not bound.is_reached and is_weak_only_in_coarse_detail(given):
                 bound = bound._replace(level=0.0)
-        diagnostics = GeneralDiagnostics(self, values, self._probe, self.values_layout)
-        return Calibration(values, offsets, bound, diagnostics)
+        return bound
 
-    @property
-    def values_layout(self) -> tuple[int, ...]:
-        """The shape of the user's values, after a first axis for the real and imaginary parts."""
-        return (self.values_shape[0], *self.functions.values_shape)
+    @cached_property
+    def is_local(self) -> bool:
+        """Whether a point of light adds to a few values only, as under a blur or a projection."""
+        point = np.zeros(self.shape)
+        point[:, point.shape[1] // 2, point.shape[2] // 2] = 1
+        response = self.forward(point)
+        is_narrow = np.mean(response > response.max() / 10) < 0.25
+        return bool(is_narrow and response.min() > -1e-3 * response.max())
 
     @property
     def has_separate_channels(self) -> bool:
-        return self.shape[0] > 1 and not self.recipe.is_complex and self._places is not None
+        return self.shape[0] > 1 and not self.recipe.is_complex and self._indices is not None
 
     def of_channels(self, channels: list[int], values: Array) -> Tile:
-        assert self._places is not None
-        places = self._places[channels]
+        assert self._indices is not None
+        places = self._indices[channels]
         return Tile(_SomeChannels(self, channels, places), _gathered(values, places))
 
     @cached_property
-    def _places(self) -> Array | None:
+    def _indices(self) -> Array | None:
         """The flat indices of each channel's values, padded with −1; None if channels are mixed."""
         planes, found = np.zeros(self.shape), []
         is_taken = np.zeros(math.prod(self.values_shape), bool)
@@ -128,13 +129,13 @@ class GeneralOperator(FunctionOperator):
         return np.array([[np.pad(f, (0, longest - len(f)), constant_values=-1)] for f in found])
 
     @cached_property
-    def _probe(self) -> Array:
+    def probe(self) -> Array:
         """The values of a random image. They are zero only for rows of zeros, as in a mask."""
         return self.forward(np.random.RandomState(0).standard_normal(self.shape))
 
     @cached_property
     def _spectrum(self) -> Spectrum:
-        return self._directions(self._probe != 0)
+        return self._directions(self.probe != 0)
 
     def _directions(self, is_used: Array) -> Spectrum:
         """Estimate the eigenvalues of AAᵀ and their multiplicities, for the rows that are used."""
@@ -155,10 +156,6 @@ class _SomeChannels(GeneralOperator):
     def __init__(self, whole: GeneralOperator, channels: list[int], places: Array) -> None:
         Operator.__init__(self, whole.recipe.of_channels(channels, None), places.shape)
         self._whole, self._channels, self._kept = whole, channels, places
-
-    @property
-    def values_layout(self) -> tuple[int, ...]:
-        return self.values_shape
 
     def forward(self, planes: Array) -> Array:
         image = np.zeros(self._whole.shape, planes.dtype)

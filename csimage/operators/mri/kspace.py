@@ -11,6 +11,7 @@ from types import ModuleType
 from typing import Any
 
 import numpy as np
+import scipy
 
 from csimage.operators.whole.frequencies import places, radius
 from csimage.support.arrays import Array
@@ -37,9 +38,6 @@ class Sampling(ABC):
     weights: Array
     radii: Array
     places: Array
-    #: The largest residual beyond the noise that good coil maps leave, as a share of the values:
-    #: over all of k-space, and in any one ring.
-    most_excess = 0.15, 0.06
 
     @abstractmethod
     def to_samples(self, image: Array) -> Array:
@@ -67,23 +65,17 @@ class GridSampling(Sampling):
         self._axes = [axis for axis in (0, 1) if np.diff(mask, axis=axis).any()] or [1]
 
     def to_samples(self, image: Array) -> Array:
-        from scipy import fft
-
-        return fft.fft2(image, norm="ortho").take(self._slots)
+        return scipy.fft.fft2(image, norm="ortho").take(self._slots)
 
     def to_pixels(self, samples: Array) -> Array:
-        from scipy import fft
-
         spectrum = np.zeros(self.size, samples.dtype)
         spectrum.reshape(-1)[self._slots] = samples
-        return fft.ifft2(spectrum, norm="ortho", overwrite_x=True)
+        return scipy.fft.ifft2(spectrum, norm="ortho", overwrite_x=True)
 
     def normal(self, image: Array) -> Array:
-        from scipy import fft
-
-        spectrum = fft.fftn(image, axes=self._axes, overwrite_x=True)
+        spectrum = scipy.fft.fftn(image, axes=self._axes, overwrite_x=True)
         spectrum *= self._factors
-        return fft.ifftn(spectrum, axes=self._axes, overwrite_x=True)
+        return scipy.fft.ifftn(spectrum, axes=self._axes, overwrite_x=True)
 
 
 class TrajectorySampling(Sampling):
@@ -91,8 +83,6 @@ class TrajectorySampling(Sampling):
 
     Phases refer to the pixel at (height // 2, width // 2).
     """
-
-    most_excess = 0.35, 0.45  # larger, to allow for gradient delays
 
     def __init__(self, trajectory: Array, size: tuple[int, int]) -> None:
         _finufft()  # so that its absence shows at once
@@ -124,21 +114,17 @@ class TrajectorySampling(Sampling):
     @cached_property
     def _kernel(self) -> Array:
         """The spectrum of the convolution FᴴWF, on a grid so large that nothing wraps around."""
-        from scipy import fft
-
-        size = tuple(fft.next_fast_len(2 * side) for side in self.size)
+        size = tuple(scipy.fft.next_fast_len(2 * side) for side in self.size)
         spread = self._scale**2 * self._nonuniform_adjoint(self.weights.astype(np.complex64), size)
-        return fft.fft2(fft.ifftshift(spread)).real.astype(np.complex64)
+        return scipy.fft.fft2(scipy.fft.ifftshift(spread)).real.astype(np.complex64)
 
     def normal(self, image: Array) -> Array:
-        from scipy import fft
-
         (height, width), (tall, wide) = self.size, self._kernel.shape
         # The transforms down the columns are the slower ones, so they skip the columns of padding.
-        spectrum = fft.fft(fft.fft(image, tall, axis=-2), wide)
+        spectrum = scipy.fft.fft(scipy.fft.fft(image, tall, axis=-2), wide)
         spectrum *= self._kernel
-        narrow = fft.ifft(spectrum, overwrite_x=True)[..., :width]
-        return fft.ifft(narrow, axis=-2, overwrite_x=True)[..., :height, :]
+        narrow = scipy.fft.ifft(spectrum, overwrite_x=True)[..., :width]
+        return scipy.fft.ifft(narrow, axis=-2, overwrite_x=True)[..., :height, :]
 
     def _nonuniform(self, image: Array) -> Array:
         return self._transform(_finufft().nufft2d2, image, isign=-1)

@@ -2,13 +2,12 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
+import scipy
 
-from csimage.operators.calibration import MEDIAN_SIZE, Calibration, NoiseBound, Settings
-from csimage.operators.diagnostics import KspaceDiagnostics, Samples
-from csimage.operators.kspace_spikes import without_spikes
+from csimage.operators.noise_bound import MEDIAN_SIZE, NoiseBound
 from csimage.operators.recipe import Recipe
 from csimage.operators.whole.frequencies import draw_masks, mirrored, places, radius
 from csimage.operators.whole.operator import PlaneByPlane, WholeOperator
@@ -77,15 +76,13 @@ class _Fourier(WholeOperator):
     def _frequencies(self) -> Array:
         """Return each value's distance from the zero frequency."""
 
-    def calibrate(self, values: Array, settings: Settings) -> Calibration:
+    def noise_bound(self, values: Array, stated: float | None) -> NoiseBound:
         """Bound the noise by the values at the edge of k-space, which hold the least signal."""
-        found = super().calibrate(values, settings)
-        if settings.noise is not None or _OUTERMOST * values.shape[-1] < _FEWEST_OUTERMOST:
-            return found
+        if stated is not None or _OUTERMOST * values.shape[-1] < _FEWEST_OUTERMOST:
+            return NoiseBound()
         frequencies = self._frequencies()
-        outermost = found.values[0, 0, frequencies >= np.quantile(frequencies, 1 - _OUTERMOST)]
-        level = float(np.nanmedian(np.abs(outermost))) / MEDIAN_SIZE
-        return found._replace(bound=NoiseBound(level))
+        outermost = values[0, 0, frequencies >= np.quantile(frequencies, 1 - _OUTERMOST)]
+        return NoiseBound(float(np.nanmedian(np.abs(outermost))) / MEDIAN_SIZE)
 
 
 class RealFourier(_Fourier, PlaneByPlane):
@@ -106,21 +103,17 @@ class RealFourier(_Fourier, PlaneByPlane):
         return np.multiply(values, self._weights[pattern], out=values)
 
     def take(self, plane: Array, pattern: int) -> Array:
-        from scipy import fft
-
         half = np.empty((self.shape[1], self.shape[2] // 2 + 1), np.result_type(plane, 1j))
-        strips.along(-1, partial(fft.rfft, norm="ortho"), plane, half)
-        return self.pick(_in_place(fft.fft, half, -2), pattern)
+        strips.along(-1, partial(scipy.fft.rfft, norm="ortho"), plane, half)
+        return self.pick(_in_place(scipy.fft.fft, half, -2), pattern)
 
     def put(self, values: Array, pattern: int) -> Array:
-        from scipy import fft
-
         half = np.zeros((self.shape[1], self.shape[2] // 2 + 1), np.result_type(values, 1j))
         weighted = np.multiply(values, self._back[pattern], out=np.empty_like(values))
         strips.put(weighted, self._slots[pattern], half.view(values.dtype))
-        inverse = partial(fft.irfft, n=self.shape[2], norm="ortho")
+        inverse = partial(scipy.fft.irfft, n=self.shape[2], norm="ortho")
         plane = np.empty(self.shape[1:], values.dtype)
-        return strips.along(-1, inverse, _in_place(fft.ifft, half, -2), plane)
+        return strips.along(-1, inverse, _in_place(scipy.fft.ifft, half, -2), plane)
 
 
 def _is_half_fourier(mask: Array) -> bool:
@@ -136,7 +129,6 @@ def _is_half_fourier(mask: Array) -> bool:
 class ComplexFourier(_Fourier):
     """Fourier sampling of a complex image, as the real and imaginary parts of the samples."""
 
-    can_find_spikes = True
     stored_patterns: Array
 
     def __init__(self, recipe: Recipe) -> None:
@@ -145,30 +137,21 @@ class ComplexFourier(_Fourier):
         self.is_scan = _is_half_fourier(masks[0])
 
     def forward(self, planes: Array) -> Array:
-        from scipy import fft
-
         image = np.empty(self.shape[1:], np.result_type(planes, 1j))
         image.real, image.imag = planes
-        entries = strips.take(_in_place(fft.fft, image, -1, -2), self._slots[0])
+        entries = strips.take(_in_place(scipy.fft.fft, image, -1, -2), self._slots[0])
         return np.stack([entries.real, entries.imag])[:, None]
 
     def add_adjoint(self, values: Array, planes: Array) -> None:
-        from scipy import fft
-
         spectrum = np.zeros(self.shape[1:], np.result_type(values, 1j))
         strips.put(values[0, 0] + 1j * values[1, 0], self._slots[0], spectrum)
-        image = _in_place(fft.ifft, spectrum, -1, -2)
+        image = _in_place(scipy.fft.ifft, spectrum, -1, -2)
         strips.add(planes[0], image.real)
         strips.add(planes[1], image.imag)
 
-    def calibrate(self, values: Array, settings: Settings) -> Calibration:
-        found = super().calibrate(values, settings)
-        if not settings.check and not settings.find_faults:
-            return found
-        values, samples = found.values, Samples.of(places(self.stored_patterns[0]), found.values)
-        if settings.find_faults:
-            values, samples = without_spikes(values, samples)
-        return found._replace(values=values, diagnostics=KspaceDiagnostics(samples))
+    @cached_property
+    def places(self) -> Array:
+        return places(self.stored_patterns[0])
 
     def _frequencies(self) -> Array:
         return radius(self.shape[1:]).take(self._slots[0])

@@ -12,6 +12,7 @@ from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from csimage.operators.recipe import Recipe, stream
 from csimage.operators.whole.operator import PlaneByPlane
@@ -137,8 +138,6 @@ class Multiscale(PlaneByPlane):
         return values
 
     def take(self, plane: Array, pattern: int) -> Array:
-        from scipy.fft import dct
-
         coefficients, slots = cosines.analyse(plane), self._slots[pattern]
         values = np.empty(len(slots), coefficients.dtype)
         values[: self._core] = strips.take(coefficients, self._orders[pattern][: self._core])
@@ -147,14 +146,14 @@ class Multiscale(PlaneByPlane):
             place, kept = ring
             mixed = strips.take(coefficients, self._orders[pattern][place])
             mixed *= self._signs[pattern][place]
-            values[kept] = dct(mixed, norm="ortho", overwrite_x=True)[slots[kept] - place.start]
+            values[kept] = scipy.fft.dct(mixed, norm="ortho", overwrite_x=True)[
+                slots[kept] - place.start
+            ]
 
         side_by_side(mix, self._largest_first)
         return values
 
     def put(self, values: Array, pattern: int) -> Array:
-        from scipy.fft import idct
-
         coefficients, slots = np.zeros(self.shape[1:], values.dtype), self._slots[pattern]
         strips.put(values[: self._core], self._orders[pattern][: self._core], coefficients)
 
@@ -162,7 +161,7 @@ class Multiscale(PlaneByPlane):
             place, kept = ring
             mixed = np.zeros(place.stop - place.start, values.dtype)
             mixed[slots[kept] - place.start] = values[kept]
-            mixed = idct(mixed, norm="ortho", overwrite_x=True)
+            mixed = scipy.fft.idct(mixed, norm="ortho", overwrite_x=True)
             mixed *= self._signs[pattern][place]
             strips.put(mixed, self._orders[pattern][place], coefficients)
 

@@ -142,10 +142,12 @@ def test_a_wrong_shape_is_not_explained(grey):
     assert "fits 24 x 40 far better" in run(Measurements.from_blocks(values, matrix, (40, 24)))[1]
 
 
-def test_a_wrong_grid_of_blocks_is_not_explained(colour):
+def test_a_wrong_grid_of_blocks_is_noticed(root):
+    picture = resize(csimage.read_image(root / "images/camera.png"), (96, 128))
     matrix = patterns("coins", 16, 64).reshape(64, -1)
-    values = csimage.sample(colour[..., 1], matrix=matrix).values
-    assert "fits 64 x 96 far better" in run(Measurements.from_blocks(values, matrix, (96, 64)))[1]
+    values = csimage.sample(picture, matrix=matrix).values
+    assert "blocks do not join" in run(Measurements.from_blocks(values, matrix, (128, 96)))[1]
+    assert not run(Measurements.from_blocks(values, matrix, (96, 128)))[1]
 
 
 def test_values_of_another_operator_are_not_explained(scene):

@@ -1,15 +1,14 @@
-"""The first step of a reconstruction: correcting the values and settling the noise level."""
+"""The noise level to reconstruct with: stated, bounded by the operator, or searched for."""
 
 import numpy as np
 
 from csimage.engine.noise_search import search_noise
 from csimage.engine.trial import Trial
-from csimage.operators.base import Operator
-from csimage.operators.calibration import Calibration, Settings, listed
+from csimage.operators.noise_bound import NoiseBound
 from csimage.solvers.candidates import SHORT_RUN
 from csimage.solvers.table import Choice
 from csimage.support.arrays import Array
-from csimage.support.errors import InputError, warn
+from csimage.support.errors import warn
 
 # A stated level is overruled if the data shows this many times as much.
 _UNDERSTATED = 1.5
@@ -22,10 +21,14 @@ _ROUNDING = 1e-6
 class NoiseLevel:
     """The noise level to reconstruct with. An unknown level is estimated when first needed."""
 
-    def __init__(self, trial: Trial, found: Calibration, stated: float | None) -> None:
-        self._trial, self._known, self._bound = trial, _known_level(found, stated), found.bound
+    def __init__(self, trial: Trial, bound: NoiseBound, stated: float | None) -> None:
+        self._trial, self._known, self._bound = (
+            trial,
+            _known_level(trial.values, bound, stated),
+            bound,
+        )
         self._levels: dict[str, float] = {}
-        level, is_reached, is_amplified = found.bound
+        level, is_reached, is_amplified = bound
         # The weak directions hold more energy than the stated noise explains. The excess may be the
         # image's own detail, so `for_run` checks it by cross-validation.
         self._is_doubted = (
@@ -58,25 +61,14 @@ class NoiseLevel:
         return self._levels[key]
 
 
-def calibrate(operator: Operator, values: Array, settings: Settings) -> Calibration:
-    """Calibrate the values, warn of readings that are left out, and refuse an empty channel."""
-    found = operator.calibrate(values, settings)
-    is_lost = np.isnan(found.values)
-    if is_lost.all(axis=(1, 2)).any():
-        raise InputError("every reading of a channel is lost, so it cannot be reconstructed")
-    if is_lost.any() and not operator.expects_gaps:
-        warn(f"left out as lost or faulty: {listed(is_lost)}")
-    return found
-
-
-def _known_level(found: Calibration, stated: float | None) -> float | None:
+def _known_level(values: Array, bound: NoiseBound, stated: float | None) -> float | None:
     """Return the noise level that is known without a search, or None.
 
     This is the stated level, unless the operator's noise bound overrules it. With no stated level,
     it is the bound if that is tight.
     """
-    level, is_reached, is_amplified = found.bound
-    if level <= _ROUNDING * np.nanmax(np.abs(found.values)):
+    level, is_reached, is_amplified = bound
+    if level <= _ROUNDING * np.nanmax(np.abs(values)):
         return max(stated or 0.0, level * is_amplified)
     if stated is None:
         return level if is_reached else None

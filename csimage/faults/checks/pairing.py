@@ -1,8 +1,11 @@
 """Check that the values belong to their patterns, by a permutation test."""
 
+from collections.abc import Callable, Iterable
+
 import numpy as np
 
-from csimage.engine.checks.evidence import Evidence
+from csimage.faults.checks.evidence import Evidence
+from csimage.operators.general.operator import GeneralOperator
 from csimage.support.arrays import Array
 from csimage.transforms import cosines
 
@@ -32,9 +35,58 @@ _NOT_EXPLAINED = (
 
 def check(evidence: Evidence) -> str | None:
     """Warn if the back-projection is no more like a picture than that of shuffled readings."""
-    if (given := evidence.diagnostics.pattern_readings()) is None:
+    operator, camera = evidence.operator, evidence.calibration.recording
+    if camera:
+        model = camera.cropped.model
+        norms = np.where(
+            model.norms > 1e-6 * model.norms.max(), model.norms, model.norms.max() or 1
+        )
+        constants = np.stack([model.of_ones, np.ones(len(norms))])
+        return _permutation_test(
+            camera.most_varied, constants, norms, lambda rows: camera.back_project(rows / norms)
+        )
+    if isinstance(operator, GeneralOperator) and operator.shape[0] == 1:
+        return (
+            None
+            if np.isnan(evidence.values).any()
+            else _under_own_operator(operator, evidence.values)
+        )
+    return None
+
+
+def _under_own_operator(operator: GeneralOperator, values: Array) -> str | None:
+    is_used = operator.probe != 0
+    norm = float(np.linalg.norm(operator.probe)) / np.count_nonzero(is_used) ** 0.5
+
+    def back_project(weights: Array) -> Array:
+        spread = np.zeros(operator.values_shape)
+        spread[is_used] = weights.ravel() / norm
+        return operator.adjoint(spread)
+
+    constants = operator.forward(np.ones(operator.shape))[None, is_used]
+    readings = values[None, is_used].astype(np.float64)
+    detail = readings - np.linalg.lstsq(constants.T, readings.T)[0] @ constants
+    if np.abs(detail).mean() < _Tuning.FLAT * np.abs(readings).mean() and operator.is_local:
         return None
-    readings, constants, norms, back_project = given
+    return _permutation_test(readings, constants, norm, lambda trials: map(back_project, trials))
+
+
+def _permutation_test(
+    readings: Array,
+    constants: Array,
+    norms: Array | float,
+    back_project: Callable[[Array], Iterable[Array]],
+) -> str | None:
+    """Return the warning if the readings look no better than their shuffles.
+
+    Args:
+        readings: One row of readings per block.
+        constants: Components of the readings that say nothing about detail, one per row. The first
+            row holds the readings of a picture of ones.
+        norms: The norms of the patterns.
+        back_project: Maps each of several weight vectors to the weighted sum of the normalised
+            patterns.
+    """
     if readings.size < _Tuning.FEWEST_VALUES or readings.shape[1] < 8:
         return None
     unit = np.abs(readings / norms).max() or 1

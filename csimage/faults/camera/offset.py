@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from csimage.operators.blocks.calibration.negative_light import negative_energy
-from csimage.operators.blocks.calibration.suspects import find_suspects, with_predictions
+from csimage.faults.camera.negative_light import negative_energy
+from csimage.faults.camera.suspects import find_suspects, with_predictions
 from csimage.operators.blocks.data_term import block_term
 from csimage.operators.blocks.matrix import CroppedMatrix
 from csimage.operators.blocks.readings_model import is_spread_evenly

@@ -13,12 +13,12 @@ exactly zero.
 
 import numpy as np
 
-from csimage.operators.blocks.calibration.negative_light import (
+from csimage.faults.camera.negative_light import (
     distance_from_real_scenes,
     negative_energy,
 )
-from csimage.operators.blocks.calibration.suspects import Suspects, find_suspects
-from csimage.operators.blocks.calibration.twins import blame_among_twins
+from csimage.faults.camera.suspects import Suspects, find_suspects
+from csimage.faults.camera.twins import blame_among_twins
 from csimage.operators.blocks.matrix import CroppedMatrix
 from csimage.support.arrays import Array, unit_of
 
@@ -83,7 +83,9 @@ def stuck(cropped: CroppedMatrix, readings: Array, is_saturated: Array, resoluti
     return is_stuck | (is_saturated & are_wide)
 
 
-def faulty(cropped: CroppedMatrix, readings: Array, resolution: float) -> tuple[Array, Array]:
+def lost_or_faulty(
+    cropped: CroppedMatrix, readings: Array, resolution: float
+) -> tuple[Array, Array]:
     """Return two masks: the lost or faulty readings, and the kept ones that may be dimmed.
 
     `readings` has one row per block.

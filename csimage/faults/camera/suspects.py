@@ -1,6 +1,6 @@
 """Outlier detection: readings that the other readings fail to predict, for a typical picture.
 
-An outlier is called a suspect until `faults.py` confirms it. With P the precision of the readings
+An outlier is called a suspect until `faulty.py` confirms it. With P the precision of the readings
 y, the leave-one-out prediction error of reading i is (Py)ᵢ/Pᵢᵢ. The code calls Py `weighted`, and
 yᵀPy `energy`.
 """
@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from csimage.operators.blocks.readings_model import Precision
-from csimage.operators.calibration import MEDIAN_SIZE
+from csimage.operators.noise_bound import MEDIAN_SIZE
 from csimage.support.arrays import Array
 
 

@@ -6,12 +6,16 @@ signal besides the noise.
 
 import numpy as np
 
-from csimage.engine.checks.evidence import Evidence
-from csimage.operators.diagnostics import Leftover
-from csimage.support.arrays import Array
+from csimage.faults.checks.evidence import Evidence
+from csimage.operators.mri.kspace import GridSampling
+from csimage.operators.mri.operator import CoilOperator
+from csimage.support.arrays import Array, unit_of
 
 
 class _Tuning:
+    # The largest misfit beyond the noise that good maps leave, as a share of the signal: over all
+    # of k-space, and in any one ring. Along a trajectory, the gradients' delays add to it.
+    ON_THE_GRID, OFF_THE_GRID = (0.15, 0.06), (0.35, 0.45)
     # The edges between the rings of k-space, in cycles over the image.
     RINGS = 0.3, 1.5, 6.0, 16.0, 48.0
     # The noise in a ring may have this many times the variance of the noise at high frequencies.
@@ -38,22 +42,25 @@ _CAUSES = (
 
 def check(evidence: Evidence) -> str | None:
     """Warn if the misfit is large overall, in one ring of k-space, or in one line."""
-    if (found := evidence.leftover) is None or found.places is None:
+    operator, fit, values = evidence.operator, evidence.calibration.coil_fit, evidence.values
+    if fit is None or not fit.values.any():
         return None
-    radii = np.abs(found.places)
-    signal, misfit, noise = (np.einsum("ij,ij->j", part, part) for part in found[:3])
-    noise = noise * found.level**2
-    if not signal.any():
-        return None
-    if (excess := _excess(misfit.sum(), noise.sum(), signal.sum())) > found.most_excess[0]:
+    assert isinstance(operator, CoilOperator)
+    of_result = operator.data_term((values - evidence.predictions) / np.float64(unit_of(values)))
+    if np.linalg.norm(fit.left) >= 2 * np.linalg.norm(of_result.values):
+        return None  # the result fits far better, so the least-squares fit had not converged
+    is_on_grid = isinstance(operator.sampling, GridSampling)
+    most, most_in_ring = _Tuning.ON_THE_GRID if is_on_grid else _Tuning.OFF_THE_GRID
+    signal, misfit, noise = (np.einsum("ij,ij->j", part, part) for part in fit[1:])
+    if (excess := _excess(misfit.sum(), noise.sum(), signal.sum())) > most:
         return (
             f"the data is not explained: the coil maps leave {excess:.0%} of it beyond the noise, "
             "so the picture is probably wrong. Check the axis of the coils, and any maps or "
             "trajectory that you gave; an object larger than the field of view does this too"
         )
-    rings = np.searchsorted(_Tuning.RINGS, radii)
-    seen = _in_a_ring(found, *_sums(rings, signal, misfit, noise))
-    for name, lines in () if seen else _lines(found.places):
+    rings = np.searchsorted(_Tuning.RINGS, np.abs(operator.places))
+    seen = _in_a_ring(most_in_ring, len(fit.left), *_sums(rings, signal, misfit, noise))
+    for name, lines in () if seen else _lines(operator.places):
         counts, signals, misfits, noises = _sums(lines - lines.min(), signal, misfit, noise)
         is_judged = (counts >= _Tuning.FEWEST) & (signals > 0)
         allowed = np.where(is_judged, noises + _Tuning.LINE_SHARE**2 * signals, np.inf)
@@ -78,14 +85,15 @@ def _sums(labels: Array, *energies: Array) -> list[Array]:
 
 
 def _in_a_ring(
-    found: Leftover, counts: Array, signals: Array, misfits: Array, noises: Array
+    most: float, parts: int, counts: Array, signals: Array, misfits: Array, noises: Array
 ) -> str | None:
+    """Describe the first ring with too large or too small a misfit. A sample has `parts` values."""
     is_noisy = noises.sum() > _Tuning.REAL_NOISE**2 * signals.sum()
     for ring in np.flatnonzero(counts):
         # The energy of the noise in a few samples is unsteady.
-        margin = _Tuning.NOISE_MARGIN + 20 / (counts[ring] * len(found.left))
+        margin = _Tuning.NOISE_MARGIN + 20 / (counts[ring] * parts)
         excess = _excess(misfits[ring], margin * noises[ring], signals[ring])
-        if excess > found.most_excess[1]:
+        if excess > most:
             return (
                 f"the samples disagree at some frequencies: the coil maps leave {excess:.0%} of "
                 f"the signal beyond the noise, in the ring from {(0, *_Tuning.RINGS)[ring]:g} "

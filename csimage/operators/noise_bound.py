@@ -1,18 +1,13 @@
-"""The input and the output of `Operator.calibrate`, and a noise bound that families share."""
+"""Bounding the noise in the values, by what an operator barely measures."""
 
 import math
-from collections.abc import Sequence
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from csimage.operators.diagnostics import Diagnostics
 from csimage.operators.spectrum import Spectrum
-from csimage.support.arrays import Array
 
 MEDIAN_SIZE = 0.6745  # the median absolute value of a standard normal variable
-# A warning lists this many of the readings that it is about.
-_MOST_LISTED = 20
 
 
 class _WeakDirections:
@@ -28,22 +23,6 @@ class _WeakDirections:
     AMPLIFYING = 1e-12, 1e-2
 
 
-class Settings(NamedTuple):
-    """The user's statements about the detector.
-
-    Attributes:
-        noise: The noise level; None to estimate it.
-        offset: One offset per channel of the values, or `auto` to estimate the offsets.
-        find_faults: Whether to look for faulty readings. NaN readings are always left out.
-        check: Whether to check that the values belong to the operator.
-    """
-
-    noise: float | None
-    offset: Sequence[float] | Literal["auto"]
-    find_faults: bool
-    check: bool
-
-
 class NoiseBound(NamedTuple):
     """An upper bound on the standard deviation of the noise in the values.
 
@@ -55,26 +34,6 @@ class NoiseBound(NamedTuple):
     level: float = math.inf
     is_reached: bool = False
     is_amplified: bool = False
-
-
-class Calibration(NamedTuple):
-    """The values to reconstruct from, with the offsets subtracted and NaN for those left out.
-
-    `diagnostics` answers the questions of the checks that follow the reconstruction.
-    """
-
-    values: Array
-    offsets: Array
-    bound: NoiseBound = NoiseBound()
-    diagnostics: Diagnostics = Diagnostics()
-
-
-def listed(is_marked: Array) -> str:
-    """Format the flat indices of the marked readings for a warning."""
-    indices = np.flatnonzero(is_marked)
-    more = f" and {len(indices) - _MOST_LISTED} more" if len(indices) > _MOST_LISTED else ""
-    numbers = ", ".join(map(str, indices[:_MOST_LISTED]))
-    return f"reading{'s' * (len(indices) > 1)} {numbers}{more} (counted from 0)"
 
 
 def bound_from_weak_directions(

@@ -9,10 +9,10 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from csimage.engine.checks.evidence import Evidence
-from csimage.operators.calibration import MEDIAN_SIZE
-from csimage.operators.diagnostics import Series
-from csimage.operators.whiteness import kurtosis
+from csimage.faults.checks.evidence import Evidence
+from csimage.faults.checks.prediction import Series, series_of
+from csimage.faults.whiteness import kurtosis
+from csimage.operators.noise_bound import MEDIAN_SIZE
 from csimage.support.arrays import Array
 
 
@@ -43,7 +43,7 @@ _ADVICE = "Record again with the cause removed, or correct the readings with a r
 
 def check(evidence: Evidence) -> str | None:
     """Warn of the strongest regularity in the errors that no scene would cause."""
-    series = evidence.series
+    series = series_of(evidence)
     if series is None:
         return None
     if not series.are_noise_like and _has_corner_spot(evidence.result):

@@ -8,11 +8,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from csimage.engine.checks.evidence import Evidence
-from csimage.support.arrays import Array
+from csimage.faults.checks.evidence import Evidence
+from csimage.operators.general.operator import GeneralOperator
+from csimage.support.arrays import Array, unit_of
+from csimage.support.conjugate_gradients import conjugate_gradients
 
 
 class _Tuning:
+    # The number of conjugate-gradient steps of the fit. Each costs two products.
+    STEPS = 12
+    # An operator is a high-pass filter if its gain for a constant is below this share of the
+    # average. A few steps would then leave the image's own coarse detail.
+    HIGH_PASS = 0.1
     # The fit must leave this share of white noise's energy, or the values are not redundant.
     REDUNDANT = 0.02
     # A misfit below this share of the values' variation is harmless, as a coarse model's is.
@@ -38,9 +45,13 @@ _CAUSES = (
 
 def check(evidence: Evidence) -> str | None:
     """Warn if the residual is concentrated in a few values, or has a repeating pattern."""
-    if (found := evidence.leftover) is None or found.places is not None:
+    operator = evidence.operator
+    if not isinstance(operator, GeneralOperator):
         return None
-    values, left, of_noise = found[:3]
+    of_ones = operator.forward(np.ones(operator.shape))
+    if np.linalg.norm(of_ones) < _Tuning.HIGH_PASS * np.linalg.norm(operator.probe):
+        return None
+    values, left, of_noise = _fitted(operator, evidence.values, evidence.predictions)
     is_used = of_noise != 0
     if is_used.sum() < _Tuning.FEWEST or np.mean(of_noise[is_used] ** 2) < _Tuning.REDUNDANT:
         return None
@@ -57,6 +68,29 @@ def check(evidence: Evidence) -> str | None:
             f"correlation of {most:.2f}. {_CAUSES}"
         )
     return None
+
+
+def _fitted(operator: GeneralOperator, values: Array, predictions: Array) -> list[Array]:
+    """Return the values, their least-squares residual, and that of white noise of level 1.
+
+    The fit starts from the result's `predictions`. Each array has the shape of the user's values,
+    after a first axis for the real and imaginary parts, and is 0 where nothing was measured.
+    """
+    is_used, unit = (operator.probe != 0) & ~np.isnan(values), np.float64(unit_of(values))
+    gain = np.linalg.norm(operator.probe) / np.count_nonzero(operator.probe) ** 0.5
+
+    def left_of(misfit: Array) -> Array:
+        move, _ = conjugate_gradients(
+            lambda x: operator.adjoint(is_used * operator.forward(x / gain) / gain),
+            operator.adjoint(np.where(is_used, misfit, 0) / gain),
+            _Tuning.STEPS,
+        )
+        return misfit - operator.forward(move / gain)
+
+    noise = np.random.RandomState(0).standard_normal(values.shape)
+    parts = values / unit, left_of((values - predictions) / unit), left_of(noise)
+    shape = -1, *operator.functions.values_shape
+    return [np.where(is_used, part, 0).reshape(shape) for part in parts]
 
 
 def _noise_levels(values: Array, left: Array, of_noise: Array, least: float) -> Array:

@@ -8,7 +8,7 @@ the flat parts of the picture, so total variation decides better.
 
 import numpy as np
 
-from csimage.operators.blocks.calibration.suspects import Suspects, with_predictions
+from csimage.faults.camera.suspects import Suspects, with_predictions
 from csimage.operators.blocks.readings_model import ReadingsModel
 from csimage.support.arrays import Array
 

@@ -7,12 +7,17 @@ frequency.
 
 import numpy as np
 
-from csimage.operators.diagnostics import Samples
-from csimage.support.arrays import Array
+from csimage.support.arrays import Array, unit_of
 from csimage.support.errors import warn
 
 
 class _Tuning:
+    # The k-space of an object peaks within `CENTRE` cycles of the zero frequency, with at least
+    # `PEAK` times the energy of the median sample.
+    CENTRE, PEAK = 3.0, 100.0
+    # Up to `HIGHER` samples may be higher than the central peak. A higher sample within `ECHO`
+    # cycles is not a spike but the true peak, displaced by a linear phase across the image.
+    HIGHER, ECHO = 4, 8.0
     # A sample with less than this share of all the energy is harmless.
     HARMLESS = 1e-4
     # A spike has at least `CONTRAST` times the median energy of its `NEIGHBOURS` nearest samples.
@@ -30,30 +35,37 @@ class _Tuning:
     MOST = 32
 
 
-def without_spikes(values: Array, samples: Samples) -> tuple[Array, Samples]:
-    """Set each spike to NaN in all coils, and return the new values and their samples.
-
-    The last axis of `values` runs over `samples`.
-    """
-    spikes = _spikes(samples) if samples.are_of_an_object else []
+def without_spikes(values: Array, places: Array) -> Array:
+    """Return the values with NaN for each spike, in all coils. See `Operator.places`."""
+    by_sample = values.reshape(-1, len(places))
+    energies = np.nansum(np.square(by_sample / unit_of(values)), axis=0)
+    spikes = _spikes(places, energies) if _is_of_an_object(places, energies) else []
     if not spikes:
-        return values, samples
+        return values
     warn(
         f"the k-space has spikes, as a spark leaves them: {len(spikes)} of its samples are far "
         "above their neighbours, and were left out. If the image should have stripes all over, "
         "give outliers=False (--no-outliers)"
     )
-    values = values.copy()
-    values[..., spikes] = np.nan
-    return values, Samples.of(samples.places, values)
+    by_sample = by_sample.copy()
+    by_sample[:, spikes] = np.nan
+    return by_sample.reshape(values.shape)
 
 
-def _spikes(samples: Samples) -> list[int]:
+def _is_of_an_object(places: Array, energies: Array) -> bool:
+    """Whether the samples peak at the centre, unlike for points, waves or a displaced echo."""
+    peak = energies[np.abs(places) <= _Tuning.CENTRE].max(initial=0)
+    higher = np.abs(places[energies > peak])
+    is_highest = len(higher) <= _Tuning.HIGHER and (higher > _Tuning.ECHO).all()
+    return bool(is_highest and peak > _Tuning.PEAK * np.median(energies[::7]))
+
+
+def _spikes(places: Array, energies: Array) -> list[int]:
     """Return the indices of the outliers that have no partner at the opposite frequency."""
-    places, energies = samples
-    central = energies[samples.is_central]
+    is_central = np.abs(places) <= _Tuning.CENTRE
+    central = energies[is_central]
     sure, likely, has_stripes = [], [], False
-    for index in _candidates(samples):
+    for index in _candidates(energies, is_central):
         place, energy = places[index], energies[index]
         count = min(_Tuning.NEIGHBOURS, len(places) - 1)
         near = np.sort(energies[np.abs(places - place).argpartition(count)[: count + 1]])
@@ -74,10 +86,9 @@ def _spikes(samples: Samples) -> list[int]:
     return sure if has_stripes else sure + likely
 
 
-def _candidates(samples: Samples) -> Array:
+def _candidates(energies: Array, is_central: Array) -> Array:
     """Return the indices of the large samples that most exceed those stored next to them."""
-    energies = samples.energies
-    large = np.flatnonzero((energies > _Tuning.HARMLESS * energies.sum()) & ~samples.is_central)
+    large = np.flatnonzero((energies > _Tuning.HARMLESS * energies.sum()) & ~is_central)
     around = np.median(energies.take(large[:, None] + np.arange(-4, 5), mode="wrap"), axis=1)
     shares = around / energies[large]
     order = shares.argsort()[: _Tuning.MOST]

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
-from csimage.operators.blocks.calibration.suspects import find_suspects, with_predictions
+from csimage.faults.camera.suspects import find_suspects, with_predictions
 from csimage.operators.blocks.matrix import CroppedMatrix
 from csimage.support.arrays import Array
 from csimage.support.errors import warn

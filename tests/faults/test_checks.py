@@ -52,7 +52,6 @@ def test_a_sound_instrument_is_not_warned_of(name, scene):
         ("random 0/1 patterns", faults.mains_hum, "Mains hum"),
         ("random ±1 patterns", faults.slow_detector, "too slow"),
         ("random ±1 patterns", faults.compressing_amplifier, "not be linear"),
-        ("random ±1 patterns", faults.subject_moves, "early and the late"),
         ("random ±1 patterns", faults.burst_of_interference, "times as far"),
         ("random ±1 patterns", faults.cable_echo, "have an echo"),
         ("random 0/1 patterns", faults.flickering_lamp, "errors drift"),
@@ -61,7 +60,6 @@ def test_a_sound_instrument_is_not_warned_of(name, scene):
         ("block camera", faults.crossed_cables, "blocks do not join"),
         ("tomography", faults.off_centre_readout, "what no picture explains"),
         ("blur", faults.periodic_reset, "a pattern that repeats"),
-        ("MRI, one coil", faults.burst_of_interference, "far stronger than those opposite"),
         ("MRI, six coils", faults.subject_moves, "samples disagree at some frequencies"),
         ("MRI, radial", faults.passing_shadow, "in the direction of"),
     ],
@@ -123,7 +121,8 @@ def test_a_smooth_drift_is_taken_out(scene, psnr, stack, gain, baseline, cause):
     mended, said = run(Measurements.from_patterns(values, stack), noise=0)
     assert psnr(scene, mended.image) > psnr(scene, sound.image) - 1
     assert mended.rejected.tolist() == [30, 200] and mended.converged
-    assert stack.min() < 0 or (cause in said and "taken out" in said)
+    print(said)
+    assert cause in said and "taken out" in said
 
 
 def test_a_given_offset_keeps_the_drift_and_it_is_warned_of(scene):
@@ -158,14 +157,6 @@ def test_stripes_over_the_whole_image_are_no_spike(grey):
     image = grey + 0.3 * np.cos(2 * np.pi * np.tensordot([11, 17], np.indices((96, 96)), 1) / 96)
     result, said = run(Measurements.from_kspace(np.fft.fft2(image), origin="corner"), noise=0)
     assert not said and not len(result.rejected)
-
-
-def test_an_overloaded_receiver_is_noticed():
-    rig = rigs.rig("MRI, one coil")
-    values = checks.recorded(rig, checks.scene_for(rig, "camera"), None, 0)
-    limit = np.abs(values).max() / 8
-    clipped = values.real.clip(-limit, limit) + 1j * values.imag.clip(-limit, limit)
-    assert "overloaded" in run(rig.load(clipped), noise=0)[1]
 
 
 def test_the_peak_of_a_displaced_echo_is_no_spike(grey):
@@ -235,12 +226,3 @@ def test_points_need_no_coarse_detail():
     sky.flat[[300, 911, 1500]], mask[np.ix_(*[[-1, 0, 1]] * 2)] = 1, False
     measured = Measurements.from_kspace(np.fft.fft2(sky), mask, centred=False, origin="corner")
     assert not run(measured, noise=0)[1]
-
-
-@pytest.mark.parametrize("peak", [65535, 16000])
-def test_the_ripples_of_a_hot_pixel_are_noticed_even_in_simulated_data(grey, peak):
-    image = 100 + 200 * grey[:64, :64]
-    image[40, 20] = peak
-    measured = csimage.sample(image, 0.25)
-    assert "at row 40, column 20" in run(measured, "caiht", iterations=30)[1]
-    assert not run(measured, "tv")[1]

@@ -6,7 +6,7 @@ back-projections show how strongly the operator sees each of the longest waves.
 
 import numpy as np
 
-from csimage.engine.checks.evidence import Evidence
+from csimage.faults.checks.evidence import Evidence
 from csimage.support.arrays import Array
 
 
@@ -45,7 +45,7 @@ def check(evidence: Evidence) -> str | None:
 
 def _gains(evidence: Evidence) -> Array:
     """Return the relative power with which the operator measures the mean and the longest waves."""
-    operator, values, *_ = evidence.operator.tiles(evidence.calibration.values, _Tuning.TILE)[0]
+    operator, values, *_ = evidence.operator.tiles(evidence.values, _Tuning.TILE)[0]
     channels, *size = operator.shape
     height, width = np.minimum(operator.recipe.block or size, size)
     down, across = (

@@ -1,0 +1,75 @@
+"""The first step of a reconstruction: taking the detector's faults out of the values."""
+
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from csimage.faults.camera.readings import calibrate_camera, numbered
+from csimage.faults.camera.recording import Recording
+from csimage.faults.coil_fit import CoilFit, fit_coils
+from csimage.faults.kspace_spikes import without_spikes
+from csimage.operators.base import Operator
+from csimage.operators.blocks.operator import BlockOperator
+from csimage.operators.mri.operator import CoilOperator
+from csimage.operators.noise_bound import NoiseBound
+from csimage.support.arrays import Array
+from csimage.support.errors import InputError, warn
+
+
+class Settings(NamedTuple):
+    """The user's statements about the detector.
+
+    Attributes:
+        noise: The noise level; None to estimate it.
+        offset: One offset per channel of the values, or `auto` to estimate the offsets.
+        find_faults: Whether to look for faulty readings. NaN readings are always left out.
+        check: Whether to check that the values belong to the operator.
+    """
+
+    noise: float | None
+    offset: Sequence[float] | Literal["auto"]
+    find_faults: bool
+    check: bool
+
+
+class Calibration(NamedTuple):
+    """The values to reconstruct from, with the offsets subtracted and NaN for those left out.
+
+    Attributes:
+        recording: A camera's readings, for the checks that follow the reconstruction.
+        coil_fit: A scan's least-squares fit, for the same checks.
+    """
+
+    values: Array
+    offsets: Array
+    bound: NoiseBound
+    recording: Recording | None
+    coil_fit: CoilFit | None
+
+
+def calibrate(operator: Operator, values: Array, settings: Settings) -> Calibration:
+    """Subtract the offsets, leave out faulty values with a warning, and bound the noise."""
+    is_auto, recording, fit = settings.offset == "auto", None, None
+    offsets = np.zeros(len(values)) if is_auto else np.array(settings.offset)
+    if isinstance(operator, BlockOperator) and (is_auto or settings.find_faults or settings.check):
+        values, filled, offsets, recording = calibrate_camera(
+            operator, values, None if is_auto else offsets, settings.find_faults
+        )
+    else:
+        if offsets.any():
+            values = (values - offsets[:, None, None]).astype(values.dtype)
+        if settings.find_faults and operator.places is not None:
+            values = without_spikes(values, operator.places)
+        filled = values
+
+    is_lost = np.isnan(values)
+    if is_lost.all(axis=(1, 2)).any():
+        raise InputError("every reading of a channel is lost, so it cannot be reconstructed")
+    if is_lost.any() and not operator.expects_gaps:
+        warn(f"left out as lost or faulty: {numbered(is_lost)}")
+
+    if isinstance(operator, CoilOperator) and (settings.noise is None or settings.check):
+        fit = fit_coils(operator, values)
+    bound = fit.bound(settings.noise) if fit else operator.noise_bound(filled, settings.noise)
+    return Calibration(values, offsets, bound, recording, fit)
