@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from csimage.api.inputs.blocks import from_blocks
-from csimage.api.inputs.kspace import from_kspace
 from csimage.api.inputs.own_operator import from_operator
 from csimage.api.inputs.patterns import from_patterns
 from csimage.api.inputs.pixels import from_pixels
@@ -18,7 +17,10 @@ from csimage.api.operator import Operator, as_values, built_operator
 from csimage.files import measurement_file
 from csimage.files.measurement_file import Record, Source
 from csimage.files.quantising import Grid
+from csimage.files.scan import Scan
 from csimage.operators import base
+from csimage.scans.kspace import from_kspace
+from csimage.scans.scanner import from_scan
 from csimage.support.arrays import Array, describe
 from csimage.support.levels import KEEP_UNITS
 from csimage.support.notes import Notes, in_words, note_guess, taking_notes
@@ -215,19 +217,8 @@ class Measurements:
             >>> csimage.Measurements.from_kspace(kspace, origin="corner").shape
             (16, 16)
         """
-        found = from_kspace(
-            kspace,
-            mask,
-            centred=centred,
-            real=real,
-            origin=origin,
-            coil_axis=coil_axis,
-            maps=maps,
-            trajectory=trajectory,
-            shape=shape,
-            units=units,
-        )
-        return cls._imported(*found, noise)
+        scan: Any = kspace, coil_axis, centred, origin, trajectory, maps
+        return cls._imported(*from_kspace(Scan(*scan), mask, shape, units, real), noise)
 
     @classmethod
     @keeping_notes
@@ -304,9 +295,7 @@ class Measurements:
         return Measurements, (self.values, self.operator, self.noise, *hidden)
 
     def __repr__(self) -> str:
-        shown = built_operator(self.operator).guesses
-        others = {name: value for name, value in self._notes.guesses.items() if name not in shown}
-        parts = "; ".join([repr(self.operator), *in_words(others)])
+        parts = "; ".join([repr(self.operator), *in_words(self._notes.guesses)])
         return f"<Measurements of {describe(self.shape)} at rate {self.rate:.4g}: {parts}>"
 
 
@@ -329,6 +318,13 @@ def of_pixels(
     integers.announce("the image", KEEP_UNITS)
     depth = None if np.asarray(image).min() < 0 else integers.depth
     return Measurements(values, Operator(built), noise, Source(None, depth, integers.are_counts))
+
+
+def of_scan(scan: Scan, mask: Any, *, noise: float | None, **layout: Any) -> Measurements:
+    """Like `Measurements.from_kspace`, for a scan with its file's metadata."""
+    noise = checked("noise", noise, float | None, at_least=0)
+    values, built, gain, crop = from_scan(scan, mask, **layout)
+    return Measurements(values, Operator(built), noise and gain * noise, Source(crop=crop))
 
 
 def load(path: str | PathLike[str]) -> Measurements:

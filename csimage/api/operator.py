@@ -138,8 +138,7 @@ class Operator:
 
     def __repr__(self) -> str:
         where = f"blocks of {describe(self.block)}" if self.block else "the whole image"
-        found = "".join(f"; {name}: {value}" for name, value in self._built.guesses.items())
-        return f"<{self.name} operator on {where}{found}>"
+        return f"<{self.name} operator on {where}>"
 
 
 def built_operator(operator: Operator) -> base.Operator:

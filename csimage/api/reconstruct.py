@@ -231,7 +231,7 @@ def reconstruct(
         rejected=np.flatnonzero(np.isnan(found.calibration.values)),
         residual=found.residual,
         maps=None if operator.maps is None else record.source.cropped(operator.maps),
-        guesses=record.guesses | _guesses(found, request, operator.can_find_faults),
+        guesses=record.notes.guesses | _guesses(found, request, operator.can_find_faults),
         warnings=record.notes.warnings,
     )
 

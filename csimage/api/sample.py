@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csimage.api.inputs.matrix_and_mask import as_frequency_mask, as_matrix, block_of, uncentred
+from csimage.api.inputs.matrix_and_mask import as_matrix, block_of
 from csimage.api.inputs.own_operator import for_image
 from csimage.api.inputs.pixels import warn_if_inverted, warn_if_like_holes
 from csimage.api.measurements import Measurements, keeping_notes
@@ -17,12 +17,13 @@ from csimage.files.measurement_file import Source
 from csimage.files.quantising import Grid
 from csimage.operators import base
 from csimage.operators.blocks.grid import block_grid
-from csimage.operators.mri.coil_maps import CENTRE, LEAST_CENTRE
 from csimage.operators.recipe import Recipe, stream
 from csimage.operators.table import KINDS, build
 from csimage.operators.whole.frequencies import draw_scan_mask, radial_lines
+from csimage.scans.coil_maps import CENTRE, LEAST_CENTRE
+from csimage.scans.masks import as_frequency_mask, uncentred
 from csimage.support.arrays import Array, as_image, describe, integer_depth
-from csimage.support.errors import InputError, warn
+from csimage.support.errors import InputError, warn, warn_of_unused
 from csimage.support.levels import Integers
 from csimage.support.options import checked, checked_choice
 
@@ -111,15 +112,14 @@ def sample(
     elif own is not None:
         if matrix is not None or mask is not None:
             raise InputError("give your own operator, a matrix or a mask, and only one of them")
-        unused: dict[str, Any] = {
-            "rate": rate,
-            "pattern": pattern,
-            "lines": lines,
-            "centred": centred,
-        }
-        unused["block"] = None if block == 32 else block
-        for name in (name for name, value in unused.items() if value is not None):
-            warn(f"{name} has no effect with your own operator")
+        warn_of_unused(
+            "with your own operator",
+            rate=rate,
+            pattern=pattern,
+            lines=lines,
+            centred=centred,
+            block=None if block == 32 else block,
+        )
         built = for_image(pixels, own)
     elif matrix is not None:
         given = as_matrix(matrix)

@@ -5,8 +5,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from csimage.api.inputs.coils import on_the_grid
-from csimage.api.inputs.scan_layout import coils_first
 from csimage.api.measurements import Measurements, from_record, load, to_record
 from csimage.api.operator import built_operator
 from csimage.files.images import Picture, read_picture
@@ -15,6 +13,8 @@ from csimage.files.paths import PathLike
 from csimage.operators.mri.kspace import GridSampling
 from csimage.operators.mri.operator import CoilOperator
 from csimage.operators.whole.frequencies import radius
+from csimage.scans.coils import on_the_grid
+from csimage.scans.layout import coils_first
 from csimage.support.arrays import Array, as_image
 from csimage.support.errors import InputError, warn
 
@@ -46,7 +46,7 @@ class FullScan(NamedTuple):
     def undersampled(self, mask: Array) -> tuple[Array, CoilOperator]:
         """Return the values and the operator for a mask. Estimated maps use only kept entries."""
         kept = mask & self.spectra.any(axis=0)
-        return on_the_grid(self.spectra, kept, self.maps, real=False, guesses={})
+        return on_the_grid(self.spectra, kept, self.maps, real=False)
 
     def comparable(self, estimate: Array, maps: Array | None = None) -> Array:
         """Return an estimate's magnitude, shaded by the coils as `image` is.
@@ -101,10 +101,11 @@ def _from_measurements(measured: Measurements) -> FullScan:
         raise InputError(f"the scan has only {share:.0%} of its k-space; it must be fully sampled")
     spectra = np.zeros(coils.maps.shape, np.result_type(measured.values, np.complex64))
     spectra[:, mask] = measured.values[0] + 1j * measured.values[1]
-    source = to_record(measured).source
+    record = to_record(measured)
+    source = record.source
     if source.crop:
         spectra = np.fft.fft2(source.cropped(np.fft.ifft2(spectra, norm="ortho")), norm="ortho")
-    maps = None if "maps" in coils.guesses else source.cropped(coils.maps)
+    maps = None if "maps" in record.notes.guesses else source.cropped(coils.maps)
     return _from_spectra(spectra, maps, measured.noise)
 
 

@@ -207,14 +207,14 @@ def _from_pixels(values: str, given: dict[str, Any], noise: float | None) -> "Me
 
 
 def _from_kspace(values: str, given: dict[str, Any], noise: float | None) -> "Measurements":
-    from csimage.api.scanner_import import from_scan
+    from csimage.api.measurements import of_scan
     from csimage.files.scanner_files import read_scan
 
     scan = read_scan(
         values, *(given[name] for name in ("slice", "coil_axis", "trajectory", "maps"))
     )
     overrides = {name: given[name] for name in ("centred", "origin") if given[name] is not None}
-    return from_scan(
+    return of_scan(
         scan._replace(**overrides),
         flags.read_mask(given["mask"]),
         shape=_parse_shape(given["shape"]) if given["shape"] else None,

@@ -40,13 +40,12 @@ def summary(measured: "Measurements", file: str) -> dict[str, Any]:
         "block": recipe.block,
         "seed": recipe.seed if recipe.count else None,
         **({} if record.operator.maps is None else {"coils": len(record.operator.maps)}),
-        **record.operator.guesses,
         "values": measured.values.size,
         "rate": measured.rate,
         "noise": measured.noise,
         "bits": record.grid and record.grid.bits,
         "bytes": Path(file).stat().st_size,
-        "guesses": record.guesses,
+        "guesses": record.notes.guesses,
         "warnings": record.notes.warnings,
     }
 
@@ -66,7 +65,4 @@ def show_summary(fields: dict[str, Any], *, as_json: bool) -> None:
         "block": describe(fields["block"]) if fields["block"] else "the whole image",
         "noise": "unknown" if fields["noise"] is None else fields["noise"],
     }
-    # Some guesses are also fields. Show each once, among the guesses, with the field's wording.
-    repeated = fields["guesses"].keys() & fields.keys() - formatted.keys()
-    guesses = fields["guesses"] | {name: fields[name] for name in repeated}
-    show_fields(fields | formatted | dict.fromkeys(repeated) | {"guesses": guesses})
+    show_fields(fields | formatted)

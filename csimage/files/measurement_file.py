@@ -78,12 +78,6 @@ class Record:
     grid: Grid | None
     notes: Notes
 
-    @property
-    def guesses(self) -> dict[str, Any]:
-        """What was guessed when the measurements were made, and how any maps were estimated."""
-        source = self.operator.guesses.get("maps")
-        return self.notes.guesses | ({"maps": source} if source else {})
-
 
 def write(record: Record, path: PathLike, *, embed: bool = False) -> None:
     """Write the record atomically to exactly this path, in the oldest version that can hold it."""
@@ -103,6 +97,7 @@ def write(record: Record, path: PathLike, *, embed: bool = False) -> None:
         "counts": record.source.is_counts or None,
         "noise": record.noise,
         "operator": json.dumps(settings),
+        "guesses": json.dumps(record.notes.guesses) if recipe.name == "coils" else None,
         "notes": None if record.notes == Notes() else json.dumps(asdict(record.notes)),
     }
     if fingerprint is None:
@@ -126,7 +121,7 @@ def write(record: Record, path: PathLike, *, embed: bool = False) -> None:
 def _map_entries(operator: Operator) -> dict[str, Any]:
     """Return the entries for an operator with no stored patterns: a scan or a general matrix."""
     if isinstance(coils := operator, CoilOperator):
-        entries = {"maps": coils.maps, "guesses": json.dumps(coils.guesses)}
+        entries = {"maps": coils.maps}
         if isinstance(coils.sampling, GridSampling):
             return entries | {"mask": coils.sampling.mask[None]}
         assert isinstance(coils.sampling, TrajectorySampling)
@@ -221,10 +216,9 @@ def _decode(entries: dict[str, Array]) -> Record:
 
 
 def _notes(entries: dict[str, Array]) -> Notes:
-    if "notes" not in entries:
-        return Notes()
-    stored = json.loads(entries["notes"].item())
-    guesses = dict(stored["guesses"]).items()
+    stored = json.loads(entries["notes"].item()) if "notes" in entries else asdict(Notes())
+    of_scan = json.loads(entries["guesses"].item()) if "guesses" in entries else {}
+    guesses = (dict(of_scan) | dict(stored["guesses"])).items()
     return Notes(
         {str(name): tuple(value) if isinstance(value, list) else value for name, value in guesses},
         [str(text) for text in stored["warnings"]],
@@ -286,15 +280,14 @@ def _coil_operator(entries: dict[str, Array], shape: tuple[int, ...], is_complex
     maps = as_numbers(entries["maps"], "the array of maps").astype(np.complex64)
     if len(shape) != 2 or maps.shape[1:] != shape or not maps.any():
         raise ValueError(f"its maps are {describe(maps.shape)}, for an image of {describe(shape)}")
-    guesses = {str(k): str(v) for k, v in dict(json.loads(entries["guesses"].item())).items()}
     if "trajectory" not in entries:
         mask = entries["mask"].reshape(shape) != 0
-        return CoilOperator(maps, GridSampling(mask), is_complex, guesses)
+        return CoilOperator(maps, GridSampling(mask), is_complex)
     points = as_numbers(entries["trajectory"], "the trajectory")
     if points.shape[1:] != (2,) or np.abs(points).max() > 1:
         raise ValueError("its trajectory is not pairs of frequencies")
     sampling = TrajectorySampling(points.astype(np.float64), (shape[0], shape[1]))
-    return CoilOperator(maps, sampling, is_complex, guesses)
+    return CoilOperator(maps, sampling, is_complex)
 
 
 def _matrix(entries: dict[str, Array], columns: int) -> Any:

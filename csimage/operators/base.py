@@ -2,7 +2,6 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -81,9 +80,6 @@ class Operator(ABC):
     stored_patterns: Array | None = None
     #: A scan's coil maps, of shape (coils, height, width).
     maps: Array | None = None
-    #: A description of each setting that was inferred from the data. The key is the name of the
-    #: argument with which the user can give that setting.
-    guesses: Mapping[str, str] = {}
 
     def __init__(self, recipe: Recipe, values_shape: tuple[int, int, int]) -> None:
         self.recipe, self.shape, self.values_shape = recipe, recipe.planes, values_shape

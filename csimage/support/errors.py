@@ -31,6 +31,13 @@ def warn_of_repeat(name: str) -> None:
     warn(f"{name} was given more than once; only the last counts")
 
 
+def warn_of_unused(circumstance: str, **arguments: object) -> None:
+    """Warn of each of these arguments that is not None, since it has no effect."""
+    for name, value in arguments.items():
+        if value is not None:
+            warn(f"{name} has no effect {circumstance}")
+
+
 def listed(items: Iterable[object], most: int = 12) -> str:
     """Join up to `most` items for a message, as in `a, b and 3 more`.
 

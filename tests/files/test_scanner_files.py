@@ -74,8 +74,8 @@ def test_barts_trajectory_and_maps(command):
     bart.write(
         "t", 64 * np.stack([case.trajectory.real, case.trajectory.imag, np.zeros((128, 30))])
     )
-    assert "grid units" in command("import k --kspace --trajectory t --maps maps -o y.npz")[1]
-    assert "grid units" in command("info y.npz")[1]
+    assert "units: grid" in command("import k --kspace --trajectory t --maps maps -o y.npz")[1]
+    assert "units: grid" in command("info y.npz")[1]
     assert psnrs(TRUTH, csimage.reconstruct(csimage.load("y.npz")).image)[1] > 30
 
 

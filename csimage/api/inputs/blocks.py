@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csimage.api.inputs.matrix_and_mask import as_matrix, as_shape, block_of
+from csimage.api.inputs.matrix_and_mask import as_matrix, block_of
 from csimage.operators.base import Operator
 from csimage.operators.blocks.grid import block_grid
 from csimage.operators.general.functions import of_matrix
@@ -15,6 +15,7 @@ from csimage.operators.table import build
 from csimage.support.arrays import Array, as_float, as_numbers, describe
 from csimage.support.errors import InputError
 from csimage.support.options import checked_choice
+from csimage.support.shapes import as_shape
 
 
 def from_blocks(

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from csimage.api.inputs.blocks import with_dense_matrix
 from csimage.api.inputs.dot_test import check_adjoint, check_complex_linear
-from csimage.api.inputs.matrix_and_mask import as_shape
 from csimage.api.operator import Operator, built_operator
 from csimage.operators import base
 from csimage.operators.general.functions import Functions, guarded, of_matrix
@@ -19,6 +18,7 @@ from csimage.support.arrays import Array, as_compact, as_float, as_numbers, desc
 from csimage.support.errors import InputError
 from csimage.support.limits import MAX_MATRIX_ENTRIES
 from csimage.support.options import checked
+from csimage.support.shapes import as_shape
 
 # An imaginary part below this share of the real one is the rounding error of an FFT.
 _ROUNDING = 1e-6

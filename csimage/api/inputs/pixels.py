@@ -4,7 +4,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from csimage.api.inputs import no_data
-from csimage.api.inputs.matrix_and_mask import as_mask
 from csimage.operators.base import Operator
 from csimage.operators.recipe import Recipe
 from csimage.operators.table import build
@@ -13,6 +12,7 @@ from csimage.support.arrays import Array, as_exact_floats, as_image, as_numbers,
 from csimage.support.errors import InputError, warn
 from csimage.support.levels import Integers
 from csimage.support.options import checked
+from csimage.support.shapes import as_mask
 
 # The known pixels are clumped if the mean distance to the nearest one is about this many times what
 # a random mask of the same density gives.

@@ -7,7 +7,6 @@ from typing import ClassVar
 import numpy as np
 
 from csimage.operators.general.data_term import IterativeTerm
-from csimage.operators.mri.coil_maps import coil_compression
 from csimage.operators.mri.kspace import Sampling
 from csimage.operators.spectrum import Spectrum
 from csimage.support.arrays import Array
@@ -42,6 +41,14 @@ def combine_coils(maps: Array, sampling: Sampling, samples: Array) -> Array:
         return maps[coil].conj() * sampling.to_pixels(samples[coil])
 
     return np.sum(side_by_side(of_coil, range(len(samples))), axis=0)
+
+
+def coil_compression(by_coil: Array, kept_energy: float, most: int) -> Array:
+    """Return the orthonormal rows that compress the coils to their principal components."""
+    flat = by_coil.reshape(len(by_coil), -1)
+    energies, mixtures = np.linalg.eigh((flat @ flat.conj().T).astype(np.complex128))
+    count = 1 + np.searchsorted(np.cumsum(energies[::-1]), kept_energy * energies.sum())
+    return mixtures[:, ::-1][:, : min(count, most)].conj().T.astype(by_coil.dtype)
 
 
 class VirtualCoils:

@@ -1,6 +1,5 @@
 """The operator of a scan with coils. Each coil samples the k-space of the image times its map."""
 
-from collections.abc import Mapping
 from functools import cached_property, partial
 from typing import Any
 
@@ -21,17 +20,15 @@ class CoilOperator(FunctionOperator):
     can_hold_back = False
     maps: Array
 
-    def __init__(
-        self, maps: Array, sampling: Sampling, is_complex: bool, guesses: Mapping[str, str]
-    ) -> None:
-        self.maps, self.sampling, self.guesses = maps, sampling, guesses
+    def __init__(self, maps: Array, sampling: Sampling, is_complex: bool) -> None:
+        self.maps, self.sampling = maps, sampling
         maps.flags.writeable = False
         apply, apply_adjoint = (partial(f, maps, sampling) for f in (sample_coils, combine_coils))
         functions = Functions(apply, apply_adjoint, (len(maps), len(sampling.radii)), True)
         super().__init__(Recipe("coils", sampling.size, is_complex), functions)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return CoilOperator, (self.maps, self.sampling, self.recipe.is_complex, self.guesses)
+        return CoilOperator, (self.maps, self.sampling, self.recipe.is_complex)
 
     @property
     def places(self) -> Array:

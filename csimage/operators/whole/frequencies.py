@@ -6,17 +6,9 @@ import numpy as np
 
 from csimage.operators.recipe import Recipe, stream
 from csimage.support.arrays import Array
-from csimage.support.errors import InputError, warn
+from csimage.support.errors import InputError
 
 PATTERNS = ("variable-density", "radial", "cartesian")
-# Up to this many of a spectrum's largest entries may be spikes.
-_SPIKES = 4
-# In the broad average of `is_centred`, all entries within this radius have the same weight.
-_CORE = 4
-# `is_centred` compares the densities around the centre and around the corner. A ratio of `_CLEAR`
-# in the broad average decides alone. A ratio of `_LIKELY` decides if the broad and the narrow
-# average agree.
-_CLEAR, _LIKELY = 1.5, 1.15
 
 
 def mirrored(spectrum: Array) -> Array:
@@ -126,35 +118,3 @@ def _first_frequencies(keys: Array, count: int) -> Array:
     mask = np.zeros(keys.shape, bool)
     mask.flat[chosen] = mask.flat[partner[chosen]] = True
     return mask
-
-
-def capped(sizes: Array) -> Array:
-    """Clip the few largest magnitudes to the next largest, so that no spike outweighs the rest."""
-    positive = sizes[sizes > 0]
-    if len(positive) <= _SPIKES:
-        return sizes
-    return np.minimum(sizes, np.partition(positive, -1 - _SPIKES)[-1 - _SPIKES])
-
-
-def is_centred(weights: Array, what: str) -> bool:
-    """Whether a mask or a spectrum's magnitude is densest in the middle, and not the corner."""
-    if np.array_equal(weights, np.fft.ifftshift(weights)):
-        return False
-
-    def centre_over_corner(sizes: Array, core: float) -> float:
-        nearness = (1 + np.maximum(radius(sizes.shape), core)) ** -3
-        return float((np.fft.ifftshift(sizes) * nearness).sum() / (sizes * nearness).sum())
-
-    # The broad average is robust against single entries. The narrow average is for spectra that are
-    # flat except at their zero frequency.
-    broad, narrow = centre_over_corner(capped(weights), _CORE), centre_over_corner(weights, 0)
-    if max(broad, 1 / broad) > _CLEAR:
-        return broad > 1
-    do_agree = min(broad, narrow) > _LIKELY or max(broad, narrow) < 1 / _LIKELY
-    if not do_agree and max(narrow, 1 / narrow) < _CLEAR**2:
-        warn(
-            f"{what} does not show where its zero frequency is; taking the "
-            f"{'centre' if narrow > 1 else 'corner'}. Settle it with centred=True or False "
-            "(--centred or --uncentred)"
-        )
-    return narrow > 1

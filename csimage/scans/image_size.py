@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from csimage.api.inputs.scan_layout import Units, without_a_stray
+from csimage.scans.layout import Units, without_a_stray
 from csimage.support.arrays import Array
 from csimage.support.blas import serial_blas
 from csimage.support.errors import InputError, warn

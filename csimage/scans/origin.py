@@ -8,8 +8,10 @@ periodic, so each choice puts the image's border on different rows and columns, 
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
-from csimage.operators.whole.frequencies import capped, radius
+from csimage.operators.whole.frequencies import radius
+from csimage.scans.masks import capped
 from csimage.support.arrays import Array
 from csimage.support.errors import warn
 
@@ -90,8 +92,6 @@ def _without_outliers(spectra: Array, mask: Array) -> Array:
     A receiver's offset shows as one sharp pixel. The pixel is removed together with the aliases
     that the mask gives it.
     """
-    from scipy import fft
-
     # A picture's spectrum falls roughly as 1 / frequency, so these weights flatten it.
     weights = (radius(mask.shape) * mask).astype(np.float32)
     magnitudes = np.linalg.norm(spectra, axis=0) * weights
@@ -99,19 +99,17 @@ def _without_outliers(spectra: Array, mask: Array) -> Array:
         capped(magnitudes), magnitudes, out=np.ones_like(magnitudes), where=magnitudes > 0
     )
     spectra = spectra.astype(np.complex64)
-    sharpened = fft.ifft2(spectra * weights)
+    sharpened = scipy.fft.ifft2(spectra * weights)
     row, column = np.unravel_index(np.linalg.norm(sharpened, axis=0).argmax(), mask.shape)
     heights = sharpened[:, row, column, None, None] / (weights.mean() or 1)
-    point = np.roll(fft.ifft2(mask.astype(np.float32)), (row, column), (0, 1))
-    return np.asarray(fft.ifft2(spectra) - heights * point)
+    point = np.roll(scipy.fft.ifft2(mask.astype(np.float32)), (row, column), (0, 1))
+    return np.asarray(scipy.fft.ifft2(spectra) - heights * point)
 
 
 def _darker_border(images: Array, factor: float) -> str | None:
     """Return the origin whose border is darker than the other's by this factor, or None."""
-    from scipy import fft
-
     window = np.exp(-((radius(images.shape[1:]) / _Tuning.SMOOTH) ** 2)).astype(np.float32)
-    smooth = np.linalg.norm(fft.ifft2(fft.fft2(images) * window), axis=0)
+    smooth = np.linalg.norm(scipy.fft.ifft2(scipy.fft.fft2(images) * window), axis=0)
     corner, centre = (
         np.median(np.r_[image[0], image[:, 0]]) + 1e-3 * image.max()
         for image in (smooth, np.fft.fftshift(smooth))

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from csimage.api.inputs import scan_layout
-from csimage.api.inputs.matrix_and_mask import as_frequency_mask, uncentred
 from csimage.files.scan import Reference, Space, Spaces
+from csimage.scans import layout
+from csimage.scans.masks import as_frequency_mask, uncentred
 from csimage.support.arrays import Array, resized
 from csimage.support.errors import InputError
 from csimage.support.limits import MAX_PIXELS
@@ -66,7 +66,7 @@ def reference_on_grid(reference: Reference, sides: tuple[int, ...], recon: Space
 
 
 def trajectory_in_recon_pixels(
-    points: Array, units: scan_layout.Units, spaces: Spaces
+    points: Array, units: layout.Units, spaces: Spaces
 ) -> tuple[Array, tuple[int, ...], float]:
     """Return the trajectory in cycles per recon pixel, the size to solve on, and the gain."""
     encoded, recon = spaces
@@ -74,10 +74,10 @@ def trajectory_in_recon_pixels(
     if units == "grid":
         # Programs differ in whose grid they mean: the encoded field's, the readout's or the recon
         # field's. Take the grid whose edge the trajectory comes nearest to.
-        reach = np.abs(scan_layout.without_a_stray(points)).max(axis=0)
+        reach = np.abs(layout.without_a_stray(points)).max(axis=0)
         sizes = size, encoded.field[1] / encoded.pixel, recon.field / encoded.pixel
         size = min(sizes, key=lambda sides: np.abs(2 * reach / sides - 1).max())
-    cycles = scan_layout.in_cycles(points, units, tuple(np.round(size, 3).tolist()))
+    cycles = layout.in_cycles(points, units, tuple(np.round(size, 3).tolist()))
     # The readout changes direction, so its oversampling widens the field along both axes.
     field = np.maximum(encoded.field, recon.field * max(encoded.field[1] / recon.field[1], 1))
     zoom = recon.pixel / encoded.pixel

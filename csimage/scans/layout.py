@@ -9,7 +9,7 @@ from csimage.support.errors import InputError, warn
 from csimage.support.options import checked
 
 Units = Literal["cycles", "radians", "grid"]
-UNIT_NAMES = {"cycles": "cycles per sample", "radians": "radians", "grid": "grid units"}
+_UNIT_NAMES = {"cycles": "cycles per sample", "radians": "radians", "grid": "grid units"}
 # A trajectory may pass the Nyquist frequency by the first factor. If it reaches less than the
 # second, guessing its units gives a warning.
 OVERSHOOT, _USUAL_REACH = 1.1, 0.7
@@ -139,7 +139,7 @@ def find_units(points: Array) -> Units:
     if reach < _USUAL_REACH * (0.5 if units == "cycles" else np.pi):
         warn(
             f"the trajectory reaches {reach:.3g}, which fits no units well; taking "
-            f"{UNIT_NAMES[units]}. Set them with units (--units), or scale it so that the highest "
+            f"{_UNIT_NAMES[units]}. Set them with units (--units), or scale it so that the highest "
             "frequency is 0.5"
         )
     return units
@@ -151,7 +151,7 @@ def in_cycles(points: Array, units: Units, size: tuple[int, ...]) -> Array:
     cycles = points.reshape(-1, 2) / period
     if (reach := float(np.abs(cycles).max())) > OVERSHOOT * 0.5:
         raise InputError(
-            f"in {UNIT_NAMES[units]}, the trajectory reaches {2 * reach:.3g} times the highest "
+            f"in {_UNIT_NAMES[units]}, the trajectory reaches {2 * reach:.3g} times the highest "
             f"frequency of an image of {describe(size)}; check units (--units) and shape (--shape)"
         )
     return cycles

@@ -11,6 +11,7 @@ from itertools import product
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from csimage.operators.mri.data_term import coil_compression
 from csimage.operators.mri.kspace import TrajectorySampling
 from csimage.support.arrays import Array
 from csimage.support.conjugate_gradients import conjugate_gradients
@@ -49,14 +50,6 @@ class _Tuning:
     # The coils are compressed to the fewest virtual coils that keep this share of the energy, and
     # to at most this many.
     KEPT_ENERGY, MOST_COILS = 0.9995, 12
-
-
-def coil_compression(by_coil: Array, kept_energy: float, most: int) -> Array:
-    """Return the orthonormal rows that compress the coils to their principal components."""
-    flat = by_coil.reshape(len(by_coil), -1)
-    energies, mixtures = np.linalg.eigh((flat @ flat.conj().T).astype(np.complex128))
-    count = 1 + np.searchsorted(np.cumsum(energies[::-1]), kept_energy * energies.sum())
-    return mixtures[:, ::-1][:, : min(count, most)].conj().T.astype(by_coil.dtype)
 
 
 def centre_of_grid(spectra: Array, mask: Array) -> Array:

@@ -1,0 +1,1 @@
+"""Turning an MRI scan into values and an operator, by finding its layout, origin and coils."""
