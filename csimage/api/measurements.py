@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csimage.api.inputs.blocks import from_blocks
+from csimage.api.inputs.cameras import from_blocks, from_patterns
 from csimage.api.inputs.own_operator import from_operator
-from csimage.api.inputs.patterns import from_patterns
 from csimage.api.inputs.pixels import from_pixels
 from csimage.api.operator import Operator, as_values, built_operator
 from csimage.files import measurement_file

@@ -61,6 +61,16 @@ def test_the_estimated_standard_psnr_of_a_dark_picture_refers_to_white(picture, 
     assert result.estimate.psnr_standard == pytest.approx(psnr(dark, result.image), abs=1)
 
 
+def test_the_estimated_psnr_counts_scaled_channels_at_their_true_size(picture):
+    """The weak channels are solved at the strong one's size, but add little to the error."""
+    image = np.dstack([picture / weak for weak in (1, 3, 4, 5, 6)])
+    measured = csimage.sample(image[:96, :96], 0.25)
+    result = csimage.reconstruct(measured, "tv", channel_groups=[0] * 5, estimate=True)
+    score = csimage.score(image[:96, :96], result.image)
+    assert result.estimate.psnr_cosparse == pytest.approx(score.psnr_cosparse, abs=1)
+    assert result.estimate.psnr_standard == pytest.approx(score.psnr_standard, abs=1)
+
+
 def test_no_psnr_is_estimated_from_ordered_patterns(grey):
     with pytest.raises(csimage.InputError, match="needs random patterns"):
         csimage.reconstruct(csimage.sample(grey, 0.25, operator="fourier"), estimate=True)

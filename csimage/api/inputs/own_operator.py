@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csimage.api.inputs.blocks import with_dense_matrix
+from csimage.api.inputs.cameras import with_dense_matrix
 from csimage.api.inputs.dot_test import check_adjoint, check_complex_linear
+from csimage.api.inputs.matrix_and_mask import as_dense_or_sparse, in_smallest_type
 from csimage.api.operator import Operator, built_operator
 from csimage.operators import base
 from csimage.operators.general.functions import Functions, guarded, of_matrix
 from csimage.operators.general.operator import GeneralOperator
 from csimage.operators.recipe import Recipe
-from csimage.support.arrays import Array, as_compact, as_float, as_numbers, describe
+from csimage.support.arrays import Array, as_float, as_numbers, describe
 from csimage.support.errors import InputError
 from csimage.support.limits import MAX_MATRIX_ENTRIES
 from csimage.support.options import checked
@@ -34,7 +35,10 @@ def from_operator(
     data = as_float(as_numbers(values, "the array of values", may_have_gaps=True))
     data = data if _has_imaginary_part(data) else data.real
     if isinstance(operator, Operator) and built_operator(operator).recipe.shape == size:
-        return _with_csimage_operator(data, built_operator(operator), real)
+        built = built_operator(operator)  # reused as it is, which keeps its fast data step
+        if real and built.recipe.is_complex:
+            raise InputError("this operator takes complex images; leave out real=True")
+        return _in_shape(data, built.public_shape), built
     return _with_functions(data, *_as_functions(operator, size, real), size, real)
 
 
@@ -67,7 +71,8 @@ def _as_functions(operator: Any, size: tuple[int, ...], real: bool) -> tuple[Fun
     elif callable(operator):
         raise InputError("the operator needs its adjoint too; give the pair (forward, adjoint)")
     else:
-        matrix = _as_matrix(operator, size)
+        matrix = in_smallest_type(as_dense_or_sparse(operator))
+        _check_columns(matrix.shape, size, [math.prod(size), size[0] * size[1]])
         is_for_each_channel = len(size) == 3 and matrix.shape[1] == size[0] * size[1]
         block = (size[0], size[1]) if is_for_each_channel else None
         functions = of_matrix(matrix, size, block)
@@ -105,15 +110,6 @@ def _with_functions(
     return data, GeneralOperator(Recipe(name, size, is_complex, block), functions)
 
 
-def _with_csimage_operator(
-    values: Array, operator: base.Operator, real: bool
-) -> tuple[Array, base.Operator]:
-    """Reuse the operator of other measurements as it is, which keeps its fast data step."""
-    if real and operator.recipe.is_complex:
-        raise InputError("this operator takes complex images; leave out real=True")
-    return _in_shape(values, operator.public_shape), operator
-
-
 def _has_imaginary_part(array: Array) -> bool:
     largest = np.nanmax(np.abs(array.real))
     return np.iscomplexobj(array) and bool(np.nanmax(np.abs(array.imag)) > _ROUNDING * largest)
@@ -130,24 +126,6 @@ def _from_functions(
     response = as_numbers(forward(probe), "the operator's result")
     own = Functions(forward, adjoint, np.atleast_1d(response).shape, _has_imaginary_part(response))
     return guarded(own, shape, argument_shape)
-
-
-def _as_matrix(data: Any, shape: tuple[int, ...]) -> Any:
-    """Return a checked matrix, with a column for each entry of the image or of one channel."""
-    if hasattr(data, "tocsr"):
-        from scipy.sparse import csr_array
-
-        matrix = csr_array(data, copy=True)
-        matrix.sum_duplicates()
-        entries = as_numbers(matrix.data if matrix.nnz else 0, "the list of the matrix's entries")
-    else:
-        entries = matrix = as_numbers(data, "the matrix")
-    _check_columns(matrix.shape, shape, [math.prod(shape), shape[0] * shape[1]])
-    if not entries.any():
-        raise InputError("the matrix is all zeros, so it measures nothing")
-    if np.iscomplexobj(entries) and entries.imag.any():
-        return matrix.astype(np.complex128)
-    return as_compact(matrix.real) if entries is matrix else matrix.real.astype(np.float64)
 
 
 def _check_columns(found: tuple[int, ...], shape: tuple[int, ...], allowed: list[int]) -> None:

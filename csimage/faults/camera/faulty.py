@@ -17,9 +17,9 @@ from csimage.faults.camera.negative_light import (
     distance_from_real_scenes,
     negative_energy,
 )
-from csimage.faults.camera.suspects import Suspects, find_suspects
-from csimage.faults.camera.twins import blame_among_twins
+from csimage.faults.camera.suspects import Suspects, find_suspects, with_predictions
 from csimage.operators.blocks.matrix import CroppedMatrix
+from csimage.operators.blocks.readings_model import ReadingsModel
 from csimage.support.arrays import Array, unit_of
 
 
@@ -35,6 +35,9 @@ class _Tuning:
     NEGATIVE_SHARE = 1e-4
     # Leaving suspects out must reduce the distance from a non-negative picture to this share.
     RELIEF = 0.8
+    # A reading is a suspect's twin if removing the suspects leaves less than this share of its
+    # precision.
+    PRECISION_LEFT = 0.05
     # A suspect that is kept gets a warning if it is too low both by this many standard deviations
     # and by this share of its value.
     DIMMED_DEVIATIONS, DIMMED_SHARE = 12.0, 0.05
@@ -99,7 +102,7 @@ def lost_or_faulty(
         if model.precision.is_redundant:
             continue  # many readings contradict any fault, so no other ground is needed
         if is_faulty[block, suspects.indices].all():
-            is_faulty[block] = blame_among_twins(model, readings[block], suspects)
+            is_faulty[block] = _blame_among_twins(model, readings[block], suspects)
             continue
         picture, effects = _picture_and_effects(cropped, readings[block], suspects)
         is_faulty[block] = _with_impossible(
@@ -180,4 +183,35 @@ def _with_impossible(
         if closer > _Tuning.RELIEF * distance:
             break
         is_faulty, distance = more, closer
+    return is_faulty
+
+
+def _blame_among_twins(model: ReadingsModel, readings: Array, suspects: Suspects) -> Array:
+    """Return the mask of one block's faulty readings: for each suspect, either it or its twin.
+
+    A fault in either of two twins would explain the data. Two sinusoidal patterns in opposite
+    phases are such twins. The sum of their readings is known, so it reveals a fault, but not which
+    reading has it. The Gaussian model blames the reading whose removal leaves the weaker sinusoid,
+    which is wrong if the scene has a strong one. A false sinusoid ripples the flat parts of the
+    picture, so total variation decides better.
+    """
+    indices, is_faulty = suspects.indices, np.zeros(len(readings), bool)
+    is_faulty[indices] = True
+    # Column j says how the suspects' errors change with reading j.
+    rows = model.precision.among(np.arange(len(readings)))[indices]
+    slopes = suspects.covariance @ rows
+    explained = np.sum(slopes * rows, axis=0)
+    is_twin = (explained > (1 - _Tuning.PRECISION_LEFT) * model.precision.diagonal) & ~is_faulty
+    filled = with_predictions(readings[None], {0: suspects})[0]
+    for twin in np.flatnonzero(is_twin):
+        place = np.abs(slopes[:, twin]).argmax()
+        if np.isnan(readings[indices[place]]) or not is_faulty[indices[place]]:
+            continue
+        move = np.zeros(len(readings))
+        move[twin], move[indices] = -1, slopes[:, twin]
+        swapped = filled + move * suspects.errors[place] / slopes[place, twin]
+        pictures = model.estimate(np.stack([filled, swapped]))
+        variations = sum(np.abs(np.diff(pictures, axis=axis)).sum(axis=(1, 2)) for axis in (1, 2))
+        if np.argmin(variations) == 1:
+            filled, is_faulty[twin], is_faulty[indices[place]] = swapped, True, False
     return is_faulty

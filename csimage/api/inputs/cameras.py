@@ -1,4 +1,4 @@
-"""Importing a block or single-pixel camera's values, with the matrix of its patterns."""
+"""Importing a block or single-pixel camera's readings, with its matrix or stack of patterns."""
 
 from collections.abc import Sequence
 
@@ -13,7 +13,8 @@ from csimage.operators.general.operator import GeneralOperator
 from csimage.operators.recipe import Recipe
 from csimage.operators.table import build
 from csimage.support.arrays import Array, as_float, as_numbers, describe
-from csimage.support.errors import InputError
+from csimage.support.errors import InputError, warn
+from csimage.support.limits import check_matrix_size
 from csimage.support.options import checked_choice
 from csimage.support.shapes import as_shape
 
@@ -29,6 +30,41 @@ def from_blocks(
     if order == "column":
         patterns = patterns.reshape(-1, width, height).swapaxes(1, 2).reshape(len(patterns), -1)
     return with_dense_matrix(data, patterns, size, block)
+
+
+def from_patterns(values: ArrayLike, patterns: ArrayLike) -> tuple[Array, Operator]:
+    """Return the values and the operator for `Measurements.from_patterns`."""
+    data = np.atleast_1d(
+        as_float(as_numbers(values, "the array of values", may_have_gaps=True)).squeeze()
+    )
+    if data.ndim > 2:
+        raise InputError(
+            f"the values are {describe(data.shape)}; give one for each pattern, or a column of "
+            "them for each channel"
+        )
+    data = data.T if data.shape[0] > data.shape[-1] else data
+    count = data.shape[-1]
+    stack = patterns if isinstance(patterns, np.ndarray) else as_numbers(patterns, "the patterns")
+    if stack.ndim != 3:
+        hint = "; a matrix goes to from_blocks (--matrix)" if stack.ndim == 2 else ""
+        raise InputError(
+            f"the patterns must be M x H x W or H x W x M, not {describe(stack.shape)}{hint}"
+        )
+    if count not in (stack.shape[0], stack.shape[2]):
+        raise InputError(
+            f"there are {count} values, but the patterns are {describe(stack.shape)}; their first "
+            "or their last axis must count the values"
+        )
+    if stack.shape[0] == stack.shape[2] > 1:
+        warn(
+            f"the patterns are {describe(stack.shape)}, so either end could count the values; "
+            "taking the first. If it is the last, give numpy.moveaxis(patterns, 2, 0)"
+        )
+    stack = stack if stack.shape[0] == count else np.moveaxis(stack, 2, 0)
+    _, height, width = stack.shape
+    check_matrix_size(count, height * width)
+    matrix = as_matrix(stack.reshape(count, -1), may_be_complex=True)
+    return with_dense_matrix(data, matrix, (height, width, *data.shape[:-1]), (height, width))
 
 
 def with_dense_matrix(
