@@ -2,18 +2,20 @@
 
 Users wait for the compilation on their first run. Numba compiles each helper, and each NumPy
 function that a kernel calls, once by itself and again inside the kernel. So kernels leave tables
-and array expressions to their callers, and the smallest helpers are intrinsics, which compile in
+and array expressions to their callers, and the smallest helpers are instructions, which compile in
 almost no time.
 """
 
 import hashlib
 from collections.abc import Callable
+from functools import wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from llvmlite.binding import get_host_cpu_features
-from numba.extending import register_jitable
+from numba import types
+from numba.extending import intrinsic, register_jitable
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
@@ -60,3 +62,48 @@ def inlined(function: Function) -> Function:
 def spliced(function: Function) -> Function:
     """Have Numba inline a helper's source. If called once, it compiles faster than `inlined`."""
     return cast(Function, numba.njit(inline="always", **_SETTINGS)(function))
+
+
+def instruction(result: Any, *declared: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """Make a decorator that turns a function which emits LLVM code into one that kernels can call.
+
+    The decorated function takes LLVM's builder, and then the arguments that a kernel passes. It
+    gets an array as the address of its first entry, and gets and returns a tuple as a list.
+
+    Args:
+        result: The Numba type of the result.
+        declared: The Numba type of each argument, or None for any type. An array type stands for
+            the C-contiguous arrays of its dtype, with any number of dimensions.
+    """
+
+    def define(emit: Callable[..., Any]) -> Callable[..., Any]:
+        @wraps(emit)  # Numba reads the number of arguments from the signature
+        def choose_types(_: Any, *given: Any) -> Any:
+            def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+                pairs = zip(signature.args, values, strict=True)
+                out = emit(builder, *(_operand(context, builder, *pair) for pair in pairs))
+                return context.make_tuple(builder, result, out) if isinstance(out, list) else out
+
+            kinds = [_accepted(*pair) for pair in zip(declared, given, strict=True)]
+            return None if None in kinds else (result(*kinds), lower)
+
+        return intrinsic(choose_types)
+
+    return define
+
+
+def _accepted(declared: Any, given: Any) -> Any:
+    """Return the type that an instruction's argument is converted to, or None if it cannot be."""
+    if not isinstance(declared, types.Array):
+        return given if declared is None else declared
+    is_contiguous = isinstance(given, types.Array) and given.layout == "C"
+    return given if is_contiguous and given.dtype == declared.dtype else None
+
+
+def _operand(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+    """Emit an instruction's argument in the form that `instruction` describes."""
+    if isinstance(kind, types.Array):
+        return context.make_array(kind)(context, builder, value).data
+    if isinstance(kind, types.BaseTuple):
+        return [builder.extract_value(value, index) for index in range(len(kind))]
+    return value

@@ -13,7 +13,7 @@ import numpy as np
 
 from .compiler import Array, inlined, kernel
 from .fours import add_products, load_four, store_four
-from .lanes import WIDTH, aligned_zeros, bits_less, count_bits, load, minimum, splat, store
+from .lanes import WIDTH, aligned_zeros, bits_less, count_bits, if_less, load, splat, store
 from .pairs import add_column, splat_word, to_singles
 
 #: The energy given to a patch that is not wholly in the image, so that it never matches.
@@ -144,7 +144,8 @@ def find_groups(
                 total = to_singles(sums[row]) + load(energies, at + row * pitch)
                 total = total + own + load(costs, here)
                 store(distances, here, total)
-                store(least, there, minimum(total, load(least, there)))
+                lowest = load(least, there)
+                store(least, there, if_less(total, lowest, total, lowest))
 
         # `least` holds the minimum over the tiles for each position in a tile. A limit with `count`
         # of these minima below it admits enough candidates, and few more.

@@ -4,17 +4,15 @@ A word is a 32-bit integer that holds a pair of 16-bit integers, or a sum of pro
 overflows wraps round, so callers scale their numbers to prevent overflow.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
 
-from .compiler import Array
-from .lanes import LANES, WIDTH, WORDS, address, repeated, shuffled, unpacked
+from .compiler import instruction
+from .lanes import AT, INTEGERS, LANES, VECTOR, WIDTH, WORD_VECTOR, WORDS, read, repeated, shuffled
 
-_WORDS = ir.VectorType(ir.IntType(32), WIDTH)
+_EIGHT = types.UniTuple(WORDS, 8)
 
 
 def _plus_products(builder: Any, sums: Any, a: Any, b: Any) -> Any:
@@ -25,40 +23,41 @@ def _plus_products(builder: Any, sums: Any, a: Any, b: Any) -> Any:
     return builder.add(sums, builder.add(first, second))
 
 
-def _add_pairs(_: Any, sums: Any, a: Any, b: Any) -> Any:
-    return WORDS(WORDS, WORDS, WORDS), lambda _, builder, __, given: _plus_products(builder, *given)
+@instruction(WORDS, WORDS, WORDS, WORDS)
+def add_pairs(builder: Any, sums: Any, a: Any, b: Any) -> Any:
+    """Lane by lane, sums + a₀b₀ + a₁b₁."""
+    return _plus_products(builder, sums, a, b)
 
 
-def _splat_word(_: Any, word: Any) -> Any:
-    return WORDS(types.int32), lambda _, builder, __, values: repeated(builder, values[0])
+@instruction(WORDS, INTEGERS, AT)
+def load_words(builder: Any, words: Any, index: Any) -> Any:
+    """The vector of the `WIDTH` words from this index."""
+    return read(builder, words, index, WORD_VECTOR)
 
 
-def _to_singles(_: Any, words: Any) -> Any:
-    singles = ir.VectorType(ir.FloatType(), WIDTH)
-    return LANES(WORDS), lambda _, builder, __, values: builder.sitofp(values[0], singles)
+@instruction(WORDS, types.int32)
+def splat_word(builder: Any, word: Any) -> Any:
+    """This word in every lane."""
+    return repeated(builder, word)
 
 
-def _add_column(_: Any, sums: Any, words: Any, at: Any, pitch: Any, factors: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        totals, place = unpacked(builder, values[0]), values[2]
-        vectors = [repeated(builder, word) for word in unpacked(builder, values[4])]
-        for row in range(len(totals) + len(vectors) - 1):  # each row is loaded once
-            pairs = builder.load(address(context, builder, words, values[1], place), "", 4, _WORDS)
-            for top in range(max(row - len(vectors) + 1, 0), min(row + 1, len(totals))):
-                totals[top] = _plus_products(builder, totals[top], vectors[row - top], pairs)
-            place = builder.add(place, values[3])
-        return context.make_tuple(builder, sums, totals)
-
-    return sums(sums, words, types.intp, types.intp, factors), emit
+@instruction(LANES, WORDS)
+def to_singles(builder: Any, sums: Any) -> Any:
+    """The sums as single-precision numbers."""
+    return builder.sitofp(sums, VECTOR)
 
 
-#: add_pairs(sums, a, b): lane by lane, sums + a₀b₀ + a₁b₁.
-add_pairs: Callable[[Any, Any, Any], Any] = intrinsic(_add_pairs)
-#: splat_word(word): that word in every lane.
-splat_word: Callable[[Any], Any] = intrinsic(_splat_word)
-#: to_singles(words): the sums as single-precision numbers.
-to_singles: Callable[[Any], Any] = intrinsic(_to_singles)
-#: add_column(sums, words, at, pitch, factors): a vertical correlation, for tuples `sums` and
-#: `factors`. For each k, sums[i] gains the pair products of factors[k] with the vector of `words`
-#: that begins at index `at` + (i + k)·pitch.
-add_column: Callable[[Any, Array, int, int, Any], Any] = intrinsic(_add_column)
+@instruction(_EIGHT, _EIGHT, INTEGERS, AT, AT, None)
+def add_column(builder: Any, sums: Any, words: Any, at: Any, pitch: Any, factors: Any) -> Any:
+    """Add a vertical correlation with a tuple of factors to eight sums.
+
+    For each k, sums[i] gains the pair products of factors[k] with the vector of `words` that begins
+    at index `at` + (i + k)·pitch.
+    """
+    vectors = [repeated(builder, word) for word in factors]
+    for row in range(len(sums) + len(vectors) - 1):  # each row is loaded once
+        pairs = read(builder, words, at, WORD_VECTOR)
+        for top in range(max(row - len(vectors) + 1, 0), min(row + 1, len(sums))):
+            sums[top] = _plus_products(builder, sums[top], vectors[row - top], pairs)
+        at = builder.add(at, pitch)
+    return sums

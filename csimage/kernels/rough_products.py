@@ -11,7 +11,7 @@ import numpy as np
 
 from .compiler import Array, kernel, spliced, target_features
 from .lanes import WIDTH, aligned_zeros, copy, load, splat, store
-from .pairs import add_pairs, splat_word, to_singles
+from .pairs import add_pairs, load_words, splat_word, to_singles
 
 #: Whether 16-bit products are quicker than floats here. Without AVX2 they are not.
 ARE_QUICKER = "+avx2" in target_features()
@@ -66,7 +66,8 @@ def _multiply(
         for i in range(0, count - 3, 4):
             a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = zero
             for k in range(first, last):
-                a, b = load(matrix, start + k * _PANEL), load(matrix, start + k * _PANEL + WIDTH)
+                at = start + k * _PANEL
+                a, b = load_words(matrix, at), load_words(matrix, at + WIDTH)
                 word = splat_word(rows[np.uint64(i), k])
                 a0, b0 = add_pairs(a0, word, a), add_pairs(b0, word, b)
                 word = splat_word(rows[np.uint64(i + 1), k])
@@ -83,8 +84,8 @@ def _multiply(
             a0 = b0 = zero
             for k in range(first, last):
                 word = splat_word(rows[np.uint64(i), k])
-                a0 = add_pairs(a0, word, load(matrix, start + k * _PANEL))
-                b0 = add_pairs(b0, word, load(matrix, start + k * _PANEL + WIDTH))
+                a0 = add_pairs(a0, word, load_words(matrix, start + k * _PANEL))
+                b0 = add_pairs(b0, word, load_words(matrix, start + k * _PANEL + WIDTH))
             store(out, i * pitch + place, splat(units[i]) * to_singles(a0))
             store(out, i * pitch + place + WIDTH, splat(units[i]) * to_singles(b0))
 

@@ -1,27 +1,23 @@
 """Gathering and scattering runs of eight adjacent pixels, with one run in each lane."""
 
-from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
 
-from .compiler import Array
-from .lanes import LANES, WIDTH, shuffled, unpacked
+from .compiler import instruction
+from .lanes import AT, INTEGERS, LANES, SINGLES, WIDTH, read, shuffled, write
 
 RUN = 8
 _INDEX = ir.IntType(32)
 _FOUR, _RUN = ir.VectorType(ir.FloatType(), 4), ir.VectorType(ir.FloatType(), RUN)
+_COLUMNS = types.UniTuple(LANES, RUN)
 
 
-def _starts(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
-    """Emit the address of each lane's run, from the arguments (array, positions, first, offset)."""
-    data, positions = (
-        context.make_array(signature.args[i])(context, builder, values[i]).data for i in (0, 1)
-    )
-    origin, first = builder.gep(data, [values[3]]), builder.gep(positions, [values[2]])
-    places = (builder.load(builder.gep(first, [_INDEX(lane)])) for lane in range(WIDTH))
+def _starts(builder: Any, array: Any, positions: Any, first: Any, offset: Any) -> list[Any]:
+    """Emit the address of each lane's run."""
+    origin, positions = builder.gep(array, [offset]), builder.gep(positions, [first])
+    places = (builder.load(builder.gep(positions, [_INDEX(lane)])) for lane in range(WIDTH))
     return [builder.gep(origin, [place]) for place in places]
 
 
@@ -47,37 +43,23 @@ def _joined(builder: Any, parts: list[Any]) -> Any:
     return shuffled(builder, *halves, range(4 * len(parts)))
 
 
-def _gather(_: Any, array: Any, positions: Any, first: Any, offset: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        starts, columns = _starts(context, builder, signature, values), []
-        for half in (0, 4):
-            addresses = (builder.gep(start, [_INDEX(half)]) for start in starts)
-            fours = [
-                builder.load(builder.bitcast(a, _FOUR.as_pointer()), "", 4, _FOUR)
-                for a in addresses
-            ]
-            columns += _transposed(builder, [_joined(builder, fours[i::4]) for i in range(4)])
-        return context.make_tuple(builder, signature.return_type, columns)
-
-    return types.UniTuple(LANES, RUN)(types.float32[::1], positions, types.intp, types.intp), emit
+@instruction(_COLUMNS, SINGLES, INTEGERS, AT, AT)
+def gather(builder: Any, array: Any, positions: Any, first: Any, offset: Any) -> Any:
+    """Eight vectors. Lane i of them holds the eight entries from positions[first + i] + offset."""
+    starts, columns = _starts(builder, array, positions, first, offset), []
+    for half in (0, 4):
+        fours = [read(builder, start, _INDEX(half), _FOUR) for start in starts]
+        columns += _transposed(builder, [_joined(builder, fours[i::4]) for i in range(4)])
+    return columns
 
 
-def _scatter(_: Any, array: Any, positions: Any, first: Any, offset: Any, columns: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        vectors = unpacked(builder, values[4])
-        left, right = _transposed(builder, vectors[:4]), _transposed(builder, vectors[4:])
-        for lane, start in enumerate(_starts(context, builder, signature, values)):
-            order = [lane // 4 * 4 + i + other for other in (0, WIDTH) for i in range(4)]
-            run = shuffled(builder, left[lane % 4], right[lane % 4], order)
-            address = builder.bitcast(start, _RUN.as_pointer())
-            builder.store(builder.fadd(builder.load(address, "", 4, _RUN), run), address, 4)
-
-    run = types.UniTuple(LANES, RUN)
-    return types.void(types.float32[::1], positions, types.intp, types.intp, run), emit
-
-
-#: gather(array, positions, first, offset): eight vectors. Lane i of them holds the eight entries
-#: from positions[first + i] + offset.
-gather: Callable[[Array, Array, int, int], Any] = intrinsic(_gather)
-#: scatter(array, positions, first, offset, eight vectors): adds them where `gather` reads.
-scatter: Callable[[Array, Array, int, int, Any], None] = intrinsic(_scatter)
+@instruction(types.void, SINGLES, INTEGERS, AT, AT, _COLUMNS)
+def scatter(
+    builder: Any, array: Any, positions: Any, first: Any, offset: Any, columns: Any
+) -> None:
+    """Add eight vectors to the entries that `gather` reads."""
+    left, right = _transposed(builder, columns[:4]), _transposed(builder, columns[4:])
+    for lane, start in enumerate(_starts(builder, array, positions, first, offset)):
+        order = [lane // 4 * 4 + i + other for other in (0, WIDTH) for i in range(4)]
+        run = shuffled(builder, left[lane % 4], right[lane % 4], order)
+        write(builder, start, _INDEX(0), builder.fadd(read(builder, start, _INDEX(0), _RUN), run))

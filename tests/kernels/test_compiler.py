@@ -7,9 +7,11 @@ import subprocess
 import sys
 from collections import Counter
 
+import numba
+import numpy as np
 import pytest
 
-from csimage.kernels import compiler
+from csimage.kernels import compiler, lanes
 
 
 def test_a_change_to_a_called_kernel_is_noticed(tmp_path):
@@ -47,14 +49,19 @@ for _, each in recorder.buffer:
     assert counts["move_towards"] and set(counts.values()) == {1}, counts
 
 
-def test_the_kernels_import_without_numbas_private_feature_query(root):
-    script = """
-import numba.core.codegen
-numba.njit(lambda: 0)  # Numba itself needs the name once, to choose its target
-del numba.core.codegen.get_host_cpu_features
-import csimage.kernels.rough_products, csimage.kernels.runs
-"""
-    subprocess.run([sys.executable, "-c", script], cwd=root, check=True)
+def test_the_kernels_use_only_numbas_public_modules(root):
+    """A release of Numba may rename anything else, and every method would then fail to import."""
+    sources = "".join(file.read_text("utf-8") for file in root.glob("csimage/kernels/*.py"))
+    used = set(re.findall(r"\bnumba(?:\.| import )(\w+)", sources))
+    assert used == {"config", "extending", "njit", "types"}
+
+
+@pytest.mark.parametrize(
+    "array", [np.zeros(64), np.zeros((64, 2), np.float32)[:, 0]], ids=["double", "strided"]
+)
+def test_an_instruction_refuses_an_array_that_it_would_misread(array):
+    with pytest.raises(numba.TypingError):
+        numba.njit(lambda values: lanes.clear(values, 0, 1))(array)
 
 
 @pytest.mark.parametrize(
