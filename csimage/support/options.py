@@ -10,6 +10,7 @@ import numbers
 import operator
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, partial
 from types import NoneType, UnionType
@@ -20,7 +21,6 @@ from typing import (
     NamedTuple,
     TypeVar,
     Union,
-    cast,
     get_args,
     get_origin,
     get_type_hints,
@@ -46,8 +46,6 @@ _KIND_NAMES = {
     Callable: "a function, or its name as module:function",
     Transform: "a pair of functions or a linear operator",
 }
-# What a conversion returns for a value of the wrong type, or outside the option's bounds.
-_INVALID = object()
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
@@ -87,6 +85,14 @@ class Option:
         ]
         return [(words, test, limit) for words, test, limit in every if limit is not None]
 
+    def allows(self, value: Any) -> bool:
+        """Whether each number in the value is finite and within the bounds."""
+        return all(
+            abs(each) <= sys.float_info.max and all(test(each, at) for _, test, at in self.bounds())
+            for each in (value if isinstance(value, list) else [value])
+            if isinstance(each, int | float)
+        )
+
 
 @dataclass(frozen=True)
 class Parameter:
@@ -113,10 +119,13 @@ class Parameter:
 
     def check(self, value: Any) -> Any:
         """Return `value` converted to this option's type, or raise an `InputError`."""
+        import msgspec
+
         for kind in _alternatives(self.kind):
-            converted = _convert(value, kind, self.option)
-            if converted is not _INVALID:
-                return converted
+            with suppress(msgspec.ValidationError, OverflowError):
+                converted = msgspec.convert(_plain(value, kind), kind)
+                if self.option.allows(converted):
+                    return converted
         raise InputError(f"{self.name} must be {self.accepts}; got {value!r:.60}")
 
 
@@ -214,43 +223,24 @@ def _alternatives(kind: Any) -> tuple[Any, ...]:
     return get_args(kind) if get_origin(kind) in (Union, UnionType) else (kind,)
 
 
-def _convert(value: Any, kind: Any, option: Option) -> Any:
-    origin = get_origin(kind)
+def _plain(value: Any, kind: Any) -> Any:
+    """Turn the other forms in which a user may give this kind of value into Python's own types."""
     if kind is Transform:
-        return _as_transform(value)
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if origin is Literal:
-        return value if isinstance(value, str | int) and value in get_args(kind) else _INVALID
-    if origin is Callable:
-        if isinstance(value, str) and ":" in value:
-            return find_function(value)
-        return value if callable(value) else _INVALID
-    if origin is Sequence:
-        if isinstance(value, str) or not isinstance(value, Iterable):
-            return _INVALID
-        items = [_convert(item, get_args(kind)[0], option) for item in value]
-        return _INVALID if any(item is _INVALID for item in items) else items
-    if kind not in (int, float):
-        return value if isinstance(value, kind) else _INVALID
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        return _INVALID
-    if not -sys.float_info.max <= cast(float, value) <= sys.float_info.max or (
-        kind is int and value % 1
-    ):
-        return _INVALID
-    within = all(test(float(value), limit) for _, test, limit in option.bounds())
-    return kind(value) if within else _INVALID
+        return _as_pair(value) if len(getattr(value, "shape", ())) == 2 else value
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, str):
+        return find_function(value) if get_origin(kind) is Callable and ":" in value else value
+    if get_origin(kind) is Sequence and isinstance(value, Iterable):
+        return [_plain(item, *get_args(kind)) for item in value]
+    if isinstance(value, int) or not isinstance(value, numbers.Real):
+        return value
+    return int(float(value)) if kind is int and float(value).is_integer() else float(value)
 
 
-def _as_transform(value: Any) -> Any:
-    if isinstance(value, tuple | list):
-        return Transform(*value) if len(value) == 2 and all(map(callable, value)) else _INVALID
-    if len(getattr(value, "shape", ())) != 2:
-        return _INVALID
+def _as_pair(matrix: Any) -> Transform:
     from scipy.sparse.linalg import aslinearoperator
 
-    linear = aslinearoperator(value)
+    linear = aslinearoperator(matrix)
     return Transform(partial(_analyse_flat, linear), linear.rmatvec)
 
 

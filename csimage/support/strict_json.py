@@ -1,10 +1,11 @@
 """Writing standard JSON, without the NaN and Infinity literals that many parsers reject."""
 
 import json
-import math
 from typing import Any
 
 from csimage.support.user_functions import name_of
+
+_CONSTANTS = {"NaN": None, "Infinity": "Infinity", "-Infinity": "-Infinity"}
 
 
 def dumps(data: Any) -> str:
@@ -12,19 +13,10 @@ def dumps(data: Any) -> str:
 
     Python's `float` and JavaScript's `Number` both read those strings.
     """
-    return json.dumps(_finite(data), indent=2, allow_nan=False, default=_as_text)
+    lenient = json.dumps(data, default=_as_text)
+    return json.dumps(json.loads(lenient, parse_constant=_CONSTANTS.get), indent=2)
 
 
 def _as_text(value: Any) -> str:
     """Describe a value that JSON cannot hold, such as a function that was given as an option."""
     return name_of(value) if callable(value) else repr(value)
-
-
-def _finite(data: Any) -> Any:
-    if isinstance(data, dict):
-        return {key: _finite(value) for key, value in data.items()}
-    if isinstance(data, list | tuple):
-        return [_finite(value) for value in data]
-    if isinstance(data, float) and not math.isfinite(data):
-        return None if math.isnan(data) else "Infinity" if data > 0 else "-Infinity"
-    return data
