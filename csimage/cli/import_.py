@@ -2,16 +2,14 @@
 
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
+import csimage
 from csimage.cli import flags
 from csimage.cli.info import show_summary, summary
 from csimage.support.errors import InputError
-
-if TYPE_CHECKING:
-    from csimage.api.measurements import Measurements
 
 #: Each flag that says what kind of data VALUES is, with the other flags that apply to that kind.
 _KINDS = {
@@ -156,8 +154,9 @@ def import_(values: str, output: str, noise: float | None, as_json: bool, **give
     show_summary(summary(measured, output), as_json=as_json)
 
 
-def _from_patterns(values: str, given: dict[str, Any], noise: float | None) -> "Measurements":
-    from csimage.api.measurements import Measurements
+def _from_patterns(
+    values: str, given: dict[str, Any], noise: float | None
+) -> "csimage.Measurements":
     from csimage.files.pattern_stacks import read_patterns
     from csimage.files.readings import read_readings
 
@@ -173,11 +172,10 @@ def _from_patterns(values: str, given: dict[str, Any], noise: float | None) -> "
         raise InputError(
             f"{values} has {min(readings.shape)} columns; choose the readings with --column"
         )
-    return Measurements.from_patterns(readings, patterns, noise=noise)
+    return csimage.Measurements.from_patterns(readings, patterns, noise=noise)
 
 
-def _from_matrix(values: str, given: dict[str, Any], noise: float | None) -> "Measurements":
-    from csimage.api.measurements import Measurements
+def _from_matrix(values: str, given: dict[str, Any], noise: float | None) -> "csimage.Measurements":
     from csimage.files.readings import read_readings
 
     shape, matrix = _parse_shape(given["shape"]), flags.read_matrix(given["matrix"])
@@ -189,12 +187,12 @@ def _from_matrix(values: str, given: dict[str, Any], noise: float | None) -> "Me
         given["column"],
         lambda array: count in array.shape and array.shape != whole,
     )
-    return Measurements.from_blocks(
+    return csimage.Measurements.from_blocks(
         readings, matrix, shape, order=given["order"] or "row", noise=noise
     )
 
 
-def _from_pixels(values: str, given: dict[str, Any], noise: float | None) -> "Measurements":
+def _from_pixels(values: str, given: dict[str, Any], noise: float | None) -> "csimage.Measurements":
     from csimage.api.measurements import of_pixels
     from csimage.files.images import read_samples
 
@@ -206,7 +204,7 @@ def _from_pixels(values: str, given: dict[str, Any], noise: float | None) -> "Me
     )
 
 
-def _from_kspace(values: str, given: dict[str, Any], noise: float | None) -> "Measurements":
+def _from_kspace(values: str, given: dict[str, Any], noise: float | None) -> "csimage.Measurements":
     from csimage.api.measurements import of_scan
     from csimage.files.scanner_files import read_scan
 

@@ -1,15 +1,13 @@
 """The command `csimage info`, and the summary that `sample` and `import` print too."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
+import csimage
 from csimage.cli import flags
 from csimage.cli.terminal import show_fields, show_json
-
-if TYPE_CHECKING:
-    from csimage.api.measurements import Measurements
 
 
 @click.command()
@@ -17,12 +15,10 @@ if TYPE_CHECKING:
 @flags.as_json
 def info(file: str, as_json: bool) -> None:
     """Describe a measurement file."""
-    from csimage.api.measurements import load
-
-    show_summary(summary(load(file), file), as_json=as_json)
+    show_summary(summary(csimage.load(file), file), as_json=as_json)
 
 
-def summary(measured: "Measurements", file: str) -> dict[str, Any]:
+def summary(measured: "csimage.Measurements", file: str) -> dict[str, Any]:
     """Return the fields that describe a measurement file."""
     from csimage.api.measurements import to_record
     from csimage.support.arrays import describe

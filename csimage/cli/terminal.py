@@ -11,6 +11,7 @@ from typing import Any
 
 import click
 
+from csimage.support import long_steps, strict_json
 from csimage.support.errors import InputError
 from csimage.support.notes import in_words
 
@@ -55,9 +56,7 @@ def explain(error: Exception) -> str:
 
 def show_json(data: Any) -> None:
     """Print a result as strict JSON."""
-    from csimage.support.strict_json import dumps
-
-    click.echo(dumps(data))
+    click.echo(strict_json.dumps(data))
 
 
 def show_fields(fields: Mapping[str, Any]) -> None:
@@ -85,8 +84,6 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
         return
     from tqdm import tqdm
 
-    from csimage.support.long_steps import listening
-
     layout = "{desc} {percentage:3.0f}% |{bar}| {elapsed}, {remaining} left"
     bar = tqdm(desc=label, total=1.0, leave=False, dynamic_ncols=True, bar_format=layout)
     is_over = threading.Event()
@@ -99,7 +96,7 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
         bar.desc, bar.n = step, min(fraction, 1.0)
 
     clock = threading.Thread(target=keep_time, daemon=True)
-    with bar, listening(show):
+    with bar, long_steps.listening(show):
         clock.start()
         try:
             yield partial(show, label)
@@ -113,8 +110,6 @@ def compile_notice() -> Iterator[None]:
     """Explain the wait, once, if Numba has to compile, and count the functions that it compiles."""
     from numba.core import event
 
-    from csimage.support.long_steps import announce
-
     class Notice(event.Listener):  # type: ignore[misc]
         started = 0
 
@@ -122,7 +117,7 @@ def compile_notice() -> Iterator[None]:
             if not self.started:
                 tell("Compiling for this machine; later runs start at once.")
             self.started += 1
-            announce(f"Compiling function {self.started}")
+            long_steps.announce(f"Compiling function {self.started}")
 
         def on_end(self, _: object) -> None:
             """Do nothing. Numba requires a listener to have this method."""
