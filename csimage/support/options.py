@@ -9,7 +9,7 @@ import inspect
 import numbers
 import operator
 import sys
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, partial
@@ -160,7 +160,7 @@ def parameters(solver: Callable[..., Any]) -> dict[str, Parameter]:
 
 
 def wraps_options(
-    inner: Callable[..., Any], hidden: Sequence[str] = ()
+    inner: Callable[..., Any], hidden: Container[str] = ()
 ) -> Callable[[_Function], _Function]:
     """Make a decorator for a solver that passes its `**options` on to the solver `inner`.
 

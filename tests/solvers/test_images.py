@@ -1,5 +1,6 @@
 """What every image method must do, and what each does best."""
 
+import pickle
 from itertools import combinations
 
 import numpy as np
@@ -216,3 +217,9 @@ def test_set11(data, method, least):
 
     cases = sampled(Data(data).set11, matrix=Data(data).matrix(25))
     assert len(cases) == 11 and psnrs(cases, reconstructed(cases, method))[1] >= least
+
+
+def test_every_image_solver_can_be_sent_to_another_process():
+    """The standard library's executors pickle a function by its name."""
+    solvers = [method.image for method in METHODS if method.image]
+    assert pickle.loads(pickle.dumps(solvers)) == solvers

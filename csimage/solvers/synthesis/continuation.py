@@ -4,8 +4,6 @@ Nothing is known of the sizes of the signal's coefficients. So the threshold (th
 starts above the largest coefficient, and falls geometrically to the noise level.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from csimage.solvers.alternation import DataStep, Prior, alternate
@@ -84,7 +82,7 @@ class Continuation(CycleSpinning):
         last = max(share * self._largest, self._floor, 1e-9)
         return geometric(max(_Tuning.FIRST_MULTIPLE * self._largest, last), last, self.length)
 
-    def scales(self, schedule: Schedule, scales: float | Sequence[float]) -> Array:
+    def scales(self, schedule: Schedule, scales: float | Array) -> Array:
         return np.multiply(scales, self.strengths(schedule)) / _Tuning.REFERENCE_STRENGTH
 
     def dampings(self, schedule: Schedule) -> list[float]:

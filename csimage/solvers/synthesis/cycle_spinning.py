@@ -81,7 +81,7 @@ class CycleSpinning:
         """Each channel's relative strength: `chroma` for the chroma planes, 1 for luminance."""
         return self.problem.channels.weights(chroma)
 
-    def scales(self, schedule: Schedule, scales: float | Sequence[float]) -> Array:
+    def scales(self, schedule: Schedule, scales: float | Array) -> Array:
         """The scale of a penalty's slope in each iteration.
 
         With many channels the scale starts wider, or the penalty would take errors for signal.

@@ -1,6 +1,5 @@
 """Minimising a sparsity penalty on an image's coefficients, in shifted bases or a fixed one."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -32,14 +31,14 @@ class Penalty(NamedTuple):
     """A sparsity penalty, described by its slope as in `vector.penalties`.
 
     Attributes:
-        scales: The slope's scale, or a list with one scale for each iteration.
+        scales: The slope's scale, or an array with one scale for each iteration.
         is_grouped: Whether the channels of one coefficient are penalised together, by their norm.
             The two parts of a complex coefficient always are.
     """
 
     schedule: Schedule
     slope: Slope = constant_slope
-    scales: float | Sequence[float] = 0.0
+    scales: float | Array = 0.0
     is_grouped: bool = False
 
 

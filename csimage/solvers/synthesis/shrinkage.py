@@ -3,19 +3,19 @@
 In the formulas, W is the analysis transform, and c = Wx are the image's coefficients.
 """
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 
 from csimage.solvers.loop import Iterations
 from csimage.solvers.problem import SPAN
 from csimage.solvers.synthesis.cycle_spinning import CycleSpinning, Schedule
-from csimage.solvers.synthesis.method import Decay, synthesis_method
+from csimage.solvers.synthesis.method import Decay, Solver, synthesis_method
 from csimage.solvers.synthesis.penalty import Penalty, Shrinkage, minimise
 from csimage.solvers.vector import convex, fractional, reweighted
 from csimage.solvers.vector.penalties import composite_slope, exponential_slope, fractional_slope
 from csimage.support.arrays import Array
-from csimage.support.options import Condition, Option
+from csimage.support.options import Condition, Option, parameters, wraps_options
 
 #: The solvers below only declare this option. `synthesis_method` passes its value to
 #: `CycleSpinning`.
@@ -42,30 +42,15 @@ class _Tuning:
     CONCAVE = Schedule(first=20, last=0.5, ratio=0.6, momentum=0.815, penalty=3.15, bases=2)
     CONVEX_GROUPS = Schedule(first=12, last=0.15, ratio=0.3, momentum=0.85, penalty=2.3)
     CONCAVE_GROUPS = Schedule(first=10, last=0.2, ratio=0.5, momentum=0.88, penalty=3.8)
-    # The magnitude at which each penalty's slope has clearly fallen. A lower scale gives a sparser
-    # result, less reliably. INCS_SCALE applies when c has its paper's value, INCS_C.
-    FP_SCALE, INCS_SCALE, NCCS_SCALE, FPB_SCALE = 27.0, 27.0, 49.0, 50.0
+    # The exponential penalty has the scale in its row when c has this value, which is its paper's.
     INCS_C = 10.0
     # Without shifts to average out its errors, a penalty does better with this multiple of its
     # scale.
     UNSHIFTED_SCALE = 16.0
     # With the option `decay`, a scale starts at this multiple of its last value.
     FIRST_SCALE = 16.0
-    # This many iterations with two bases each are as good as 60 with one basis each.
-    CONCAVE_ITERATIONS = 36
-    # Grouped channels converge in fewer iterations; 60 would gain 0.1 dB.
-    FPB_ITERATIONS = 48
     # The misfit that basis pursuit allows, as a share of the noise level. 1 smooths too much.
     MISFIT = 0.7
-
-
-def _scale_factor(spinning: CycleSpinning) -> float:
-    return 1.0 if spinning.shifts else _Tuning.UNSHIFTED_SCALE
-
-
-def _falling(last: float, ratio: float, length: int) -> list[float]:
-    """Return a scale for each iteration, each `ratio` times the one before, down to `last`."""
-    return np.maximum(_Tuning.FIRST_SCALE * last * ratio ** np.arange(length), last).tolist()
 
 
 @synthesis_method(convex.bp, has_own_fixed_form=True)
@@ -98,55 +83,66 @@ def lasso(spinning: CycleSpinning, *, regularisation: Regularisation = None) -> 
     return outcome._replace(x=shrunk, is_final=True)
 
 
-@synthesis_method(convex.group_lasso, has_own_fixed_form=True)
-def group_lasso(spinning: CycleSpinning, *, regularisation: Regularisation = None) -> Iterations:
-    """min ½‖Ax − y‖² + λ Σ ‖cᵢ‖, where cᵢ holds the channels of one coefficient."""
-    return minimise(spinning, Penalty(_Tuning.CONVEX_GROUPS, is_grouped=True))
-
-
-@synthesis_method(fractional.fp, _Tuning.CONCAVE_ITERATIONS, has_own_fixed_form=True)
-def fp(
+def _minimise_with_options(
     spinning: CycleSpinning,
+    penalty: Penalty,
     *,
     a: Steepness = None,
     regularisation: Regularisation = None,
     stages: Stages = None,
-) -> Iterations:
-    """min ½‖Ax − y‖² + λ Σ |c|/(1 + a|c|), which is the fractional penalty."""
-    scale = SPAN / a if a else _Tuning.FP_SCALE * _scale_factor(spinning)
-    return minimise(spinning, Penalty(_Tuning.CONCAVE, fractional_slope, scale), stages)
-
-
-@synthesis_method(fractional.fpb, _Tuning.FPB_ITERATIONS, has_own_fixed_form=True)
-def fpb(
-    spinning: CycleSpinning,
-    *,
-    a: Steepness = None,
-    regularisation: Regularisation = None,
-    stages: Stages = None,
-) -> Iterations:
-    """min ½‖Ax − y‖² + λ Σ ‖cᵢ‖/(1 + a‖cᵢ‖), where cᵢ holds the channels of one coefficient."""
-    scale = SPAN / a if a else _Tuning.FPB_SCALE * _scale_factor(spinning)
-    penalty = Penalty(_Tuning.CONCAVE_GROUPS, fractional_slope, scale, is_grouped=True)
-    return minimise(spinning, penalty, stages)
-
-
-@synthesis_method(reweighted.incs, _Tuning.CONCAVE_ITERATIONS, has_own_fixed_form=True)
-def incs(
-    spinning: CycleSpinning,
-    *,
     c: Annotated[float, Option("The penalty's steepness.", at_least=1)] = _Tuning.INCS_C,
     decay: Decay = None,
 ) -> Iterations:
-    """min Σ 1 − exp(−c|Wx|/σ²) subject to the data. Here c is the steepness, as in the paper."""
-    last = _Tuning.INCS_SCALE * _Tuning.INCS_C / c * _scale_factor(spinning)
-    scales = last if decay is None else _falling(last, decay**2, spinning.length)
-    return minimise(spinning, Penalty(_Tuning.CONCAVE, exponential_slope, scales))
+    """Minimise a penalty of the table below, with the scale that the options give it."""
+    widening = 1.0 if spinning.shifts else _Tuning.UNSHIFTED_SCALE
+    scales = SPAN / a if a else penalty.scales * _Tuning.INCS_C / c * widening
+    if decay is not None:
+        ratio = decay**2 if penalty.slope is exponential_slope else decay  # its scale is σ²/c
+        scales = scales * np.maximum(_Tuning.FIRST_SCALE * ratio ** np.arange(spinning.length), 1)
+    return minimise(spinning, penalty._replace(scales=scales), stages)
 
 
-@synthesis_method(reweighted.nccs, _Tuning.CONCAVE_ITERATIONS, has_own_fixed_form=True)
-def nccs(spinning: CycleSpinning, *, decay: Decay = None) -> Iterations:
-    """min Σ 1 − exp(−|c|/(|c| + σ)) subject to the data."""
-    last = _Tuning.NCCS_SCALE * _scale_factor(spinning)
-    scales = last if decay is None else _falling(last, decay, spinning.length)
-    return minimise(spinning, Penalty(_Tuning.CONCAVE, composite_slope, scales))
+def _method(vector: Solver, iterations: int, penalty: Penalty, options: set[str]) -> Solver:
+    """Make the image method for a penalty, with these options and default iterations."""
+
+    @wraps_options(_minimise_with_options, parameters(_minimise_with_options).keys() - options)
+    def shifted(spinning: CycleSpinning, **given: Any) -> Iterations:
+        return _minimise_with_options(spinning, penalty, **given)
+
+    # A function is pickled by its name, for the user's executor.
+    shifted.__name__ = shifted.__qualname__ = vector.__name__
+    return synthesis_method(vector, iterations, has_own_fixed_form=True)(shifted)
+
+
+# The methods that differ only in their penalty. cᵢ holds the channels of one coefficient.
+#
+# A scale is the magnitude at which the penalty's slope has clearly fallen. A lower scale gives a
+# sparser result, less reliably. 36 iterations with two bases each are as good as 60 with one. `fpb`
+# groups the channels and so converges sooner: 60 iterations would gain it 0.1 dB.
+
+#: min ½‖Ax − y‖² + λ Σ ‖cᵢ‖.
+group_lasso = _method(
+    convex.group_lasso, 60, Penalty(_Tuning.CONVEX_GROUPS, is_grouped=True), {"regularisation"}
+)
+#: min ½‖Ax − y‖² + λ Σ |c|/(1 + a|c|), which is the fractional penalty.
+fp = _method(
+    fractional.fp,
+    36,
+    Penalty(_Tuning.CONCAVE, fractional_slope, scales=27.0),
+    {"a", "regularisation", "stages"},
+)
+#: min ½‖Ax − y‖² + λ Σ ‖cᵢ‖/(1 + a‖cᵢ‖).
+fpb = _method(
+    fractional.fpb,
+    48,
+    Penalty(_Tuning.CONCAVE_GROUPS, fractional_slope, scales=50.0, is_grouped=True),
+    {"a", "regularisation", "stages"},
+)
+#: min Σ 1 − exp(−c|Wx|/σ²) subject to the data. Here c is the steepness, as in the paper.
+incs = _method(
+    reweighted.incs, 36, Penalty(_Tuning.CONCAVE, exponential_slope, scales=27.0), {"c", "decay"}
+)
+#: min Σ 1 − exp(−|c|/(|c| + σ)) subject to the data.
+nccs = _method(
+    reweighted.nccs, 36, Penalty(_Tuning.CONCAVE, composite_slope, scales=49.0), {"decay"}
+)
