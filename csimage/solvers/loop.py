@@ -70,6 +70,16 @@ def relayed(
         yield change(step)
 
 
+def continuing(
+    iterations: Generator[Step, None, Result], first: float = 1.0, last: float = 1.0
+) -> Generator[Step, None, Result]:
+    """Relay a part of a longer run, as the share of its work from `first` to `last`.
+
+    By default the part is extra work, after the run has reported that all is done.
+    """
+    return relayed(iterations, lambda step: Step(step.x, first + (last - first) * step.fraction))
+
+
 def settled(new: Array, old: Array, tolerance: float) -> bool:
     """Whether ‖new − old‖ ≤ tolerance·‖new‖."""
     return bool(np.linalg.norm(new - old) <= tolerance * np.linalg.norm(new))

@@ -1,7 +1,6 @@
 """Non-local low-rank recovery: a group of similar patches forms a matrix of nearly low rank."""
 
 from collections import deque
-from functools import partial
 from itertools import count
 from typing import Annotated, NamedTuple, Self
 
@@ -9,7 +8,7 @@ import numpy as np
 
 from csimage.solvers.alternation import Weight, alternate, move_towards
 from csimage.solvers.analysis.tv import tv
-from csimage.solvers.loop import Iterations, Outcome, Step, geometric, relayed, run
+from csimage.solvers.loop import Iterations, Outcome, continuing, geometric, run
 from csimage.solvers.problem import Problem
 from csimage.support.arrays import Array
 from csimage.support.options import Option
@@ -130,16 +129,13 @@ def lowrank(
     """
     runs = _plan(effort, problem.channels.has_chroma)
 
-    def as_part(done: int, step: Step) -> Step:
-        return Step(step.x, (done + step.fraction) / len(runs))
-
     # The list hands each start over, so that its memory is freed once the run has left it.
     starts = [run(tv(problem, iterations=_Tuning.START_ITERATIONS, weight=weight))[0].x]
     mean: Array | float = 0.0
     total = sum(settings.importance for settings in runs)
     for done, settings in enumerate(runs):
         steps = _one_run(problem, settings, starts.pop(), weight)
-        starts.append((yield from relayed(steps, partial(as_part, done))).x)
+        starts.append((yield from continuing(steps, done / len(runs), (done + 1) / len(runs))).x)
         mean = mean + settings.importance / total * starts[0]
     return Outcome(np.asarray(mean), converged=True)
 
@@ -177,7 +173,8 @@ def _one_run(problem: Problem, settings: _Run, start: Array, weight: float) -> I
         height, 1, max(_Tuning.SLAB_PIXELS // width, 64) if is_huge else height, _Tuning.OVERLAP
     )
     kept = 1 if is_huge else _Tuning.KEPT_GROUPINGS
-    slabs = [_Slab(rows, _guide(problem, start), settings, kept) for rows in cuts]
+    first_guide = _guide(problem, start)
+    slabs = [_Slab(rows, first_guide, settings, kept) for rows in cuts]
 
     def prior(image: Array, index: int) -> Array:
         is_regrouped = index < _Tuning.FIRST_GROUPINGS or index % settings.regrouping == 0

@@ -56,6 +56,14 @@ def cosupport(sizes: Array, limit: float, *, taper: int = 0) -> Array:
     return flat.reshape(sizes.shape)
 
 
+def smallest(
+    x: Array, cosparsity: float, *, pooled: bool = False, exact: bool = True, taper: int = 0
+) -> Array:
+    """Return the `cosupport` of the `cosparsity` smallest differences of x."""
+    sizes = magnitudes(x, pooled=pooled)
+    return cosupport(sizes, threshold(sizes, cosparsity, exact=exact), taper=taper)
+
+
 def laplacian(x: Array, chosen: Array) -> Array:
     """Return Ω_Λᵀ Ω_Λ x, where `chosen` is the cosupport Λ."""
     down, across = np.diff(x, axis=1) * chosen[0, :-1], np.diff(x, axis=2) * chosen[1, :, :-1]

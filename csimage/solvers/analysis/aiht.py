@@ -9,7 +9,7 @@ from csimage.operators.data_term import DataTerm
 from csimage.solvers.alternation import DataStep, Prior
 from csimage.solvers.analysis.cosparsity_search import with_found_cosparsity
 from csimage.solvers.analysis.cosupport import Fit, Projection
-from csimage.solvers.analysis.phases import Length, busyness_discount, photograph
+from csimage.solvers.analysis.phases import Length, photograph
 from csimage.solvers.analysis.piecewise_constant import (
     CosparsityOrAuto,
     PhotographWeight,
@@ -39,14 +39,10 @@ def aiht(
     Gribonval and Davies 2011, and is a baseline in the CAIHT paper.
     """
     loop = partial(_searching_loop, problem.data)
-
-    def as_photograph() -> Iterations:
-        # The line search tries several images in each iteration, and each needs its own cosupport.
-        discounted = weight * busyness_discount(problem)
-        return photograph(problem, iterations, discounted, loop, reuses_cosupports=False)
-
+    # The line search tries several images in each iteration, and each needs its own cosupport.
+    as_photograph = photograph(problem, iterations, weight, loop, reuses_cosupports=False)
     if cosparsity is None:
-        return as_photograph()
+        return as_photograph
     if cosparsity == "auto":
         return with_found_cosparsity(problem, iterations, searched_step, as_photograph, loop)
     return piecewise_constant(problem, cosparsity, iterations, searched_step, loop)

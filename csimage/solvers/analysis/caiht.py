@@ -5,14 +5,14 @@ from typing import Annotated, Literal
 from csimage.solvers.analysis.cosparsity_search import with_found_cosparsity
 from csimage.solvers.analysis.cosupport import StepRule, adaptive_step, constant_step
 from csimage.solvers.analysis.flattening import flattened
-from csimage.solvers.analysis.phases import Length, busyness_discount, photograph
+from csimage.solvers.analysis.phases import Length, photograph
 from csimage.solvers.analysis.piecewise_constant import (
     WITH_COSPARSITY,
     CosparsityOrAuto,
     PhotographWeight,
     piecewise_constant,
 )
-from csimage.solvers.loop import Iterations, Outcome, Step, relayed
+from csimage.solvers.loop import Iterations, Outcome, continuing
 from csimage.solvers.problem import Problem
 from csimage.support.options import Option
 
@@ -41,17 +41,14 @@ def caiht(
     g‖² + λ Σ w(Ωx)², where the weight w is 1 on Λ and falls off as the differences grow. If no
     cosparsity ℓ is given, a photograph gets only the relaxed phase.
     """
-
-    def as_photograph() -> Iterations:
-        return photograph(problem, iterations, weight * busyness_discount(problem))
-
+    as_photograph = photograph(problem, iterations, weight)
     rule = constant_step if step == "constant" else adaptive_step
     if isinstance(cosparsity, int):
         return piecewise_constant(problem, cosparsity, iterations, rule)
     if iterations is None:
-        return _as_suits(problem, as_photograph(), rule, must_search=cosparsity == "auto")
+        return _as_suits(problem, as_photograph, rule, must_search=cosparsity == "auto")
     if cosparsity is None:
-        return as_photograph()
+        return as_photograph
     return with_found_cosparsity(problem, iterations, rule, as_photograph)
 
 
@@ -77,8 +74,8 @@ def _as_suits(
         return best
 
     if not has_cosparsity(best) and (must_search or (flat and problem.data.noise)):
-        search = with_found_cosparsity(problem, None, rule, as_before)
-        best = yield from relayed(search, lambda step: Step(step.x, 1.0))
+        search = with_found_cosparsity(problem, None, rule, as_before())
+        best = yield from continuing(search)
     if must_search or not has_cosparsity(best):
         return best
     # The setting that repeats this run is `auto`, since a number would start other phases.

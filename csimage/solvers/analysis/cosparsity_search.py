@@ -1,6 +1,6 @@
 """The search behind `cosparsity="auto"`, for the fewest edges that fit the data."""
 
-from collections.abc import Callable, Generator
+from collections.abc import Generator
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from csimage.solvers.alternation import alternate
 from csimage.solvers.analysis.cosupport import Fit, Projection, StepRule, exact_phase
 from csimage.solvers.analysis.phases import RelaxedLoop
 from csimage.solvers.analysis.piecewise_constant import first_fit
-from csimage.solvers.loop import Iterations, Outcome, Step, relayed
+from csimage.solvers.loop import Iterations, Outcome, Step, continuing
 from csimage.solvers.problem import Problem
 from csimage.support.arrays import Array
 from csimage.transforms import cosines, differences
@@ -43,13 +43,13 @@ def with_found_cosparsity(
     problem: Problem,
     length: int | None,
     step: StepRule,
-    as_photograph: Callable[[], Iterations],
+    otherwise: Iterations,
     loop: RelaxedLoop = alternate,
 ) -> Iterations:
     """Allow ever more edges until the data is fitted, and then drop the edges that are not needed.
 
     The edges allowed are too few to fit the data by chance, so a fit shows that the image is
-    piecewise constant. If no attempt fits, `as_photograph` reconstructs the image.
+    piecewise constant. If no attempt fits, `otherwise` reconstructs the image.
     """
     data, rows = problem.data, differences.row_count(problem.shape)
 
@@ -64,20 +64,14 @@ def with_found_cosparsity(
         fit = yield from _without_spare_edges(data, fit, step)
         for slack in _Tuning.SLACKS if data.noise else ():
             attempts = [allowing(slack * (rows - _count_zeros(fit.x)), count) for count in (20, 80)]
-            other = yield from relayed(
-                first_fit(problem, attempts, step, loop), _with_full_progress
-            )
+            other = yield from continuing(first_fit(problem, attempts, step, loop))
             other = yield from _without_spare_edges(data, other, step)
             fit = min(fit, other, key=lambda each: _description_length(data, each))
         is_simple = _count_regions(fit.x) * len(fit.x) <= _Tuning.MOST_REGIONS * measurements
         if is_simple and fit.explains(data) and not _leaves_shading(data, fit):
             return Outcome(fit.x, True, {"cosparsity": max(_count_zeros(fit.x), 1)})
-    outcome = yield from relayed(as_photograph(), _with_full_progress)
+    outcome = yield from continuing(otherwise)
     return outcome._replace(found={"cosparsity": None})
-
-
-def _with_full_progress(step: Step) -> Step:
-    return step._replace(fraction=1.0)
 
 
 def _count_zeros(x: Array, limit: float = 0.0) -> int:

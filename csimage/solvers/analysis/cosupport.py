@@ -53,13 +53,8 @@ class Projection:
     data: DataTerm
     cosparsity: int
 
-    def cosupport(self, x: Array) -> Array:
-        """Return a mask that is 1 at the `cosparsity` smallest differences of x, else 0."""
-        sizes = differences.magnitudes(x)
-        return differences.cosupport(sizes, differences.threshold(sizes, self.cosparsity))
-
     def __call__(self, x: Array) -> Fit:
-        cosupport = self.cosupport(x)
+        cosupport = differences.smallest(x, self.cosparsity)
         x = differences.project(x, cosupport)
         residual = self.data.residual(x)
         return Fit(x, cosupport, residual, self.data.size_of(residual))
@@ -74,14 +69,19 @@ def constant_step(project: Projection, fit: Fit, gradient: Array) -> Fit:
     return project(fit.x + gradient)
 
 
+def best_length(project: Projection, fit: Fit, gradient: Array) -> float:
+    """Return the μ that leaves the least residual along the projected gradient."""
+    shared = differences.smallest(gradient, project.cosparsity) * fit.cosupport
+    moved = project.data.forward(differences.project(gradient, shared))
+    return inner(fit.residual, moved) / (inner(moved, moved) or 1)
+
+
 def adaptive_step(project: Projection, fit: Fit, gradient: Array) -> Fit:
     """Take the μ that is optimal along the projected gradient, but at least 1.
 
     μ is halved until the residual falls or μ reaches 1.
     """
-    direction = differences.project(gradient, project.cosupport(gradient) * fit.cosupport)
-    moved = project.data.forward(direction)
-    length = max(inner(fit.residual, moved) / (inner(moved, moved) or 1), 1.0)
+    length = max(best_length(project, fit, gradient), 1.0)
     while (trial := project(fit.x + length * gradient)).misfit >= fit.misfit and length > 1:
         length = max(length / 2, 1.0)
     return trial

@@ -4,6 +4,7 @@ The two methods differ only in how they choose the size of the gradient step.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Annotated
 
 import numpy as np
@@ -43,11 +44,11 @@ class _Photograph:
     CHROMA = 12.0
     # With noise, the penalty's weight is this multiple of `Problem.penalty`.
     PENALTY = 0.25
-    # PENALTY suits a picture whose last cosupport has this threshold. See `busyness_discount`.
+    # PENALTY suits a picture whose last cosupport has this threshold. See `_busyness_discount`.
     USUAL_THRESHOLD = 9.0
 
 
-def busyness_discount(problem: Problem) -> float:
+def _busyness_discount(problem: Problem) -> float:
     """Return a factor of at most 1 for the regularisation, which is lower for a detailed picture.
 
     The relaxed projection shrinks an edge in proportion to the cosupport's threshold. A picture
@@ -78,21 +79,19 @@ def photograph(
     cosparsities = shares * differences.row_count(problem.shape)
     strengths = geometric(*_Photograph.STRENGTHS, length)
     channel_weights = problem.channels.weights(_Photograph.CHROMA)
-    penalty = weight * _Photograph.PENALTY * problem.penalty
+    penalty = weight * _busyness_discount(problem) * _Photograph.PENALTY * problem.penalty
 
     reusing = range(1, length - _Photograph.FRESH_COSUPPORTS if reuses_cosupports else 0, 2)
     kept: dict[int, Array] = {}
-
-    def new_cosupport(image: Array, index: int) -> Array:
-        sizes = differences.magnitudes(image, pooled=True)
-        threshold = differences.threshold(sizes, cosparsities[index], exact=False)
-        return differences.cosupport(sizes, threshold, taper=1)
+    choose = partial(differences.smallest, pooled=True, exact=False, taper=1)
 
     def prior(image: Array, index: int) -> Array:
-        cosupport = kept.pop(index) if index in kept else new_cosupport(image, index)
+        cosupport = kept.pop(index) if index in kept else choose(image, cosparsities[index])
         if index + 1 in reusing:
             kept[index + 1] = cosupport
         return differences.relax(image, cosupport, strengths[index] * channel_weights, sweeps=2)
 
     dampings = [penalty / strength for strength in strengths]
-    return loop(problem.start, prior, problem.data.step, dampings, _Photograph.MOMENTUM)
+    return (
+        yield from loop(problem.start, prior, problem.data.step, dampings, _Photograph.MOMENTUM)
+    )

@@ -140,9 +140,7 @@ def flattening(cosparsity: int, strengths: list[float], *, exact: bool = True) -
     """Return the relaxed projection for this cosparsity, with a strength for each iteration."""
 
     def prior(image: Array, index: int) -> Array:
-        sizes = differences.magnitudes(image)
-        threshold = differences.threshold(sizes, cosparsity, exact=exact)
-        cosupport = differences.cosupport(sizes, threshold, taper=2)
+        cosupport = differences.smallest(image, cosparsity, exact=exact, taper=2)
         return differences.relax(image, cosupport, np.full(len(image), strengths[index]), sweeps=3)
 
     return prior

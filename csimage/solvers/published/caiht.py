@@ -16,10 +16,16 @@ from typing import Annotated, Literal
 import numpy as np
 
 from csimage.solvers.analysis.aiht import searched_step
-from csimage.solvers.analysis.cosupport import Fit, Projection, StepRule, check_cosparsity
+from csimage.solvers.analysis.cosupport import (
+    Fit,
+    Projection,
+    StepRule,
+    best_length,
+    check_cosparsity,
+)
 from csimage.solvers.loop import Iterations, Outcome, Step
 from csimage.solvers.problem import Problem
-from csimage.support.arrays import Array, inner
+from csimage.support.arrays import Array
 from csimage.support.options import Condition, Option
 from csimage.transforms import differences
 
@@ -55,10 +61,7 @@ def caiht(
         return project(fit.x + mu * gradient)
 
     def adaptive(project: Projection, fit: Fit, gradient: Array) -> Fit:
-        direction = differences.project(gradient, project.cosupport(gradient) * fit.cosupport)
-        moved = problem.data.forward(direction)
-        length = inner(fit.residual, moved) / (inner(moved, moved) or 1)
-        return project(fit.x + length * gradient)
+        return project(fit.x + best_length(project, fit, gradient) * gradient)
 
     rule = adaptive if step == "adaptive" else constant
     return _hard_thresholding(problem, cosparsity, rule, iterations, tolerance)

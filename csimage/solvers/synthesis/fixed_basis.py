@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from csimage.solvers.loop import Iterations, Outcome, Step, relayed
+from csimage.solvers.loop import Iterations, Outcome, Step, continuing, relayed
 from csimage.solvers.problem import SPAN, Problem
 from csimage.solvers.vector.system import System
 from csimage.support.arrays import Array
@@ -140,7 +140,7 @@ def finished_if_sparse(
     details = np.sort(sizes[basis.level_factors(1.0) > 0])[::-1]
     if details[round(problem.rate * outcome.x[0].size / 2) :].sum() > _SPARSE_TAIL * details.sum():
         return outcome
-    finished = yield from relayed(exact(), lambda step: Step(step.x, 1.0))
+    finished = yield from continuing(exact())
     return finished if finished.converged else outcome
 
 
