@@ -127,9 +127,6 @@ def run(data: Data, methods: list[str] | None) -> None:
         spent, rest = np.median([cost(rig.load(values)) for _ in range(3)], axis=0)
         print_row(name, len(false), *cells, f"{1000 * spent:.0f} / {1000 * rest:.0f}")
     print_row("all", len(alarms), *map(_counts, totals.values()), "")
-    set11 = (csimage.sample(picture, matrix=data.matrix(25)) for picture in data.set11)
-    spent, rest = np.sum([cost(measured) for measured in set11], axis=0)
-    print(f"\nOn Set11 the checks take {100 * spent / rest:.2f} %.")
     print("\nFalse alarms:", *alarms, sep="\n- ")
     print("\nMissed:", *missed, sep="\n- ")
 
