@@ -82,14 +82,10 @@ def output(metavar: str, text: str) -> Callable[[Command], Command]:
 def read_matrix(spec: str | None) -> "Array | None":
     """Read the array that --matrix names, or return None if the flag is absent."""
     from csimage.files.arrays import pick_variable
-    from csimage.files.formats import within_memory
 
     if spec is None:
         return None
-    with within_memory(spec):  # the matrix keeps its dtype, which may be far smaller than floats
-        return pick_variable(
-            spec, "matrix", lambda a: a.ndim == 2 and min(a.shape) > 1, is_matrix=True
-        )
+    return pick_variable(spec, "matrix", lambda a: a.ndim == 2 and min(a.shape) > 1, is_matrix=True)
 
 
 def read_mask(spec: str | None) -> "Array | None":

@@ -2,21 +2,30 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import BinaryIO
+from zipfile import ZipFile
 
 import numpy as np
 
+from csimage.files.bart import bart_variable
 from csimage.files.formats import (
     PICTURE_FORMATS,
     check_pixels,
     check_unpacked,
+    decoding,
     identify,
     within_memory,
 )
+from csimage.files.npy import npy_variable, npz_variables
 from csimage.files.paths import PathLike, split_spec
-from csimage.files.placeholders import read_placeholders
+from csimage.files.pictures import decode
+from csimage.files.pictures.raster import in_own_units, is_grey
+from csimage.files.text import read_text
+from csimage.files.variable import Variable
 from csimage.support.arrays import Array, as_float, as_numbers, describe
 from csimage.support.errors import InputError, listed
 from csimage.support.limits import MAX_MATRIX_ENTRIES, check_matrix_size
@@ -24,7 +33,6 @@ from csimage.support.limits import MAX_MATRIX_ENTRIES, check_matrix_size
 Fits = Callable[[Array], bool]
 
 ARRAY_EXTENSIONS = (".npy", ".mat", ".csv")
-_NAMED_FORMATS = (".npz", "MATLAB 4", "MATLAB 5", "MATLAB 7.3", "HDF5")
 _MATLAB_INDEX = re.compile(r"\{\d+\}|\(\d+\)\.")
 
 
@@ -51,18 +59,44 @@ def pick_variable(
     limit on the entries of a matrix.
     """
     path, name = split_spec(spec)
-    _check_headers(path, name, fits, is_matrix)
-    if name is not None:
-        return _named_variable(path, name)
-    variables = read_variables(path)
+    with open_variables(path, name) as stored:
+        variables = {key: each for key, each in stored.items() if each.dtype.kind in "biufc"}
+        chosen = (
+            _choose(path, variables, what, fits) if name is None else _named(path, variables, name)
+        )
+        check_unpacked(path, chosen.nbytes)
+        if is_matrix and chosen.shape:
+            check_matrix_size(chosen.shape[0], math.prod(chosen.shape[1:]))
+        check_pixels(path, *sorted((1, 1, *chosen.shape))[-2:])
+        array = chosen.read()
+        return array.astype(array.dtype.newbyteorder("="), copy=False)
+
+
+def _named(path: Path, variables: dict[str, Variable], name: str) -> Variable:
+    if "" in variables:
+        raise InputError(f"{path} has no named variables; leave out ':{name}'")
+    if name.strip("/") not in variables:
+        listing = _listing(variables) or "none at all"
+        raise InputError(f"{path} has no array of numbers called {name!r}; it has {listing}")
+    return variables[name.strip("/")]
+
+
+def _choose(path: Path, variables: dict[str, Variable], what: str, fits: Fits | None) -> Variable:
+    """Return the only variable, or the only one that fits."""
     if not variables:
-        raise InputError(f"{path} holds no array of numbers; save the {what} as a plain array")
+        raise InputError(
+            f"{path} holds no array of numbers; save the {what} as a plain array, not as text or "
+            "as pickled objects"
+        )
     if len(variables) == 1:
         return variables.popitem()[1]
+    # What is read for the test is kept, so that the chosen variable is not read twice.
+    variables = {name: each._replace(read=cache(each.read)) for name, each in variables.items()}
+    check_unpacked(path, sum(v.nbytes for v in variables.values() if v.size <= MAX_MATRIX_ENTRIES))
     fitting = {
-        name: array
-        for name, array in variables.items()
-        if array.size > 1 and (fits is None or fits(array))
+        name: each
+        for name, each in variables.items()
+        if each.size > 1 and (fits is None or fits(_preview(each)))
     }
     # A part of a MATLAB cell or struct array is taken only if no other variable fits.
     plain = [name for name in variables if not _MATLAB_INDEX.search(name)]
@@ -77,89 +111,62 @@ def pick_variable(
     )
 
 
-def _check_headers(path: Path, name: str | None, fits: Fits | None, is_matrix: bool) -> None:
-    """Refuse a file before reading it, if every variable that could be chosen is past a limit."""
-    stored = read_placeholders(path)
-    choices = [each for key, each in stored.items() if name is None or key == name.strip("/")]
-    if all(each.size <= MAX_MATRIX_ENTRIES for each in choices):  # the lowest of the limits
-        return
-    if len(choices) > 1:
-        choices = [each for each in choices if each.size > 1 and (fits is None or fits(each))]
-    if (smallest := min(choices, key=np.size, default=None)) is None:
-        return
-    check_unpacked(path, smallest.nbytes)
-    if is_matrix:
-        check_matrix_size(len(smallest), math.prod(smallest.shape[1:]))
-    check_pixels(path, *sorted((1, *smallest.shape))[-2:])
+def _preview(variable: Variable) -> Array:
+    """The variable's array. If it may be past a limit, zeros that take no memory stand for it."""
+    if variable.size > MAX_MATRIX_ENTRIES:  # the lowest of the limits
+        return np.broadcast_to(np.zeros((), variable.dtype), variable.shape)
+    return variable.read()
 
 
-def _named_variable(path: Path, name: str) -> Array:
-    if identify(path) not in _NAMED_FORMATS:
-        raise InputError(f"{path} has no named variables; leave out ':{name}'")
-    variables = read_variables(path, name)
-    if name not in variables:
-        listing = _listing(read_variables(path)) or "none at all"
-        raise InputError(f"{path} has no array of numbers called {name!r}; it has {listing}")
-    return variables[name]
-
-
-def _listing(variables: dict[str, Array]) -> str:
+def _listing(variables: dict[str, Variable]) -> str:
     return listed(
-        f"{name if name.isprintable() else repr(name)} ({describe(array.shape)})"
-        for name, array in variables.items()
+        f"{name if name.isprintable() else repr(name)} ({describe(each.shape)})"
+        for name, each in variables.items()
     )
 
 
-def read_variables(path: Path, only: str | None = None) -> dict[str, Array]:
-    """Read a file's numeric variables in their stored types.
+@contextmanager
+def open_variables(path: Path, only: str | None = None) -> Iterator[dict[str, Variable]]:
+    """Open a file, and give its variables by name. They can be read until the block ends.
 
-    An array with no name is named after the file. If `only` is given, the other variables may be
+    An array with no name has the name "". If the file has the variable `only`, the others may be
     left out.
     """
     file_format = identify(path)
-    # Each reader is imported when it is needed, to keep start-up short.
-    if file_format in PICTURE_FORMATS:
-        variables = {path.stem: _picture_levels(path, file_format)}
-    elif file_format == ".npy":
-        from csimage.files.npy import read_npy
+    # SciPy and h5py are imported when they are needed, to keep start-up short.
+    with decoding(path):
+        if file_format in PICTURE_FORMATS:
+            yield {"": Variable.of(_picture_levels(path, file_format))}
+        elif file_format == ".npy":
+            yield {"": npy_variable(lambda: path.open("rb"))}
+        elif file_format == ".npz":
+            with ZipFile(path) as archive:
+                yield npz_variables(archive)
+        elif file_format in ("MATLAB 4", "MATLAB 5"):
+            from csimage.files.matlab import matlab_variables
 
-        variables = {path.stem: read_npy(path)}
-    elif file_format == ".npz":
-        from csimage.files.npy import read_members
+            yield matlab_variables(path, only)
+        elif file_format == "MATLAB 7.3":
+            from csimage.files.hdf5 import opened
+            from csimage.files.matlab73 import matlab73_variables
 
-        variables = read_members(path, only, skip_objects=True)
-    elif file_format in ("MATLAB 4", "MATLAB 5"):
-        from csimage.files.matlab import read_matlab
+            with opened(path) as file:
+                yield dict(matlab73_variables(file))
+        elif file_format == "HDF5":
+            from csimage.files.hdf5 import hdf5_variables, opened
 
-        variables = read_matlab(path, file_format, only)
-    elif file_format == "MATLAB 7.3":
-        from csimage.files.matlab73 import read_matlab73
-
-        variables = read_matlab73(path, only)
-    elif file_format == "HDF5":
-        from csimage.files.hdf5 import read_hdf5
-
-        variables = read_hdf5(path, only)
-    elif file_format == "BART":
-        from csimage.files.bart import read_cfl
-
-        array = read_cfl(path)
-        array = array if array.imag.any() else array.real
-        variables = {path.stem: array.squeeze() if array.ndim > 2 else array}
-    else:
-        from csimage.files.text import read_text
-
-        variables = {path.stem: read_text(path).numbers}
-    return {name: array for name, array in variables.items() if array.dtype.kind in "biufc"}
+            with opened(path) as file:
+                yield hdf5_variables(file)
+        elif file_format == "BART":
+            yield {"": bart_variable(path)}
+        else:
+            yield {"": Variable.of(read_text(path).numbers)}
 
 
 def _picture_levels(path: Path, file_format: str) -> Array:
     """Read a picture unscaled (0 to 255 for 8 bits), with one channel if it is grey."""
-    from csimage.files.pictures import decode
-    from csimage.files.pictures.raster import in_own_units, is_grey
-
     raster = decode(path, file_format, None)
-    image = in_own_units(raster, path)
+    image = in_own_units(raster, str(path))
     image = image[..., 0] if image.ndim == 3 and is_grey(image) else image
     return image if raster.white is None else image.astype(raster.samples.dtype)
 

@@ -2,22 +2,15 @@
 
 import errno
 import os
-import stat
-import time
+import shutil
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
 from typing import BinaryIO
 
-from csimage.files.partial_files import new_partial_path
 from csimage.files.paths import PathLike, split_spec
 from csimage.support.errors import InputError
-
-# After a short write, this many more bytes are written to make the system name the cause.
-_PROBE_BYTES = 2**20
-# The seconds between attempts to replace a file that is in use.
-_PAUSES = 0.05, 0.2, 0.75
 
 _Hook = Callable[[Path, Path], None]
 _hook: ContextVar[_Hook | None] = ContextVar("hook", default=None)
@@ -32,10 +25,8 @@ def check_destination(path: PathLike) -> None:
         raise InputError(f"cannot write {path}: there is no folder {target.parent}; make it first")
     if target.exists() and not target.is_file():
         raise InputError(f"cannot write {path}: it is a device or a pipe; name an ordinary file")
-    if not os.access(target.parent, os.W_OK):
-        raise InputError(f"cannot write {path}: its folder is read-only; choose another")
-    if target.exists() and not os.access(target, os.W_OK):
-        raise InputError(f"cannot write {path}: it is read-only; choose another name")
+    if not all(os.access(each, os.W_OK) for each in (target.parent, target) if each.exists()):
+        raise InputError(f"cannot write {path}: it or its folder is read-only; choose another")
 
 
 @contextmanager
@@ -55,58 +46,28 @@ def write_atomically(path: PathLike) -> Iterator[BinaryIO]:
     # The path is resolved so that a symbolic link stays, and the file it points to is replaced.
     target = Path(path).resolve()
     # `tempfile` is not used, because only the owner may read the files that it makes.
-    partial = new_partial_path(target.parent)
+    partial = target.with_name(f".csimage-{os.urandom(8).hex()}.partial")
     try:
         with partial.open("x+b") as file:
-            try:
-                yield file
-            except OSError as error:
-                # NumPy gives no cause for a short write. Another write raises an error with one.
-                if error.errno is None:
-                    file.seek(0, os.SEEK_END)
-                    file.write(bytes(_PROBE_BYTES))
-                raise
+            yield file
             file.flush()
             os.fsync(file.fileno())
         # There may be nothing to replace, and some file systems have no permissions.
         with suppress(OSError):
-            partial.chmod(stat.S_IMODE(target.stat().st_mode))
+            shutil.copymode(target, partial)
         if hook := _hook.get():
             hook(Path(path), partial)
-            target = Path(path).resolve()  # the hook may have moved a link away
-        _replace(partial, target)
+        partial.replace(Path(path).resolve())  # the hook may have moved a link away
     except OSError as error:
-        if error.errno and error.filename in (None, str(partial)):
-            raise OSError(error.errno, error.strerror, os.fspath(path)) from error
-        raise
+        # NumPy reports a short write with no error number.
+        reason = error.strerror or f"{error}; the disk may be full"
+        raise OSError(error.errno or errno.EIO, reason, os.fspath(path)) from error
     finally:
-        with suppress(OSError):
-            partial.unlink()
-
-
-def _replace(partial: Path, target: Path) -> None:
-    """Rename `partial` to `target`, with a few retries.
-
-    Windows refuses while either file is open, and a virus scanner opens new files for a moment.
-    """
-    for pause in (*_PAUSES, None):
-        try:
-            partial.replace(target)
-            return
-        except PermissionError as error:
-            if pause is None:
-                reason = "it cannot be replaced; if another program has it open, close it there"
-                raise PermissionError(errno.EACCES, reason) from error
-            time.sleep(pause)
+        partial.unlink(missing_ok=True)
 
 
 def refuse_overwrite(output: PathLike, inputs: Iterable[PathLike | None]) -> None:
     """Raise an `InputError` if `output` is the same file as one of `inputs` (FILE or FILE:VAR)."""
-    if not Path(output).exists():
-        return
-    for spec in inputs:
-        if spec is None:
-            continue
-        source, _ = split_spec(spec)
-        if source.exists() and source.samefile(output):
+    for source, _ in map(split_spec, filter(None, inputs)):
+        if Path(output).exists() and source.exists() and source.samefile(output):
             raise InputError(f"writing {output} would overwrite the input {source}; choose another")

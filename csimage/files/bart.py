@@ -8,18 +8,15 @@ import numpy as np
 from csimage.files.atomic import write_atomically
 from csimage.files.formats import check_unpacked, damaged, truncated
 from csimage.files.paths import PathLike
+from csimage.files.variable import Variable
 from csimage.support.arrays import Array
-from csimage.support.errors import InputError
 
 _DTYPE = np.dtype("<c8")
 
 
-def read_sizes(path: Path) -> tuple[int, ...]:
+def _read_sizes(path: Path) -> tuple[int, ...]:
     """Read the shape, without trailing axes of length 1. `path` is the .cfl or the .hdr file."""
     header = path.with_suffix(".hdr")
-    for file in (header, path.with_suffix(".cfl")):
-        if not file.is_file():
-            raise InputError(f"{path} needs {file.name} beside it")
     text = header.read_text("utf-8-sig", "replace")
     # Other sections, such as the command that made the file, may come first.
     lines = [line.strip() for line in text.split("# Dimensions", 1)[-1].splitlines()]
@@ -33,17 +30,25 @@ def read_sizes(path: Path) -> tuple[int, ...]:
 
 
 def read_cfl(path: Path) -> Array:
-    """Read the array, in the shape that `read_sizes` gives. `path` is the .cfl or the .hdr file."""
-    shape, numbers = read_sizes(path), path.with_suffix(".cfl")
+    """Read the array, in the shape that its header gives. `path` is the .cfl or the .hdr file."""
+    shape, numbers = _read_sizes(path), path.with_suffix(".cfl")
     check_unpacked(path, _DTYPE.itemsize, *shape)
     excess = numbers.stat().st_size - _DTYPE.itemsize * math.prod(shape)
     if excess:
-        raise (
-            truncated(numbers)
-            if excess < 0
-            else damaged(numbers, "it is longer than its sizes say")
-        )
+        raise truncated(numbers) if excess < 0 else damaged(numbers, "it is longer than its sizes")
     return np.fromfile(numbers, _DTYPE).reshape(shape, order="F")
+
+
+def bart_variable(path: Path) -> Variable:
+    """The array as a plain one: without spare axes of length 1, and real if it can be."""
+
+    def read() -> Array:
+        array = read_cfl(path).reshape(shape, order="F")
+        return array if array.imag.any() else array.real
+
+    sizes = _read_sizes(path)
+    shape = tuple(side for side in sizes if side > 1 or len(sizes) <= 2)
+    return Variable(shape, _DTYPE, read)
 
 
 def write_cfl(path: PathLike, image: Array) -> None:

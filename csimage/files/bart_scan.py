@@ -12,6 +12,9 @@ from csimage.support.errors import InputError, warn
 # BART's axis numbers, and its number of axes. Axes 0 to 2 are spatial; in a trajectory they are the
 # coordinates, the samples and the spokes.
 _COILS, _TIME, _SLICES, _AVERAGES, _AXES = 3, 10, 13, 14, 16
+# The axes on which an image is chosen, in the order in which --slice applies to them. Averages
+# are not among them: any that are left have trajectories of their own, and are joined.
+_EXTRA_AXES = _SLICES, 4, 5, 6, 7, 8, 9, 11, 12, 15, _TIME
 _NAMES = {5: "echoes", _TIME: "frames", _SLICES: "slices"}
 
 
@@ -27,28 +30,18 @@ def read_bart_scan(
     points = _with_all_axes(trajectory).real if isinstance(trajectory, Path) else None
     if trajectory is None and min(kspace.shape[:3]) > 1:
         raise three_dimensional(path)
-    trajectory_shape = np.ones(_AXES) if points is None else points.shape
-    if kspace.shape[_AVERAGES] > trajectory_shape[_AVERAGES]:
+    if kspace.shape[_AVERAGES] > (1 if points is None else points.shape[_AVERAGES]):
         counts = np.maximum(np.count_nonzero(kspace, _AVERAGES, keepdims=True), 1)
         kspace = kspace.sum(_AVERAGES, keepdims=True) / counts.astype(np.float32)
 
-    extra_axes = [axis for axis in range(_COILS + 1, kspace.ndim) if kspace.shape[axis] > 1]
-    extra_axes.sort(key=lambda axis: (axis != _SLICES, axis == _TIME))
-    if _AVERAGES in extra_axes:  # each average has a trajectory of its own
-        extra_axes.remove(_AVERAGES)
-    if (
-        _TIME in extra_axes
-        and trajectory_shape[_TIME] > 1
-        and (chosen is None or len(extra_axes) > 1)
-    ):
-        assert points is not None
-        if np.diff(points, axis=_TIME).any():
-            extra_axes.remove(_TIME)
-            warn(
-                f"{path} has {kspace.shape[_TIME]} turns on axis {_TIME}, which are joined into "
-                "one image"
-                + ("" if extra_axes else "; if the subject moves, pick one with --slice")
-            )
+    extra_axes = [axis for axis in _EXTRA_AXES if kspace.shape[axis] > 1]
+    has_turns = points is not None and np.diff(points, axis=_TIME).any()
+    if has_turns and _TIME in extra_axes and (chosen is None or len(extra_axes) > 1):
+        extra_axes.remove(_TIME)
+        warn(
+            f"{path} has {kspace.shape[_TIME]} turns on axis {_TIME}, which are joined into one "
+            "image" + ("" if extra_axes else "; if the subject moves, pick one with --slice")
+        )
     index = _choose_indices(path, kspace.shape, extra_axes, chosen)
     kspace = _picked(kspace, index)
     if isinstance(maps, Path):
@@ -68,8 +61,6 @@ def read_bart_scan(
 
 def _with_all_axes(path: Path) -> Array:
     array = read_cfl(path)
-    if array.ndim > _AXES:
-        raise InputError(f"{path} has {array.ndim} axes, and BART's arrays have {_AXES}")
     return array.reshape(array.shape + (1,) * (_AXES - array.ndim))
 
 

@@ -29,10 +29,7 @@ def to_levels(image: Array, limits: tuple[float, float], depth: int) -> Array:
     levels = np.empty(image.shape, np.uint8 if depth == 8 else np.uint16)
     black, white = limits
     for rows, strip in _real_strips(image):
-        shown = np.clip(strip, black, white, dtype=np.float64)
-        if limits != UNIT_RANGE:
-            shown -= black
-            shown /= (white - black) or 1
+        shown = (np.clip(strip, black, white, dtype=np.float64) - black) / ((white - black) or 1)
         levels[rows] = np.rint(shown * (2**depth - 1))
     return levels
 
@@ -45,9 +42,8 @@ def to_picture(image: Array, limits: tuple[float, float]) -> Array:
 
 def display_range(image: Array) -> tuple[float, float]:
     """The values to show as black and white: 0 and 1, unless the data is clearly in other units."""
-    low, high = np.inf, -np.inf
-    for _, strip in _real_strips(image):
-        low, high = min(low, float(strip.min())), max(high, float(strip.max()))
+    extremes = np.array([(strip.min(), strip.max()) for _, strip in _real_strips(image)])
+    low, high = float(extremes.min()), float(extremes.max())
     if low == high and 0 <= low <= 1:
         return UNIT_RANGE
     size = max(-low, high)

@@ -32,7 +32,7 @@ def read_fastmri(path: Path, file: Any, chosen: int | None) -> Scan:
         )
     index = choose_slice(path, shape[0], chosen)
     check_pixels(path, *shape[-2:])
-    check_unpacked(path, hdf5.stored_size(dataset, str(path)) // shape[0])
+    check_unpacked(path, dataset.nbytes // shape[0])
     kspace = hdf5.numbers(dataset, index)
     kspace = kspace[..., 0] + 1j * kspace[..., 1] if has_pairs else kspace
     kspace = kspace.reshape(-1, *shape[-2:])

@@ -1,21 +1,14 @@
 """Identifying a file's format from its content, and the errors and checks that readers share."""
 
-import logging
 import math
 import re
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from numpy.typing import DTypeLike
-
 from csimage.support.arrays import describe
-from csimage.support.errors import InputError
+from csimage.support.errors import InputError, InputWarning
 from csimage.support.limits import MAX_PIXELS, MAX_UNPACKED_BYTES
-
-#: A stored array's name, shape and type.
-Header = tuple[str, tuple[int, ...], DTypeLike]
 
 # Each format's signature, as a regular expression for the first bytes of a file.
 _PICTURES = {
@@ -25,20 +18,27 @@ _PICTURES = {
     "GIF": rb"GIF8[79]a",
     "BMP": rb"BM.{12}[\x0c\x10\x28\x34\x38\x40\x6c\x7c]\x00\x00\x00",
     "WebP": rb"RIFF....WEBP",
-    "Netpbm": rb"P[1-6]\s+[#0-9]",
+    "PBM": rb"P[14]\s+[#0-9]",
+    "Netpbm": rb"P[2356]\s+[#0-9]",
 }
 _ARRAYS = {
-    ".npy": rb"\x93NUMPY",
+    ".npy": rb"\x93NUMPY(?![\x04-\xff])",
     "HDF5": rb"\x89HDF",
-    ".npz": rb"PK\x03\x04|PK\x05\x06",
+    ".npz": rb"PK\x03\x04(?!.{26}(\[Content_Types]|_rels/|docProps/|xl/))|PK\x05\x06",
     "MATLAB 7.3": rb"MATLAB 7\.3 MAT|.{124}(\x00\x02IM|\x02\x00MI)",
-    "MATLAB 5": rb"MATLAB \d+\.\d+ MAT|.{124}(\x00\x01IM|\x01\x00MI)",
+    "MATLAB 5": rb"(?!.{125}[\x03-\xff]IM)MATLAB \d+\.\d+ MAT|.{124}(\x00\x01IM|\x01\x00MI)",
     # MATLAB 4 has no signature, only a header of five numbers in either byte order and a name.
     "MATLAB 4": rb"[\x00-\x34]\x00{3}.{8}[\x00\x01]\x00{3}[\x02-\x40]\x00{3}[A-Za-z]"
     rb"|\x00\x00(\x03[\xe8-\xff]|\x04[\x00-\x1c]).{8}\x00{3}[\x00\x01]\x00{3}[\x02-\x40][A-Za-z]",
 }
 # Formats that cannot be read. They are recognised so that the error can name them.
 _FOREIGN = {
+    "in a newer version of the .npy format (save it with an older NumPy)": rb"\x93NUMPY",
+    "from a newer MATLAB (save it with -v7 or -v7.3)": rb"MATLAB \d+\.\d+ MAT",
+    # Only comments separate Octave's variables, so as text they would be read as one table.
+    "in Octave's own text format (save it with -v7)": rb"# Created by Octave",
+    "a Matrix Market file": rb"%%MatrixMarket",
+    "an Excel workbook or another Office document (save a sheet as CSV)": rb"PK\x03\x04",
     "a PDF document": rb"%PDF",
     "a HEIF or AVIF picture": rb"....ftyp(hei|hev|mif|msf|avi)",
     "a video": rb"....ftyp|RIFF....AVI ",
@@ -53,8 +53,11 @@ _FOREIGN = {
 }
 PICTURE_FORMATS = frozenset(_PICTURES)
 _HEAD_BYTES = 256
-# The words with which Pillow, HDF5 and tifffile report a truncated file.
-_ENDS_EARLY = r"(?i)truncated|corrupted IFD structure"
+# The words with which the libraries report a file that ends too early.
+_ENDS_EARLY = (
+    r"(?i)truncated|corrupted IFD|not a zip file|EOF:|read all data|could not read bytes"
+    r"|not enough bytes|no more images"
+)
 _KNOWN = (
     "PNG, TIFF, JPEG, GIF, BMP, WebP, Netpbm, .npy, .npz, .mat, HDF5, BART's .cfl or a text table"
 )
@@ -62,23 +65,23 @@ _KNOWN = (
 
 def identify(path: Path) -> str:
     """The name of the file's format, or "text" if it has no signature."""
-    if path.is_dir():
-        raise InputError(f"{path} is a folder; name a file in it")
     if path.exists() and not path.is_file():
-        raise InputError(f"{path} is a device or a pipe; save its data to a file first")
+        raise InputError(f"{path} is a folder, a device or a pipe; name an ordinary file")
     with path.open("rb") as file:
         head = file.read(_HEAD_BYTES)
     if not head:
         raise InputError(f"{path} is empty (0 bytes); copy or save it again")
+    # WebP's decoder gives no reason for a failure, but the file states its own length.
+    if head[8:12] == b"WEBP" and path.stat().st_size < 8 + int.from_bytes(head[4:8], "little"):
+        raise truncated(path)
     # A .cfl file has no signature, and its first values could look like any other format's.
     if path.suffix == ".cfl" or (path.suffix == ".hdr" and path.with_suffix(".cfl").exists()):
         return "BART"
-    for name, signature in (_PICTURES | _ARRAYS | _FOREIGN).items():
-        if re.match(signature, head, re.DOTALL):
-            if name in _FOREIGN:
-                raise foreign(path, name)
-            return name
-    return "text"
+    signatures = (_PICTURES | _ARRAYS | _FOREIGN).items()
+    found = next((name for name, sign in signatures if re.match(sign, head, re.DOTALL)), "text")
+    if found in _FOREIGN:
+        raise foreign(path, found)
+    return found
 
 
 def foreign(path: Path, kind: str = "of an unknown format") -> InputError:
@@ -94,8 +97,8 @@ def truncated(path: Path | str) -> InputError:
 def damaged(path: Path | str, detail: object) -> InputError:
     """The error for a corrupt file. `detail` is the reason, or the decoder's exception."""
     # A decoder's message may quote the file's bytes at any length.
-    reason = "".join(filter(str.isprintable, str(detail).partition("\n")[0]))[:120]
-    return InputError(f"{path} is damaged ({reason or 'unreadable'}); copy or save it again")
+    reason = "".join(filter(str.isprintable, str(detail).partition("\n")[0]))[:160]
+    return InputError(f"{path} is damaged or incomplete ({reason}); copy or save it again")
 
 
 def check_pixels(path: Path | str, height: int, width: int) -> None:
@@ -134,24 +137,9 @@ def decoding(path: Path | str) -> Iterator[None]:
     try:
         with within_memory(path):
             yield
-    except (InputError, ImportError, PermissionError):
+    except (InputError, InputWarning, ImportError, PermissionError, FileNotFoundError):
         raise
     except Exception as error:
         if isinstance(error, EOFError) or re.search(_ENDS_EARLY, str(error)):
             raise truncated(path) from error
         raise damaged(path, error) from error
-
-
-@contextmanager
-def silenced_log(name: str) -> Iterator[None]:
-    """Drop what this thread logs to the logger `name`, which would otherwise be printed."""
-    thread, logger = threading.get_ident(), logging.getLogger(name)
-
-    def is_from_another_thread(record: logging.LogRecord) -> bool:
-        return threading.get_ident() != thread
-
-    logger.addFilter(is_from_another_thread)
-    try:
-        yield
-    finally:
-        logger.removeFilter(is_from_another_thread)

@@ -1,6 +1,5 @@
 """Reading, writing and finding images."""
 
-import os
 import re
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
@@ -12,11 +11,11 @@ from csimage.files.arrays import ARRAY_EXTENSIONS, encode_array, pick_variable
 from csimage.files.atomic import check_destination, write_atomically
 from csimage.files.bart import write_cfl
 from csimage.files.display import UNIT_RANGE, display_range, to_levels
-from csimage.files.formats import PICTURE_FORMATS, check_pixels, identify, within_memory
+from csimage.files.formats import PICTURE_FORMATS, identify, within_memory
 from csimage.files.paths import PathLike, split_spec
 from csimage.files.pictures import decode
 from csimage.files.pictures.raster import Raster, choose_frame, in_own_units, to_grey, to_image
-from csimage.support.arrays import Array, as_exact_floats, as_image, as_numbers, describe
+from csimage.support.arrays import Array, as_image, as_numbers, describe
 from csimage.support.errors import InputError, warn
 from csimage.support.levels import KEEP_UNITS, Integers
 
@@ -26,16 +25,18 @@ _ANY_CHANNELS = (".npy", ".mat", ".cfl", *_TIFF)
 LOSSLESS = (*ARRAY_EXTENSIONS, ".cfl", *_TIFF)
 _SIXTEEN_BIT = (".png", *_TIFF)
 # A reconstruction is written to be judged, so a format should add as little loss as it can.
-_JPEG_OPTIONS = {"quality": 95, "subsampling": 0}
-_IMAGEIO_OPTIONS: dict[str, dict[str, Any]] = {
+_JPEG_OPTIONS = {"format": "JPEG", "quality": 95, "subsampling": 0}
+_PILLOW_OPTIONS: dict[str, dict[str, Any]] = {
     ".jpg": _JPEG_OPTIONS,
     ".jpeg": _JPEG_OPTIONS,
-    ".webp": {"lossless": True},
-    ".bmp": {},
-    ".pgm": {},
-    ".ppm": {},
+    ".webp": {"format": "WEBP", "lossless": True},
+    ".bmp": {"format": "BMP"},
+    ".pgm": {"format": "PPM"},
+    ".ppm": {"format": "PPM"},
 }
-_PICTURES = (".png", *_TIFF, *_IMAGEIO_OPTIONS)
+# zlib's default level of 6 takes several times as long, for files a few per cent smaller.
+_PNG_COMPRESSION = 3
+_PICTURES = (".png", *_TIFF, *_PILLOW_OPTIONS)
 _WRITABLE = (*_PICTURES, *ARRAY_EXTENSIONS, ".cfl")
 _LONGEST_SIDE = {".png": 1_000_000, ".jpg": 65_500, ".jpeg": 65_500, ".webp": 16_383}
 
@@ -99,56 +100,36 @@ def read_picture(
     """
     if frame is not None and not isinstance(frame, int | np.integer):
         raise InputError(f"frame must be a whole number, not {frame!r}")
-    file, variable = split_spec(path)
-    file_format = identify(file)
-    with within_memory(file):
-        if file_format not in PICTURE_FORMATS or variable is not None:
-            choose_frame(file, 1, frame)
-            picture = _read_from_array(path, grey, keep_units)
-        else:
-            raster = decode(file, file_format, frame)
-            picture = _picture_from_raster(raster, file, grey, keep_units)
-    if picture.integers and warn_of_scaling:
-        picture.integers.announce(str(path), KEEP_UNITS)
-    return picture
-
-
-def read_samples(path: PathLike) -> tuple[Array, int | None]:
-    """Return an image in its stored type, NaN included, and its white level if the file has one."""
-    file, variable = split_spec(path)
-    file_format = identify(file)
-    with within_memory(file):
-        if file_format not in PICTURE_FORMATS or variable is not None:
-            return _pick_image(path), None
-        raster = decode(file, file_format, None)
-        if raster.white is None and raster.colours != "plain":  # inverted or CMYK: no units
-            return to_image(raster, file, grey=False, may_have_gaps=True), None
-        image = in_own_units(raster, file, may_have_gaps=True)
-        return image.astype(raster.samples.dtype, copy=False), raster.white
-
-
-def _picture_from_raster(raster: Raster, file: Path, grey: bool, keep_units: bool) -> Picture:
-    if keep_units:
-        image = in_own_units(raster, file)
-        return Picture(to_grey(image) if grey else image)
-    image = to_image(raster, file, grey=grey)
+    with within_memory(str(path)):
+        raster = _read_raster(path, frame)
+        if keep_units:
+            image = in_own_units(raster, str(path))
+            return Picture(to_grey(image) if grey else image)
+        image = to_image(raster, str(path), grey=grey)
     integers = Integers.of(raster.samples, raster.white)
+    if integers and warn_of_scaling:
+        integers.announce(str(path), KEEP_UNITS)
     depth = integers.depth if integers and raster.white else _array_depth(raster.samples)
     return Picture(image, depth, integers)
 
 
-def _pick_image(path: PathLike) -> Array:
-    array = pick_variable(path, "image", lambda a: a.ndim in (2, 3) and min(a.shape[:2]) > 1)
-    if array.ndim > 1:
-        check_pixels(str(path), *array.shape[:2])
-    return array
+def read_samples(path: PathLike) -> tuple[Array, int | None]:
+    """Return an image in its stored type, NaN included, and its white level if the file has one."""
+    raster = _read_raster(path, None)
+    if not (raster.white or raster.alpha) and raster.colours == "plain" and raster.orientation == 1:
+        return raster.samples, None
+    if raster.white is None and raster.colours != "plain":  # inverted or CMYK: no units
+        return to_image(raster, str(path), grey=False, may_have_gaps=True), None
+    image = in_own_units(raster, str(path), may_have_gaps=True)
+    return image.astype(raster.samples.dtype, copy=False), raster.white
 
 
-def _read_from_array(path: PathLike, grey: bool, keep_units: bool) -> Picture:
-    array = _pick_image(path)
-    picture = Picture.of(as_exact_floats(array) if keep_units else array, str(path))
-    image = np.ascontiguousarray(picture.image)
-    return picture._replace(image=to_grey(image) if grey else image)
+def _read_raster(path: PathLike, frame: int | None) -> Raster:
+    file, variable = split_spec(path)
+    if (file_format := identify(file)) in PICTURE_FORMATS and variable is None:
+        return decode(file, file_format, frame)
+    choose_frame(file, 1, frame)
+    return Raster(pick_variable(path, "image", lambda a: a.ndim in (2, 3) and min(a.shape[:2]) > 1))
 
 
 def write_image(path: PathLike, image: ArrayLike, *, depth: int | None = None) -> None:
@@ -212,8 +193,7 @@ def check_format(path: PathLike, channels: int = 1) -> None:
 
 def find_images(folder: PathLike) -> list[Path]:
     """The pictures and .npy files directly in `folder`, by name, with 2 before 10."""
-    files = [path for path in Path(folder).iterdir() if _is_image(path)]
-    return sorted(files, key=natural_order)
+    return sorted(filter(_is_image, Path(folder).iterdir()), key=natural_order)
 
 
 def _is_image(path: Path) -> bool:
@@ -228,12 +208,10 @@ def _is_image(path: Path) -> bool:
         return False
 
 
-def natural_order(path: Path) -> tuple[list[str | int], bytes]:
+def natural_order(path: Path) -> tuple[list[str | int], str]:
     """The key that sorts files by name, with 2 before 10."""
     parts = re.split(r"([0-9]+)", path.name.casefold())
-    return [int(part) if index % 2 else part for index, part in enumerate(parts)], os.fsencode(
-        path.name
-    )
+    return [int(part) if index % 2 else part for index, part in enumerate(parts)], path.name
 
 
 def _array_depth(array: Array) -> int | None:
@@ -261,15 +239,22 @@ def _encode(file: BinaryIO, samples: Array, extension: str) -> None:
     if extension in ARRAY_EXTENSIONS:
         encode_array(file, samples, extension, "image")
     elif extension == ".png":
-        from csimage.files.pictures.png import write_png
+        from imagecodecs import png_encode
 
-        write_png(file, samples)
+        file.write(png_encode(samples, level=_PNG_COMPRESSION))
     elif extension in _TIFF:
-        from csimage.files.pictures.tiff import write_tiff
+        from tifffile import imwrite
 
-        write_tiff(file, samples)
+        channels = samples.shape[2] if samples.ndim == 3 else 1
+        imwrite(
+            file,
+            samples,
+            photometric="rgb" if channels == 3 else "minisblack",
+            planarconfig="contig" if channels > 1 else None,
+            # Unmarked, a further channel would be taken for alpha.
+            extrasamples=None if channels in (1, 3) else ["unspecified"] * (channels - 1),
+        )
     else:
-        import imageio.v3 as imageio
+        from PIL import Image
 
-        options = _IMAGEIO_OPTIONS[extension]
-        imageio.imwrite(file, samples, plugin="pillow", extension=extension, **options)
+        Image.fromarray(samples).save(file, **_PILLOW_OPTIONS[extension])

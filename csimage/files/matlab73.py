@@ -1,49 +1,17 @@
 """The numeric variables of MATLAB 7.3 files, which are HDF5 with the axes reversed."""
 
 from collections.abc import Iterator
-from pathlib import Path
+from functools import partial
 from typing import Any
 
 import h5py
 import numpy as np
 from scipy.sparse import csc_array
 
-from csimage.files.formats import Header, check_unpacked, truncated
-from csimage.files.hdf5 import has_numbers, number_type, numbers, opened, stored_size
-from csimage.files.matlab import check_dense_size, to_dense
+from csimage.files.hdf5 import has_numbers, number_type, numbers, read_dataset
+from csimage.files.matlab import CLASSES, to_dense
+from csimage.files.variable import Variable
 from csimage.support.arrays import Array
-
-# The bytes of MATLAB's own header, plus those of the shortest HDF5 superblock.
-_SHORTEST_FILE = 512 + 48
-_NUMERIC = {"double", "single", "logical"} | {
-    f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)
-}
-
-
-def read_matlab73(path: Path, only: str | None = None) -> dict[str, Array]:
-    """Read all the numeric variables, fields and cells, or just the one called `only`.
-
-    Parts are named as in MATLAB: `s.field`, `s(2).field` and `cell{3}`.
-    """
-    if path.stat().st_size < _SHORTEST_FILE:
-        raise truncated(path)
-    with opened(path) as file:
-        nodes = {name: node for name, node in _members(file, "") if only in (None, name)}
-        check_unpacked(
-            path, sum(_size(node, f"{name!r} in {path}") for name, node in nodes.items())
-        )
-        return {name: _read_node(node) for name, node in nodes.items()}
-
-
-def matlab73_headers(path: Path) -> list[Header]:
-    """The header of each numeric variable or part."""
-    with opened(path) as file:
-        return [
-            (name, node.shape[::-1], number_type(node))
-            if isinstance(node, h5py.Dataset)
-            else (name, _sparse_shape(node), bool)
-            for name, node in _members(file, "")
-        ]
 
 
 def _class(node: Any) -> str:
@@ -52,8 +20,11 @@ def _class(node: Any) -> str:
     return name.decode() if isinstance(name, bytes) else str(name)
 
 
-def _members(group: Any, owner: str) -> Iterator[tuple[str, Any]]:
-    """Yield the name and node of each numeric array in `group`, which is the file or a struct."""
+def matlab73_variables(group: Any, owner: str = "") -> Iterator[tuple[str, Variable]]:
+    """Yield each numeric array with its name. `group` is the open file, or the struct `owner`.
+
+    Parts are named as in MATLAB: `s.field`, `s(2).field` and `cell{3}`.
+    """
     for name in group:
         # Names that begin with # hold the contents of cells and objects. Links are skipped, since
         # they may lead to other files.
@@ -69,42 +40,30 @@ def _members(group: Any, owner: str) -> Iterator[tuple[str, Any]]:
 def _dereferenced(node: Any) -> Iterator[tuple[int, Any]]:
     """Yield the nodes that a dataset of references points to, numbered from 1."""
     if isinstance(node, h5py.Dataset) and h5py.check_ref_dtype(node.dtype):
-        check_unpacked(node.name, stored_size(node, node.name))
-        yield from enumerate((node.file[reference] for reference in np.ravel(node[()])), 1)
+        yield from enumerate((node.file[reference] for reference in read_dataset(node).flat), 1)
 
 
-def _numeric_parts(name: str, node: Any) -> Iterator[tuple[str, Any]]:
+def _numeric_parts(name: str, node: Any) -> Iterator[tuple[str, Variable]]:
     if _class(node) == "struct" and isinstance(node, h5py.Group):
-        yield from _members(node, name)
+        yield from matlab73_variables(node, name)
     elif _class(node) == "cell":
         for number, content in _dereferenced(node):
             yield from _numeric_parts(f"{name}{{{number}}}", content)
-    elif _class(node) in _NUMERIC and (isinstance(node, h5py.Group) or has_numbers(node)):
-        yield name, node
+    elif "MATLAB_sparse" in node.attrs:
+        shape = int(node.attrs["MATLAB_sparse"]), node["jc"].size - 1
+        yield name, Variable(shape, np.dtype(float), partial(_read, node, shape))
+    elif _class(node) in CLASSES and has_numbers(node):
+        # An empty array stores its shape in place of data.
+        sides = (0, 0) if node.attrs.get("MATLAB_empty") else node.shape[::-1]
+        yield name, Variable(sides, number_type(node), partial(_read, node, sides))
 
 
-def _sparse_shape(group: Any) -> tuple[int, int]:
-    return int(group.attrs["MATLAB_sparse"]), group["jc"].size - 1
-
-
-def _size(node: Any, label: str) -> int:
-    """The memory that reading `node` takes, in bytes."""
-    if isinstance(node, h5py.Dataset):
-        return stored_size(node, label)
-    rows, columns = _sparse_shape(node)
-    check_dense_size(label, (rows, columns))
-    return 8 * rows * columns + sum(_size(part, label) for part in node.values())
-
-
-def _read_node(node: Any) -> Array:
+def _read(node: Any, shape: tuple[int, ...]) -> Array:
     if isinstance(node, h5py.Group):
         # A sparse matrix of zeros stores neither values nor row indices.
         values, rows = (numbers(node[k]) if k in node else np.zeros(0) for k in ("data", "ir"))
         indices = rows.astype(np.int64), numbers(node["jc"]).astype(np.int64)
-        array = to_dense(csc_array((values, *indices), _sparse_shape(node)))
-    elif node.attrs.get("MATLAB_empty"):
-        # An empty array stores its shape in place of data.
-        array = np.zeros((0, 0))
+        array = to_dense(csc_array((values, *indices), shape))
     else:
-        array = numbers(node).T
+        array = numbers(node).T if all(shape) else np.zeros(shape)
     return array.astype(bool) if _class(node) == "logical" else array

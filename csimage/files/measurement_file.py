@@ -9,13 +9,12 @@ from typing import Any, Literal
 
 import numpy as np
 
+from csimage.files.arrays import open_variables
 from csimage.files.atomic import write_atomically
-from csimage.files.formats import PICTURE_FORMATS, identify
-from csimage.files.npy import read_members, read_npz
+from csimage.files.formats import PICTURE_FORMATS, check_unpacked, identify
 from csimage.files.paths import PathLike
 from csimage.files.quantising import Grid
 from csimage.operators.base import Operator
-from csimage.operators.blocks.grid import block_grid
 from csimage.operators.general.functions import of_matrix
 from csimage.operators.general.operator import GeneralOperator
 from csimage.operators.mri.kspace import GridSampling, TrajectorySampling
@@ -30,12 +29,13 @@ from csimage.support.notes import Notes
 from csimage.support.options import checked, checked_choice
 from csimage.support.version import __version__
 
+# Each version only added entries to the one before, so one reader serves them all.
 NEWEST_VERSION = 3
-
-# The dtype kinds that each numeric entry may have.
-_NUMBER_KINDS = dict.fromkeys(("values", "exact", "matrix", "mask"), "biuf")
-_NUMBER_KINDS |= dict.fromkeys(("codes", "exact_at", "map_indices", "map_indptr"), "iu")
-_NUMBER_KINDS |= dict.fromkeys(("map", "map_data"), "fc") | {"maps": "c", "trajectory": "f"}
+# The fields of a recipe that say how its patterns are drawn.
+_DRAWING = ("count", "seed", "pattern", "lines")
+# The dtype kinds of the entries that NumPy and SciPy would convert without an error.
+_NUMBER_KINDS = dict.fromkeys(("values", "exact"), "biuf")
+_NUMBER_KINDS |= dict.fromkeys(("codes", "map_indices", "map_indptr"), "iu")
 
 
 @dataclass(frozen=True)
@@ -80,15 +80,13 @@ class Record:
 
 
 def write(record: Record, path: PathLike, *, embed: bool = False) -> None:
-    """Write the record atomically to exactly this path, in the oldest version that can hold it."""
+    """Write the record atomically to exactly this path."""
     recipe, grid = record.operator.recipe, record.grid
     settings = {"name": recipe.name, "complex": recipe.is_complex, "block": recipe.block}
-    settings |= {name: getattr(recipe, name) for name in ("count", "seed", "pattern", "lines")}
+    settings |= {name: getattr(recipe, name) for name in _DRAWING}
     patterns, fingerprint = record.operator.stored_patterns, record.operator.fingerprint()
-    needs_version_2 = fingerprint is None or recipe.name == "multiscale"
-    version = 2 if needs_version_2 or np.isnan(record.values).any() else 1
     entries: dict[str, Any] = {
-        "format_version": 3 if record.source.crop else version,
+        "format_version": NEWEST_VERSION,
         "program_version": __version__,
         "shape": recipe.shape,
         "crop": record.source.crop,
@@ -120,12 +118,12 @@ def write(record: Record, path: PathLike, *, embed: bool = False) -> None:
 
 def _map_entries(operator: Operator) -> dict[str, Any]:
     """Return the entries for an operator with no stored patterns: a scan or a general matrix."""
-    if isinstance(coils := operator, CoilOperator):
-        entries = {"maps": coils.maps}
-        if isinstance(coils.sampling, GridSampling):
-            return entries | {"mask": coils.sampling.mask[None]}
-        assert isinstance(coils.sampling, TrajectorySampling)
-        return entries | {"trajectory": coils.sampling.trajectory}
+    if isinstance(operator, CoilOperator):
+        entries = {"maps": operator.maps}
+        if isinstance(operator.sampling, GridSampling):
+            return entries | {"mask": operator.sampling.mask[None]}
+        assert isinstance(operator.sampling, TrajectorySampling)
+        return entries | {"trajectory": operator.sampling.trajectory}
     assert isinstance(operator, GeneralOperator)
     if (matrix := operator.functions.matrix) is None:
         raise InputError(
@@ -139,10 +137,10 @@ def _map_entries(operator: Operator) -> dict[str, Any]:
 
 def is_measurement_file(path: PathLike) -> bool:
     """Whether the file is an .npz with a `format_version`. The rest of it is not checked."""
-    file = Path(path)
-    return (
-        file.is_file() and identify(file) == ".npz" and bool(read_members(file, "format_version"))
-    )
+    if not Path(path).is_file() or identify(Path(path)) != ".npz":
+        return False
+    with open_variables(Path(path)) as variables:
+        return "format_version" in variables
 
 
 def read(path: PathLike) -> Record:
@@ -153,50 +151,56 @@ def read(path: PathLike) -> Record:
             f"picture, run `csimage sample {path} -o measured.npz`. To fill holes in it, run "
             f"`csimage import {path} --pixels --missing MASK -o measured.npz`"
         )
-    entries = read_npz(path)
-    if "format_version" not in entries:
+    if not is_measurement_file(path):
         raise InputError(
-            f"{path} is not a csimage measurement file: it has no format_version. "
-            "Bring in your own measurements with `csimage import`"
+            f"{path} is not a csimage measurement file; `csimage import` makes one from an "
+            "instrument's data, and `csimage sample` from a picture"
         )
+    with open_variables(Path(path)) as variables:
+        check_unpacked(Path(path), sum(variable.nbytes for variable in variables.values()))
+        entries = {name: variable.read() for name, variable in variables.items()}
     try:
         version = checked("format_version", entries["format_version"], int, at_least=1)
         record = _decode(entries) if version <= NEWEST_VERSION else None
-    except KeyError as error:
-        raise InputError(f"{path} is damaged: it lacks {error}") from error
-    except (ValueError, TypeError, IndexError, RecursionError) as error:
-        raise InputError(f"{path} is damaged: {error}") from error
+        is_same = record is None or _has_same_patterns(record.operator, entries)
+    except (KeyError, ValueError, TypeError, IndexError, AttributeError) as error:
+        reason = f"it lacks {error}" if isinstance(error, KeyError) else error
+        raise InputError(f"{path} is damaged: {reason}") from error
     if record is None:
         raise InputError(
             f"{path} has format version {version}, newer than this csimage reads "
             f"({NEWEST_VERSION}); upgrade csimage"
         )
-    fingerprint = record.operator.fingerprint()
-    if fingerprint is not None and record.operator.recipe.given is None:
-        _verify(fingerprint, entries.get("check"), path)
+    if not is_same:
+        raise InputError(
+            f"the seed in {path} gives another pattern here than where the file was made; "
+            "load it there, and save it again with embed=True"
+        )
     return record
 
 
 def _decode(entries: dict[str, Array]) -> Record:
-    """Check the entries and build the record. `read` reports any error as damage to the file."""
+    """Build the record. `read` reports any error as damage to the file.
+
+    The archive's checksums vouch for the bytes, so the entries are only checked against each other.
+    """
     for name, kinds in _NUMBER_KINDS.items():
         if name in entries and entries[name].dtype.kind not in kinds:
             raise ValueError(f"its {name} cannot be of type {entries[name].dtype}")
     grid = None
     if "grid" in entries:
-        stored = json.loads(entries["grid"].item())
-        grid = Grid(
-            checked("bits", stored["bits"], int, at_least=1, at_most=16),
-            checked("low", stored["low"], float),
-            checked("step", stored["step"], float, at_least=0),
+        grid = Grid(**json.loads(entries["grid"].item()))
+        entries["values"] = grid.decode(
+            entries["codes"], entries["exact_at"], as_float(entries["exact"])
         )
-        values = grid.decode(entries["codes"], entries["exact_at"], as_float(entries["exact"]))
-    else:
-        values = entries["values"]
+    values = as_numbers(entries["values"], "the array of values", may_have_gaps=True)
+    operator = _operator(entries)
+    if values.shape != operator.public_shape:
+        raise ValueError(
+            f"its values are {describe(values.shape)}, not {describe(operator.public_shape)}"
+        )
     limits = checked("value_range", entries.get("value_range"), Sequence[float] | None)
-    crop = checked("crop", entries.get("crop"), Sequence[int] | None, at_least=1)
-    if crop is not None and (len(crop) != 2 or math.prod(crop) > MAX_PIXELS):
-        raise ValueError(f"an image cannot be cropped to {describe(crop)}")
+    crop = _sides(entries, "crop") if "crop" in entries else None
     source = Source(
         None if limits is None else (limits[0], limits[1]),
         checked("depth", entries.get("depth"), Literal[8, 16] | None),
@@ -204,98 +208,61 @@ def _decode(entries: dict[str, Array]) -> Record:
         None if crop is None else (crop[0], crop[1]),
     )
     noise = checked("noise", entries.get("noise"), float | None, at_least=0)
-    values = as_numbers(values, "the array of values", may_have_gaps=True)
-    operator = _operator(entries, values)
-    if crop is not None and len(operator.recipe.shape) != 2:
-        raise ValueError("only an image of one channel can be cropped")
-    if values.shape != operator.public_shape:
-        raise ValueError(
-            f"its values are {describe(values.shape)}, not {describe(operator.public_shape)}"
-        )
     return Record(operator, values, noise, source, grid, _notes(entries))
+
+
+def _sides(entries: dict[str, Array], name: str) -> tuple[int, ...]:
+    """The shape of an image, which must be within the limit before any such array is made."""
+    shape = tuple(checked(name, entries[name], Sequence[int], at_least=1))
+    if len(shape) not in (2, 3) or shape[0] * shape[1] > MAX_PIXELS:
+        raise ValueError(f"an image cannot be {describe(shape)}")
+    return shape
 
 
 def _notes(entries: dict[str, Array]) -> Notes:
     stored = json.loads(entries["notes"].item()) if "notes" in entries else asdict(Notes())
     of_scan = json.loads(entries["guesses"].item()) if "guesses" in entries else {}
-    guesses = (dict(of_scan) | dict(stored["guesses"])).items()
-    return Notes(
-        {str(name): tuple(value) if isinstance(value, list) else value for name, value in guesses},
-        [str(text) for text in stored["warnings"]],
-    )
+    pairs = (of_scan | stored["guesses"]).items()
+    guesses = {name: tuple(value) if isinstance(value, list) else value for name, value in pairs}
+    return Notes(guesses, stored["warnings"])
 
 
-def _operator(entries: dict[str, Array], values: Array) -> Operator:
-    """Build the stored operator. Its sizes are checked before any array of that size is made."""
+def _operator(entries: dict[str, Array]) -> Operator:
     settings = json.loads(entries["operator"].item())
     name = checked_choice("the operator", settings["name"], [*KINDS, "matrix", "coils"])
-    shape = tuple(checked("shape", entries["shape"], Sequence[int], at_least=1))
-    if len(shape) not in (2, 3) or shape[0] * shape[1] > MAX_PIXELS:
-        raise ValueError(f"an image cannot be {describe(shape)}")
-    block = checked("block", settings["block"], Sequence[int] | None, at_least=1)
-    height, width = area = shape[:2] if block is None else tuple(block)
-    is_complex = checked("complex", settings["complex"], bool)
-    if is_complex and len(shape) == 3:
-        raise ValueError("a complex image cannot have channels")
+    shape, is_complex = _sides(entries, "shape"), settings["complex"]
+    block = settings["block"] and tuple(settings["block"])
     if name == "coils":
         return _coil_operator(entries, shape, is_complex)
     if "map" in entries or "map_data" in entries:
-        side = None if block is None else (height, width)
-        functions = of_matrix(_matrix(entries, math.prod(side or shape)), shape, side)
-        return GeneralOperator(Recipe("matrix", shape, is_complex, side), functions)
-    given = entries.get("mask" if block is None else "matrix")
+        functions = of_matrix(_matrix(entries, math.prod(block or shape)), shape, block)
+        return GeneralOperator(Recipe("matrix", shape, is_complex, block), functions)
+    given = entries.get("matrix" if block else "mask")
     if given is not None:
-        given = as_numbers(given, "the pattern")
-        if block is None or given.dtype not in (np.uint8, np.int8, np.float32):
-            given = given.astype(bool if block is None else np.float64, copy=False)
-        expected = area if block is None else (values.shape[-1], height * width)
-        if given.shape[1:] != expected:
-            raise ValueError(f"its patterns are {describe(given.shape)}, not {describe(expected)}")
-    kind = KINDS.get(name)
-    maker = kind and (kind.whole if block is None else kind.matrices)
-    if not maker and (block is None or given is None):
-        raise ValueError(f"the {name} operator is incomplete")
-    if name == "multiscale" and block is None and given is not None:
-        raise ValueError("the multiscale operator has no mask")
-    if kind and kind.patterns and given is None:
-        checked_choice("pattern", settings["pattern"], kind.patterns)
-    recipe = Recipe(
-        name,
-        shape,
-        is_complex,
-        None if block is None else (height, width),
-        checked("count", settings["count"], int, at_least=given is None, at_most=height * width),
-        checked("seed", settings["seed"], int, at_least=0, below=2**32),
-        checked("pattern", settings["pattern"], str | None),
-        checked("lines", settings["lines"], int | None, at_least=1, at_most=4 * (height + width)),
-        given,
-    )
-    blocks = recipe.planes[0] * math.prod(block_grid(shape, (height, width)))
-    if values.size != blocks * values.shape[-1]:
-        raise ValueError(f"values of {describe(values.shape)} do not fit {describe(shape)} pixels")
-    return build(recipe)
+        sides = (entries["values"].shape[-1], math.prod(block)) if block else shape[:2]
+        if given.shape[1:] != sides:
+            raise ValueError(f"its patterns are {describe(given.shape)}, not {describe(sides)}")
+        if not block or given.dtype not in (np.uint8, np.int8, np.float32):
+            given = given.astype(np.float64 if block else bool, copy=False)
+    drawing = {key: settings[key] for key in _DRAWING}
+    return build(Recipe(name, shape, is_complex, block, **drawing, given=given))
 
 
 def _coil_operator(entries: dict[str, Array], shape: tuple[int, ...], is_complex: bool) -> Operator:
-    maps = as_numbers(entries["maps"], "the array of maps").astype(np.complex64)
-    if len(shape) != 2 or maps.shape[1:] != shape or not maps.any():
+    maps = entries["maps"].astype(np.complex64)
+    if maps.shape[1:] != shape:
         raise ValueError(f"its maps are {describe(maps.shape)}, for an image of {describe(shape)}")
-    if "trajectory" not in entries:
-        mask = entries["mask"].reshape(shape) != 0
-        return CoilOperator(maps, GridSampling(mask), is_complex)
-    points = as_numbers(entries["trajectory"], "the trajectory")
-    if points.shape[1:] != (2,) or np.abs(points).max() > 1:
-        raise ValueError("its trajectory is not pairs of frequencies")
-    sampling = TrajectorySampling(points.astype(np.float64), (shape[0], shape[1]))
+    sampling = (
+        TrajectorySampling(entries["trajectory"].astype(np.float64), (shape[0], shape[1]))
+        if "trajectory" in entries
+        else GridSampling(entries["mask"].reshape(shape) != 0)
+    )
     return CoilOperator(maps, sampling, is_complex)
 
 
 def _matrix(entries: dict[str, Array], columns: int) -> Any:
     if "map" in entries:
-        matrix = as_numbers(entries["map"], "the matrix")
-        if matrix.shape[1:] != (columns,):
-            raise ValueError(f"its matrix is {describe(matrix.shape)}, not {columns} columns wide")
-        return matrix
+        return entries["map"].reshape(len(entries["map"]), columns)
     from scipy.sparse import csr_array
 
     data, starts = as_numbers(entries["map_data"], "the matrix"), entries["map_indptr"]
@@ -304,19 +271,15 @@ def _matrix(entries: dict[str, Array], columns: int) -> Any:
     return sparse
 
 
+def _has_same_patterns(operator: Operator, entries: dict[str, Array]) -> bool:
+    """Whether any patterns that were drawn from the seed have the stored checksums."""
+    fingerprint = operator.fingerprint()
+    if fingerprint is None or operator.recipe.given is not None:
+        return True
+    return np.allclose(entries["check"], _check_values(fingerprint), rtol=0, atol=1e-6)
+
+
 def _check_values(patterns: Array) -> Array:
     """Return a checksum for each pattern: a weighted sum of its entries."""
     left, right = (np.cos(np.arange(side) + 0.5) for side in patterns.shape[1:])
     return np.einsum("i,pij,j->p", left, patterns, right)
-
-
-def _verify(patterns: Array, stored: Array | None, path: PathLike) -> None:
-    """Refuse a file whose stored checksums differ from those of the regenerated patterns."""
-    drawn = _check_values(patterns)
-    if stored is None or stored.shape != drawn.shape or stored.dtype.kind != "f":
-        raise InputError(f"{path} is damaged: it lacks the check values of its pattern")
-    if not np.allclose(stored, drawn, rtol=0, atol=1e-6):
-        raise InputError(
-            f"the seed in {path} gives another pattern here than where the file was made; "
-            "load it there, and save it again with embed=True"
-        )

@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 
 from csimage.files.arrays import pick_variable
-from csimage.files.formats import within_memory
 from csimage.files.images import find_images, read_image, read_picture
 from csimage.files.paths import PathLike
 from csimage.support.arrays import Array, describe
@@ -25,8 +24,7 @@ def read_patterns(
     if not Path(spec).is_dir():
         if keep_units:
             warn("--keep-units has no effect: a stack of patterns in one file is never scaled")
-        with within_memory(str(spec)):
-            return pick_variable(spec, "patterns", lambda array: array.ndim == 3, is_matrix=True)
+        return pick_variable(spec, "patterns", lambda array: array.ndim == 3, is_matrix=True)
     excluded = {path.resolve() for path in others}
     files = [file for file in find_images(spec) if file.resolve() not in excluded]
     if not files:

@@ -7,7 +7,7 @@ from csimage.files.formats import identify
 from csimage.files.paths import PathLike, split_spec
 from csimage.files.text import Table, read_text
 from csimage.support.arrays import Array, as_numbers
-from csimage.support.errors import InputError, warn
+from csimage.support.errors import InputError, listed, warn
 
 # A column shorter than this may rise throughout by chance, so it is never taken for a clock.
 _SHORTEST_CLOCK = 8
@@ -49,13 +49,12 @@ def read_readings(
         elif _ends_in_totals(numbers):
             warn(f"the last row of {spec} holds the totals or the means of the others: skipped")
             numbers = numbers[:-1]
-    table = table._replace(numbers=numbers)
     is_in_rows = 1 < len(numbers) <= _MOST_COLUMNS and fits_patterns(numbers.shape[1])
     if is_in_rows and not fits_patterns(len(numbers)) and (column or any(map(_is_clock, numbers))):
         table = _unnamed(numbers.T)
-    if column is not None:
-        return _chosen_column(table, column, spec)
-    return _without_clocks(table, counts, spec)
+    else:
+        table = table._replace(numbers=numbers)
+    return _without_clocks(table, counts, spec) if column is None else _chosen(table, column, spec)
 
 
 def _unnamed(numbers: Array) -> Table:
@@ -76,31 +75,32 @@ def _is_clock(column: Array) -> bool:
     return len(column) >= _SHORTEST_CLOCK and bool((steps >= 0).all() and steps.any())
 
 
-def _label(table: Table, index: int) -> str:
-    name = " / ".join(table.names[index])
-    return f"{table.column_numbers[index]} ({name!r})" if name else str(table.column_numbers[index])
+def _labels(table: Table, *indices: int) -> str:
+    """The numbers and names of some columns, for a message."""
+    names = ((table.column_numbers[i], " / ".join(table.names[i])) for i in indices)
+    labels = (f"{number} ({name!r})" if name else number for number, name in names)
+    return listed(labels, _MOST_COLUMNS)
 
 
-def _chosen_column(table: Table, column: str, spec: PathLike) -> Array:
+def _chosen(table: Table, column: str, spec: PathLike) -> Array:
     """Return the column that the user chose: by exact name, by name in any case, or by number."""
-    folded = [[name.casefold() for name in names] for names in table.names]
-    numbered = [[str(place)] for place in table.column_numbers]
-    for key, keys in ((column, table.names), (column.casefold(), folded), (column, numbered)):
-        found = [index for index, names in enumerate(keys) if key in names]
-        if len(found) > 1:
-            listing = ", ".join(_label(table, index) for index in found)
-            raise InputError(f"{column!r} could be column {listing} of {spec}; give its number")
-        if found:
-            if _is_clock(chosen := table.numbers[:, found[0]]):
-                warn(
-                    f"column {_label(table, found[0])} of {spec} only rises, like a counter or a "
-                    "clock; columns are counted from 0"
-                )
-            return chosen
-    listing = ", ".join(
-        _label(table, index) for index in range(len(table.column_numbers))[:_MOST_COLUMNS]
+    every = range(len(table.names))
+    found = (
+        [i for i in every if column in table.names[i]]
+        or [i for i in every if column.casefold() in map(str.casefold, table.names[i])]
+        or [i for i in every if column == str(table.column_numbers[i])]
     )
-    raise InputError(f"{spec} has no column of numbers called {column!r}; it has {listing}")
+    listing = _labels(table, *(found or every))
+    if not found:
+        raise InputError(f"{spec} has no column of numbers called {column!r}; it has {listing}")
+    if len(found) > 1:
+        raise InputError(f"{column!r} could be column {listing} of {spec}; give its number")
+    if _is_clock(table.numbers[:, found[0]]):
+        warn(
+            f"column {listing} of {spec} only rises, like a counter or a clock; columns are "
+            "counted from 0"
+        )
+    return table.numbers[:, found[0]]
 
 
 def _without_clocks(table: Table, counts: list[int], spec: PathLike) -> Array:
@@ -111,24 +111,22 @@ def _without_clocks(table: Table, counts: list[int], spec: PathLike) -> Array:
     """
     numbers, width = table.numbers, len(table.column_numbers)
     if width - 1 in counts and _is_clock(numbers[:, 0]):
-        warn(f"took column {_label(table, 0)} of {spec} for the blocks' numbers")
+        warn(f"took column {_labels(table, 0)} of {spec} for the blocks' numbers")
         return numbers[:, 1:]
     if width == 1 and _is_clock(numbers[:, 0]):
         warn(f"the only column of numbers in {spec} never falls, like a counter or a clock")
-    if width in counts or not 1 < width <= _MOST_COLUMNS:
+    if width in counts or not 1 < width <= _MOST_COLUMNS or not any(map(_is_clock, numbers.T)):
         return numbers
-    is_clock = [_is_clock(column) for column in numbers.T]
-    if not any(is_clock):
-        return numbers
-    is_varied = [len(np.unique(column)) > 1 for column in numbers.T]
-    left = [index for index in range(width) if is_varied[index] and not is_clock[index]]
+    left = [
+        i for i, each in enumerate(numbers.T) if not _is_clock(each) and len(np.unique(each)) > 1
+    ]
+    listing = _labels(table, *(left or range(width)))
     if len(left) != 1:
-        listing = ", ".join(_label(table, index) for index in left or range(width))
         raise InputError(
             f"the readings in {spec} could be in column {listing}; choose with --column"
         )
     warn(
-        f"took the readings from column {_label(table, left[0])} of {spec}, which is no counter or "
-        "clock; --column chooses another"
+        f"took the readings from column {listing} of {spec}, which is no counter or clock; "
+        "--column chooses another"
     )
     return numbers[:, left[0]]

@@ -1,144 +1,120 @@
-"""Decoding and cleaning the lines of a text file, and recognising a log's time stamps."""
+"""Decoding a text file, and splitting its lines into cells."""
 
-import codecs
+import csv
 import re
-import statistics
-from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from csimage.files.formats import check_unpacked, foreign
-from csimage.support.errors import InputError
 
-# UTF-32 comes first, because its byte order mark begins with that of UTF-16.
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-_HEAD_BYTES = 4096
-#: The form of a log's rows is judged from its last lines. This many outvote any totals or remarks.
-LAST_LINES = 24
-_BINARY = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
-_COMMENT = re.compile(r"(#(?![A-Z/0]+[!?]|N/A)|^\s*(%|//)).*")
-# The start and the end of a quoted cell that spans lines. A lone ditto mark starts no such cell.
-_OPENS_A_CELL = re.compile(r'(?:^|[,;\t|])"[^",;|\s](?:[^"]|"")*$')
-_CLOSES_A_CELL = re.compile(r'(?:[^"]|"")*"(?:[,;\t|]|$)')
-_TO_ASCII = str.maketrans(
-    {"−": "-", "–": "-", "\xa0": " ", "\u2009": " ", "\u202f": " "}
-    | dict.fromkeys("\ufeff\u200b\x1a")
+# Any other encoding is read as one of these, which can only garble words. Without the list, a few
+# letters in a file of digits would be enough to suggest an exotic one.
+_ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
+_TO_ASCII = (
+    {"−": "-", "–": "-", "\xa0": " ", "\u2009": " ", "\u202f": " ", "\ufeff": "", "\u200b": ""}
     # The full-width forms of ASCII, which East Asian keyboards type.
     | {chr(0xFEE0 + code): chr(code) for code in range(0x21, 0x7F)}
 )
+# A row in which quoted cells have line breaks. A lone ditto mark starts no such cell.
+_BROKEN_CELL = r'(?<=[\n,;\t|])"[^",;|\s][^"\n]*+\n[^"]*+"(?=[\n,;\t|])'
+_BROKEN_ROW = re.compile(rf"{_BROKEN_CELL}(?:{_BROKEN_CELL}|.)*")
+# A spreadsheet's error, such as #DIV/0!, is no comment.
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A).*")
+# A line of comment, or of empty cells. A lone "" is how CSV writes a missing value in one column.
+_BLANK_LINE = re.compile(r'\n(?!""\n)(?:[ \t]*(?:%|//).*|(?:[ \t,;|]|"")++(?=\n))')
 # "1.5 + 2i" as MATLAB and Julia print it. With a space on one side only, it is two numbers.
 _SPACED_SIGN = re.compile(r" +([+-]) +(?=[0-9.,eE+-]+[ij])")
+
 _MONTH = r"(?i:\b(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}\.?)"
-_WEEKDAY = r"(?i:\b(?:mon|tue|wed|thu|fri|sat|sun)[a-z]{0,6},? )"
-_DATES = (
-    r"\d{4}[-/]\d\d?[-/]\d\d?|\d\d?[-./]\d\d?[-./]\d{4}|\d\d?/\d\d?/\d\d",
-    rf"\d\d?[-/ ]{_MONTH}[-/ ](?:\d{{4}}|\d\d(?!:))|\d{{4}}[-/ ]{_MONTH}[-/ ]\d\d?",
+_DATE = (
+    r"(?i:\b(?:mon|tue|wed|thu|fri|sat|sun)[a-z]{0,6},? )?"
+    r"(?:\d{4}[-/]\d\d?[-/]\d\d?|\d\d?[-./]\d\d?[-./]\d{4}|\d\d?/\d\d?/\d\d"
+    rf"|\d\d?[-/ ]{_MONTH}[-/ ](?:\d{{4}}|\d\d(?!:))|\d{{4}}[-/ ]{_MONTH}[-/ ]\d\d?"
     # The forms of C's `asctime` and of syslog have no year before the time.
-    rf"{_MONTH} +\d\d?(?: \d\d:\d\d:\d\d \d{{4}}|(?:, | )\d{{4}}|(?= \d+:\d\d))",
+    rf"|{_MONTH} +\d\d?(?: \d\d:\d\d:\d\d \d{{4}}|,? \d{{4}}|(?= \d+:\d\d)))"
 )
-_DATE = rf"{_WEEKDAY}?(?:{'|'.join(_DATES)})"
-_TIME = r"\d+:\d\d(?::\d\d)?(?:\.\d+|,\d+(?=[;\t]))?(?: ?[AP]M|Z|[-+]\d\d:?\d\d)?"
-_STAMP = re.compile(rf'"?(?<![\d.])(?:{_DATE}(?:(?:,? |T){_TIME})?|{_TIME})(?![\d.])"?')
-_BESIDE_A_STAMP = re.compile(r"(?i)(?:[-+0-9.,;|\s\"e]|nan|inf|#?n/?a|null|none)+")
+_TIME = r"\d+:\d\d(?::\d\d)?(?:\.\d+)?(?: ?[AP]M|Z|[-+]\d\d:?\d\d)?"
+#: A date, a time of day, or both.
+STAMP = re.compile(rf"(?<![\d.])(?:{_DATE}(?:(?:,? |T){_TIME})?|{_TIME})(?![\d.])")
+#: A line that is either two integers, or one number that may have a decimal comma.
+TWO_INTEGERS = re.compile(r"\s*[-+]?[0-9]+(?:,[0-9]+(?:[eE][-+]?[0-9]+)?)?\s*")
+# The separator is chosen from this many lines at the end, where there are no titles.
+_SAMPLE_LINES = 200
+_NUMERIC_LINE = re.compile(r"(?i)(?:[-+0-9.,;|\s'’()*]|(?<=[0-9.])(?:im|[deij])|true|false)++")
+# Each separator with the sign of it in a line, from the least ambiguous to the most.
+_SEPARATORS = {
+    ";": r";.*[^\s;]",
+    "|": r"\|",
+    "\t": r"[^,\s] *\t",
+    " ": r"[0-9ij)] +[-+(.0-9]",
+    ",": r",",
+}
 
 
-def read_lines(path: Path) -> list[tuple[int, str]]:
-    """Return the lines that have content, each with its number from 1.
+def read_lines(path: Path) -> list[str]:
+    """Return a file's lines, of which comments and rows of empty cells are left blank.
 
-    Comments are removed, and typographic dashes, spaces and full-width characters become ASCII.
+    A row whose quoted cells span lines becomes one line. Typographic dashes, spaces and full-width
+    characters become ASCII.
     """
-    with path.open("rb") as file:
-        head = file.read(_HEAD_BYTES)
-    encoding = _encoding(head)
-    if _BINARY.search(head.decode(encoding, errors="replace")):
-        raise foreign(path)
-    # Only comments separate Octave's variables, so they would all be read as one table.
-    if head.startswith(b"# Created by Octave"):
-        raise InputError(f"{path} is in Octave's own text format; save it with -v7")
-    if head.startswith(b"%%MatrixMarket"):
-        raise foreign(path, "a Matrix Market file")
+    import chardet
+
     # Two characters, a digit and a separator, can stand for eight bytes.
     check_unpacked(path, path.stat().st_size, 4)
+    data = path.read_bytes().removesuffix(b"\x1a")  # the mark with which DOS ends a file
+    encoding = chardet.detect(data, include_encodings=_ENCODINGS)["encoding"]
+    if encoding is None:
+        raise foreign(path)
     # A byte that does not decode can only matter in a number, where it is reported.
-    with path.open(encoding=encoding, errors="replace") as text:
-        lines = ((number, _clean(line)) for number, line in _join_quoted(enumerate(text, start=1)))
-        return [(number, line) for number, line in lines if _has_content(line)]
+    text = f"\n{data.decode(encoding, 'replace')}\n".replace("\r\n", "\n").replace("\r", "\n")
+    if not text.isascii():
+        text = re.sub(f"[{''.join(_TO_ASCII)}]", lambda found: _TO_ASCII[found[0]], text)
+    if " + " in text or " - " in text:
+        text = _SPACED_SIGN.sub(r"\1", text)
+    if '"' in text:
+        # The breaks move to the row's end, so that the lines below keep their numbers.
+        text = _BROKEN_ROW.sub(
+            lambda row: row[0].replace("\n", " ") + "\n" * row[0].count("\n"), text
+        )
+    return _BLANK_LINE.sub("\n", _COMMENT.sub("", text)).split("\n")[1:]
 
 
-def _join_quoted(lines: Iterable[tuple[int, str]]) -> Iterator[tuple[int, str]]:
-    """Join the lines that a quoted cell spans. A quote that is never closed joins nothing."""
-    pending: list[tuple[int, str]] = []
-    for number, line in lines:
-        if pending and '"' in line:
-            if _CLOSES_A_CELL.match(line):
-                number = pending[0][0]
-                line = " ".join([*(part.rstrip() for _, part in pending), line])
-            else:
-                yield from pending
-            pending = []
-        if pending or (line.count('"') % 2 and _OPENS_A_CELL.search(line)):
-            pending.append((number, line))
-        else:
-            yield number, line
-    yield from pending
+def find_separator(lines: list[str]) -> str:
+    """Return the character between the cells of a table of numbers. A space stands for any run.
 
-
-def with_stamps_as_counters(lines: list[tuple[int, str]]) -> list[tuple[int, str]]:
-    """Replace each date or time of day in a log's rows with the number of its line."""
-    stamped = [line for _, line in lines[-LAST_LINES:] if _STAMP.search(line)]
-    if not stamped:
-        return lines
-    usual = statistics.mode(map(_stamp_layout, stamped))
-
-    def is_row(line: str) -> bool:
-        return _stamp_layout(line) == usual or bool(_BESIDE_A_STAMP.fullmatch(_STAMP.sub("", line)))
-
-    return [
-        (number, _STAMP.sub(str(number), line) if is_row(line) else line) for number, line in lines
-    ]
-
-
-def _stamp_layout(line: str) -> tuple[int, bool, bool, bool]:
-    """Describe a line's time stamps, to tell a log's row from a title with a date.
-
-    Returns their count, whether text precedes the first, whether that text has a digit, and whether
-    text follows the first.
+    A sniffer of CSV dialects cannot do this, since it splits a single column at its decimal commas.
     """
-    before, *after = _STAMP.split(line)
-    is_after_number = any(map(str.isdigit, before))
-    return len(after), bool(before.strip()), is_after_number, bool("".join(after).strip())
+    last = list(filter(None, lines))[-_SAMPLE_LINES:]
+    # Quoted cells and time stamps may hold any separator, so a number stands in for them.
+    last = [STAMP.sub("0.0", re.sub(r'"[^"]*"', "0.0", line)) for line in last]
+    numeric = [line for line in last if _NUMERIC_LINE.fullmatch(line)]
+    # A log may have words in every row, and a line of numbers in its title.
+    sample = numeric if 4 * len(numeric) > len(last) else last
+    # Lines like 0,25 are one column if a part is no usual integer, such as 05, or if a line has no
+    # comma. The last line does not count for that, since it may have been cut short.
+    if all(map(TWO_INTEGERS.fullmatch, sample)) and re.search(
+        r"(?m)^[^,\n]*\n|,0[0-9]|-0,|[eE]", "\n".join(sample)
+    ):
+        return " "
+    for separator, sign in _SEPARATORS.items():
+        if 2 * sum(bool(re.search(sign, line)) for line in sample) >= len(sample):
+            return separator
+    return " "
 
 
-def _has_content(line: str) -> bool:
-    # A lone "" is how CSV tells a missing value in a single column from a blank line.
-    return line == '""' or bool(line.strip(' \t,;|"'))
+def split_cells(line: str, separator: str) -> list[str]:
+    """Split a line into cells, which may be quoted as in CSV."""
+    line = line.replace("\t", " ").strip() if separator == " " else line
+    cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    return [cell.strip(" \t\0") for cell in cells]
 
 
-def _encoding(head: bytes) -> str:
-    for mark, encoding in _BYTE_ORDER_MARKS.items():
-        if head.startswith(mark):
-            return encoding
-    # Without a byte order mark, UTF-16 is recognised by the zero byte in nearly every character.
-    for encoding, halves in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
-        if halves.count(0) > len(halves) / 2:
-            return encoding
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)
-    except UnicodeDecodeError:
-        return "cp1252"
-    return "utf-8"
-
-
-def _clean(line: str) -> str:
-    line = line.rstrip("\n")
-    if not line.isascii() or "\x1a" in line:
-        line = line.translate(_TO_ASCII)
-    if any(mark in line for mark in "#%/"):
-        line = _COMMENT.sub("", line)
-    if "i" in line or "j" in line:
-        line = _SPACED_SIGN.sub(r"\1", line)
-    return line
+def with_whole_stamps(lines: list[str], separator: str) -> list[str]:
+    """Make one cell of each time stamp that has the separator in it, as `May 1, 2024` has."""
+    stamps = STAMP.findall("\n".join(lines[-_SAMPLE_LINES:]))
+    if not (split := [stamp for stamp in stamps if separator in stamp]):
+        return lines
+    # A pattern for the form of a typical stamp is many times quicker than `STAMP`.
+    form = re.escape(split[len(split) // 2])
+    for run in ("[A-Za-z]+", "[0-9]+", " +"):
+        form = re.sub(run, run, form)
+    return re.sub(form, "0:00", "\n".join(lines)).split("\n")

@@ -216,20 +216,18 @@ def test_a_slightly_wrong_adjoint_warns():
 
 
 @pytest.mark.parametrize(
-    ("matrix", "real", "version"),
+    ("matrix", "real"),
     [
-        (REAL, False, 1),
-        (COMPLEX, True, 1),
-        (COMPLEX, False, 2),
-        (sparse.csc_array(REAL), False, 2),
-        (sparse.csc_array(COMPLEX), True, 2),
+        (REAL, False),
+        (COMPLEX, True),
+        (COMPLEX, False),
+        (sparse.csc_array(REAL), False),
+        (sparse.csc_array(COMPLEX), True),
     ],
 )
-def test_matrices_are_saved_in_the_oldest_version(small, command, matrix, real, version):
+def test_matrices_are_saved(small, command, matrix, real):
     before = Measurements.from_operator(matrix @ small.ravel(), matrix, SHAPE, real=real, noise=0)
     before.save("y.npz")
-    with np.load("y.npz", allow_pickle=False) as file:
-        assert file["format_version"] == version
     assert command("info y.npz")[0] == command("reconstruct y.npz -o x.npy --method tv")[0] == 0
     assert np.array_equal(np.load("x.npy"), recover(before))
 

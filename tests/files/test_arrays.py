@@ -9,10 +9,11 @@ import tifffile
 from numpy.testing import assert_array_equal
 from PIL import Image
 
-from csimage.files.arrays import read_array, read_variables
-from csimage.files.npy import read_npz
+import csimage
+from csimage.files.arrays import read_array
 from csimage.files.paths import split_spec
 from csimage.support.errors import InputError
+from tests.files.variables import read_variables
 
 MATRIX = np.random.RandomState(0).randint(-2, 3, (4, 6)).astype(float)
 VERSIONS = ["6", "7", "7.3"]
@@ -57,6 +58,20 @@ def test_big_endian_matlab_with_doubles_stored_as_short_integers(tmp_path):
     (tmp_path / "a.mat").write_bytes(header + struct.pack(">II", 14, len(body)) + body)
     expected = np.array([[1.0, 300], [-2, 4]])
     assert_array_equal(read_variables(tmp_path / "a.mat")["A"], expected, strict=True)
+
+
+def test_a_matlab_file_with_an_object_in_it(tmp_path):
+    """MATLAB stores a string, a date or a table as an object of class 17, which has no shape."""
+
+    def element(kind, content):
+        return struct.pack("<II", kind, len(content)) + content + bytes(-len(content) % 8)
+
+    names = b"".join(element(1, name) for name in (b"note", b"MCOS", b"string"))
+    note = element(14, element(6, struct.pack("<II", 17, 0)) + names + element(14, b""))
+    scipy.io.savemat(tmp_path / "a.mat", {"phi": MATRIX})
+    with (tmp_path / "a.mat").open("ab") as file:
+        file.write(note)
+    assert_array_equal(read_array(tmp_path / "a.mat"), MATRIX)
 
 
 @pytest.fixture(params=[*VERSIONS, "npz"])
@@ -105,33 +120,16 @@ def test_npy_layouts(tmp_path, value, version):
     assert array.dtype.isnative and array.flags.writeable
 
 
-@pytest.mark.parametrize("save", [np.savez, np.savez_compressed])
-def test_read_npz_gives_every_array(tmp_path, save):
-    arrays = {
-        "big": np.arange(600_000.0),
-        "text": np.array("é"),
-        "n": np.array(1),
-        "no": MATRIX[:0],
-    }
-    save(tmp_path / "a.npz", **arrays)
-    found = read_npz(tmp_path / "a.npz")
-    assert list(found) == list(arrays)
-    for name, array in arrays.items():
-        assert_array_equal(found[name], array, strict=True)
-
-
 def test_nothing_is_unpickled(tmp_path):
     class Trap:
         def __reduce__(self):
             return Path.touch, (tmp_path / "unpickled",)
 
     np.save(tmp_path / "a.npy", np.array([Trap()]))
-    np.savez(tmp_path / "a.npz", trap=np.array([Trap()]))
-    for read, name in [(read_array, "a.npy"), (read_npz, "a.npz")]:
-        with pytest.raises(InputError, match="pickled"):
+    np.savez(tmp_path / "a.npz", format_version=np.array([Trap()]))
+    for read, name in [(read_array, "a.npy"), (read_array, "a.npz"), (csimage.load, "a.npz")]:
+        with pytest.raises(InputError, match="pickle"):
             read(tmp_path / name)
-    with pytest.raises(InputError, match="no array of numbers"):
-        read_array(tmp_path / "a.npz")
     assert not (tmp_path / "unpickled").exists()
 
 

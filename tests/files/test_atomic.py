@@ -1,9 +1,11 @@
 import errno
 import os
+import time
 
 import pytest
 
 from csimage.files.atomic import refuse_overwrite, write_atomically
+from csimage.files.partial_files import remove_abandoned
 from csimage.support.errors import InputError
 
 
@@ -33,6 +35,14 @@ def test_a_new_file_has_ordinary_permissions_and_an_old_one_keeps_its_own(tmp_pa
         assert path.read_bytes() == b"data"
     assert new.stat().st_mode == plain.stat().st_mode
     assert private.stat().st_mode & 0o777 == 0o600
+
+
+def test_a_partial_file_is_abandoned_after_a_day(tmp_path):
+    for hours in (23, 25):
+        (tmp_path / f"{hours}").touch()
+        os.utime(tmp_path / f"{hours}", (time.time() - 3600 * hours,) * 2)
+    remove_abandoned(tmp_path.iterdir())
+    assert list(tmp_path.iterdir()) == [tmp_path / "23"]
 
 
 def test_a_link_is_written_through(tmp_path):

@@ -1,7 +1,6 @@
 """ISMRMRD files that are written readout by readout, so that the right picture is known."""
 
 import json
-import os
 import subprocess
 import sys
 
@@ -74,11 +73,6 @@ def least_squares(measured, steps=12):
 def assert_shows(measured, picture, error=0.02, steps=12):
     assert measured.shape == picture.shape
     np.testing.assert_allclose(least_squares(measured, steps), picture, atol=error)
-
-
-def stored_version():
-    with np.load("y.npz") as file:
-        return file["format_version"]
 
 
 def test_repeated_readouts_are_averaged(imported):
@@ -178,7 +172,6 @@ def test_the_picture_has_the_recon_field_and_matrix(
     header = encoding(encoded, recon, fields=(encoded_field, recon_field))
     measured = imported(lines(to_kspace(blobs(encoded, encoded_field))), header)
     assert_shows(measured, blobs(recon, recon_field))
-    assert (stored_version() == 3) == (encoded_field[0] < recon_field[0])
 
 
 def test_what_lies_in_the_oversampled_field_does_not_fold_in(imported, command):
@@ -193,7 +186,7 @@ def test_what_lies_in_the_oversampled_field_does_not_fold_in(imported, command):
     result = csimage.reconstruct(measured, "tv", iterations=2, callback=seen.append)
     assert result.image.shape == result.maps.shape[1:] == seen[-1].image.shape == SQUARE
     np.testing.assert_allclose(np.abs(result.image), wide[8:40], atol=0.1)
-    assert stored_version() == 3 and "48 x 32" in command("info y.npz")[1]
+    assert "48 x 32" in command("info y.npz")[1]
 
     support = np.tri(32, k=20, dtype=bool)
     result = csimage.reconstruct(measured, "tv", iterations=20, support=support)
@@ -334,17 +327,14 @@ def test_a_sparse_header_with_unknown_elements_and_padded_readouts(imported):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows does not share such a file")
-def test_a_file_that_another_program_has_open_is_read_or_that_is_said(command):
+def test_a_file_that_another_program_has_open_is_read(command):
     write(lines(KSPACE), PLAIN)
     script = "import h5py; file = h5py.File('scan.h5', 'r+'); print(flush=True); input()"
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     with subprocess.Popen([sys.executable, "-c", script], **pipes) as other:
         other.stdout.readline()
         command("import scan.h5 --kspace -o y.npz")
-        os.truncate("scan.h5", 3000)
-        said = command("import scan.h5 --kspace -o cut.npz")[2]
         other.kill()
-    assert "being written by another program" in said
     assert_holds(csimage.load("y.npz"), KSPACE)
 
 

@@ -69,7 +69,7 @@ def make_oversize_pictures(folder):
 
 
 def make_oversize_arrays(folder, save_matlab):
-    for name, shape in [("GiB", (10**6, 10**6)), ("truncated", (10**4, 10**5))]:
+    for name, shape in [("GiB", (10**6, 10**6)), ("memory", (10**4, 10**5))]:
         (folder / f"{name}.npy").write_bytes(npy_header(shape))
         with zipfile.ZipFile(folder / f"{name}.npz", "w") as archive:
             archive.writestr("a.npy", npy_header(shape))

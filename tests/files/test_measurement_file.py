@@ -74,6 +74,12 @@ def test_saving_and_loading_change_nothing(tmp_path, operator, shape, block, bit
     assert np.array_equal(after.operator.forward(image), before.operator.forward(image))
 
 
+def test_a_file_is_written_in_the_newest_version(tmp_path):
+    csimage.sample(np.tri(8), 0.5, block=4).save(tmp_path / "y.npz")
+    with np.load(tmp_path / "y.npz") as file:
+        assert file["format_version"] == 3
+
+
 def test_eight_bits_make_a_small_file_and_lose_little(root, tmp_path, psnr):
     image = csimage.read_image(root / "images/camera.png")
     exact, rounded = csimage.sample(image, 0.25), csimage.sample(image, 0.25, bits=8)

@@ -1,4 +1,6 @@
 import io
+import subprocess
+import sys
 from contextlib import nullcontext
 
 import numpy as np
@@ -255,10 +257,23 @@ def test_images_in_array_files(tmp_path, save_matlab):
     assert_array_equal(read_image(tmp_path / "a.txt"), GREY / 7)
 
 
-def test_libpng_warnings_are_not_printed(path, caplog, capfd):
+def test_libpng_warnings_are_not_printed(path):
+    """In a process of its own, since pytest takes all that is logged."""
     Image.fromarray(RGB).save(path, "PNG", icc_profile=b"not a profile")
-    assert_reads(path, RGB / 255)
-    assert not caplog.records and capfd.readouterr() == ("", "")
+    script = "import csimage, sys; csimage.read_image(sys.argv[1])"
+    done = subprocess.run([sys.executable, "-c", script, path], capture_output=True, check=True)
+    assert not done.stdout + done.stderr
+
+
+def test_exif_after_the_pixels_of_a_png(path):
+    exif = Image.Exif()
+    exif[0x0112] = 6
+    Image.fromarray(RGB).save(path, "PNG", exif=exif)
+    chunks = list(png.Reader(bytes=path.read_bytes()).chunks())
+    chunks.sort(key=lambda chunk: (b"IHDR", b"IDAT", b"eXIf", b"IEND").index(chunk[0]))
+    with path.open("wb") as file:
+        png.write_chunks(file, chunks)
+    assert_reads(path, np.rot90(RGB, -1) / 255)
 
 
 def test_a_folder_gives_its_pictures_in_order(tmp_path):

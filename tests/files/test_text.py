@@ -6,6 +6,7 @@ from hypothesis.extra.numpy import array_shapes, arrays
 from numpy.testing import assert_array_equal
 
 from csimage.files.arrays import read_array
+from csimage.files.readings import read_readings
 from csimage.support.errors import InputError, InputWarning
 
 TABLE = [[0.5, -1.25, 1234.5], [2, 0.001, -7]]
@@ -97,6 +98,7 @@ def test_commas_are_settled_by_the_whole_file(read, text, expected):
         ("1,5\n2,25", [[1, 5], [2, 25]], "two columns"),
         ("0,1,2\n0.5,1.5,2.5", [[0.5, 1.5, 2.5]], "column numbers"),
         ("0,1,2,3\n1,0,0,1", [[1, 0, 0, 1]], "column numbers"),
+        ("887;3.969\n118;2.161", [[887, 3.969], [118, 2.161]], "point of 3.969"),
         ("name,y\nfirst,0.5\nsecond,2", [[0.5], [2]], "column 1"),
         ("a,b,c\n1.5,2,\n3,4,", [[1.5, 2], [3, 4]], "names 3 columns"),
         ("y\nabout 0.5\n1\n2", [[1], [2]], "line 2"),
@@ -110,7 +112,10 @@ def test_a_guess_is_never_silent(read, text, expected, message):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("1,2,3\n\n4,5\n", "line 3 has 2"),
+        ("1,2,3\n\n4,5\n", "line 3: it has 2"),
+        ("0,17\n1,23\n2,41\n3", "line 4: it has 1"),
+        ('a,b\n1.5,"x\ny"\n2.5,z\n3.5,z,z', "line 5: it has 3"),
+        ('1.5,OK\n2.5,"\n3.5,"\n4.5,OK', "quotation mark"),
         ("1,x,3\n4,5,6", "line 1: 'x'"),
         ("1.2.3\n4\n5", "line 1"),
         ("#N/A\n4\n5", "line 1"),
@@ -129,6 +134,19 @@ def test_a_guess_is_never_silent(read, text, expected, message):
 def test_faults_are_located(read, text, message):
     with pytest.raises(InputError, match=message):
         read(text)
+
+
+def test_a_long_run_of_lost_readings_at_the_end_of_a_log(tmp_path):
+    volts = np.r_[np.sin(np.arange(360)), np.full(40, np.nan)]
+    rows = (f"{index},{value}".removesuffix("nan") for index, value in enumerate(volts))
+    (tmp_path / "log.csv").write_text("\n".join(rows))
+    assert_array_equal(read_readings(tmp_path / "log.csv", [400], "1"), volts)
+
+
+def test_a_date_and_a_time_are_one_column_between_spaces(tmp_path):
+    rows = (f"2024-05-01 10:00:0{second} {second % 2} {second % 3}" for second in range(9))
+    (tmp_path / "log.txt").write_text("\n".join(rows))
+    assert_array_equal(read_readings(tmp_path / "log.txt", [9], "2"), np.arange(9) % 3)
 
 
 @given(

@@ -53,11 +53,10 @@ def test_it_beats_gaussian_sampling(request, psnr, kind, block, gain):
     assert multiscale > gaussian + gain
 
 
-def test_the_file_is_version_2_and_notices_another_seed(grey, tmp_path):
+def test_the_file_notices_another_seed(grey, tmp_path):
     with pytest.warns(csimage.InputWarning, match="embed has no effect"):
         csimage.sample(grey, 0.1, **WHOLE).save(tmp_path / "y.npz", embed=True)
     entries = dict(np.load(tmp_path / "y.npz"))
-    assert entries["format_version"] == 2
     entries["operator"] = str(entries["operator"]).replace('"seed": 0', '"seed": 1')
     np.savez(tmp_path / "other.npz", **entries)
     with pytest.raises(csimage.InputError, match="another pattern"):

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from csimage.files.formats import check_unpacked
-from csimage.files.hdf5 import stored_size
+from csimage.files.hdf5 import read_dataset
 from csimage.files.ismrmrd import placing
 from csimage.files.ismrmrd.header import Encoding, read_encodings
 from csimage.files.ismrmrd.placing import Readout
@@ -23,22 +23,25 @@ from csimage.support.errors import InputError, warn
 def read_ismrmrd(path: Path, group: Any, chosen: int | None, trajectory: Array | None) -> Scan:
     """Read one slice of the first image in an HDF5 group. `trajectory` replaces the stored one."""
     encodings, dataset = read_encodings(group["xml"]), group["data"]
-    if "head" not in (dataset.dtype.names or ()):
-        raise InputError(f"{path} has an ISMRMRD header, but its data is not raw readouts")
-    check_unpacked(path, stored_size(dataset, str(path)))
-    heads = dataset.fields("head")[()].ravel()
-    selection = select(path, heads, encodings, chosen)
+    check_unpacked(path, dataset.nbytes)
+    heads = read_dataset(dataset, "head").ravel()
+    image_at, reference_at, noise_at = select(path, heads, encodings, chosen)
     image, reference, noise = (
-        _read_readouts(path, dataset, heads, indices) for indices in selection
+        _read_readouts(path, dataset, heads, indices)
+        for indices in (image_at, reference_at, noise_at)
     )
-    encoding = encodings[heads["encoding_space_ref"][selection.image[0]]]
+    encoding = encodings[heads["encoding_space_ref"][image_at[0]]]
     _check_encoding(path, encoding, len(np.unique(heads["idx"]["slice"])))
     if "waveforms" in group:
         warn(f"{path} has waveforms, such as an ECG or the gradients, which are not used")
 
     spaces = _spaces(path, encoding)
     noise_samples = np.hstack([each.samples for each in noise]) if noise else None
-    if trajectory is not None or not _is_on_grid(path, image, encoding):
+    is_on_grid = trajectory is None and encoding.trajectory == "cartesian"
+    if is_on_grid and not placing.are_grid_lines(image):
+        warn(f"{path} is called Cartesian, but its trajectory is no grid; following the trajectory")
+        is_on_grid = False
+    if not is_on_grid:
         if reference and encoding.calibration != "interleaved":
             warn(f"{path} has separate calibration readouts, which are not used off the grid")
         kspace, trajectory = placing.along_trajectory(path, image, encoding, trajectory)
@@ -51,7 +54,7 @@ def read_ismrmrd(path: Path, group: Any, chosen: int | None, trajectory: Array |
     scan = Scan(kspace, 0, True, "centre", spaces=spaces, noise_samples=noise_samples)
     if not reference:
         return scan
-    own_heads = heads[selection.reference]
+    own_heads = heads[reference_at]
     own = encodings[own_heads["encoding_space_ref"][0]]
     if own.trajectory != "cartesian" or np.ptp(own_heads["idx"]["kspace_encode_step_2"]):
         warn(f"{path} has calibration readouts that are not lines of one slice, and are not used")
@@ -73,16 +76,15 @@ def _read_readouts(path: Path, dataset: Any, heads: Array, indices: Array) -> li
     for index, is_reversed in zip(indices, has_flag(heads[indices], REVERSE), strict=True):
         head, stored = heads[index], dataset[np.unravel_index(index, dataset.shape)]
         count, coils = int(head["number_of_samples"]), int(head["active_channels"])
-        samples = np.array(stored["data"], np.float32).view(np.complex64)
-        if samples.size != coils * count or not coils:
-            raise ValueError(f"readout {index} does not hold {coils} x {count} samples")
+        samples = np.array(stored["data"], np.float32).view(np.complex64).reshape(coils, count)
         kept = np.zeros(count, bool)
         kept[head["discard_pre"] : max(count - int(head["discard_post"]), 0)] = True
         if kept.any():
             points = np.reshape(stored["traj"], (count, len(stored["traj"]) // count))
             line, centre = int(head["idx"]["kspace_encode_step_1"]), int(head["center_sample"])
-            samples = samples.reshape(coils, count)[:, kept]
-            readouts.append(Readout(samples, points[kept], kept, centre, line, bool(is_reversed)))
+            readouts.append(
+                Readout(samples[:, kept], points[kept], kept, centre, line, bool(is_reversed))
+            )
     return readouts
 
 
@@ -97,18 +99,10 @@ def _check_encoding(path: Path, encoding: Encoding, slices: int) -> None:
         )
 
 
-def _is_on_grid(path: Path, readouts: list[Readout], encoding: Encoding) -> bool:
-    if encoding.trajectory != "cartesian":
-        return False
-    if not (are_lines := placing.are_grid_lines(readouts)):
-        warn(f"{path} is called Cartesian, but its trajectory is no grid; following the trajectory")
-    return are_lines
-
-
 def _spaces(path: Path, encoding: Encoding) -> Spaces:
     """Return the header's encoded and reconstructed spaces, with missing values filled in."""
     encoded, recon = encoding.encoded, encoding.recon
-    if not encoded.matrix.all():
+    if encoded.matrix.min() < 1:
         raise ValueError("its header has no encoded matrix")
     if (recon.matrix <= 1).any():
         recon = encoded
@@ -131,7 +125,7 @@ def _spaces_off_the_grid(spaces: Spaces, readouts: list[Readout], encoding: Enco
     Many writers give the numbers of samples and readouts as the encoded matrix.
     """
     encoded, recon = spaces
-    counts = 1, len(readouts), len({each.line for each in readouts}), (encoding.last_line or 0) + 1
+    counts = 1, len(readouts), len({each.line for each in readouts}), encoding.last_line + 1
     if encoded.matrix[0] not in counts or _has_square_pixels(encoded):
         return spaces
     if recon.matrix[0] in counts and not _has_square_pixels(recon):

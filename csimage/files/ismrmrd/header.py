@@ -1,6 +1,5 @@
 """Parsing ISMRMRD's XML header. Writers omit many elements, so few are required."""
 
-import math
 from typing import Any, NamedTuple
 from xml.etree import ElementTree
 
@@ -15,7 +14,7 @@ class Encoding(NamedTuple):
     Attributes:
         partitions: The size of the encoded matrix along z.
         centre_line: The number of the line that has the zero frequency, if it is stated.
-        last_line: The highest number that a line may have, if it is stated.
+        last_line: The highest number that a line may have.
         trajectory: The trajectory's name, such as "cartesian", in lower case.
         calibration: The calibration mode, in lower case.
     """
@@ -24,7 +23,7 @@ class Encoding(NamedTuple):
     recon: Space
     partitions: int
     centre_line: int | None
-    last_line: int | None
+    last_line: int
     trajectory: str
     calibration: str
     is_multiband: bool
@@ -59,28 +58,24 @@ def _encoding(element: ElementTree.Element, calibration: str) -> Encoding:
         space("reconSpace"),
         int(_number(element, "encodedSpace/matrixSize/z") or 1),
         None if centre is None else int(centre),
-        None if last is None else int(last),
+        int(last or 0),
         _text(element, "trajectory") or "cartesian",
         _text(element, "parallelImaging/calibrationMode") or calibration,
         any(
-            _find(element, band) is not None and _number(element, f"{band}/multiband_factor") != 1
+            element.find(_in_any_namespace(band)) is not None
+            and _number(element, f"{band}/multiband_factor") != 1
             for band in bands
         ),
     )
 
 
-def _find(element: ElementTree.Element, path: str) -> ElementTree.Element | None:
-    return element.find("/".join(f"{{*}}{name}" for name in path.split("/")))
+def _in_any_namespace(path: str) -> str:
+    return "/".join(f"{{*}}{name}" for name in path.split("/"))
 
 
 def _text(element: ElementTree.Element, path: str) -> str:
-    found = _find(element, path)
-    return "" if found is None else (found.text or "").strip().lower()
+    return element.findtext(_in_any_namespace(path), "").strip().lower()
 
 
 def _number(element: ElementTree.Element, path: str) -> float | None:
-    if not (text := _text(element, path)):
-        return None
-    if not 0 <= float(text) < math.inf:
-        raise ValueError(f"its header has {text} for {path}")
-    return float(text)
+    return float(text) if (text := _text(element, path)) else None

@@ -1,7 +1,6 @@
 """Selecting the readouts of one image from an ISMRMRD file, by their headers."""
 
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
@@ -36,14 +35,6 @@ _CONSTANT_FIELDS = {
 }
 
 
-class Selection(NamedTuple):
-    """The indices in the file of the image, calibration and noise readouts."""
-
-    image: Array
-    reference: Array
-    noise: Array
-
-
 def has_flag(heads: Array, *flags: int) -> Array:
     """Which of the readouts have any of these flags."""
     return _flag_bits(heads, *flags) != 0
@@ -53,8 +44,13 @@ def _flag_bits(heads: Array, *flags: int) -> Array:
     return heads["flags"].astype(np.uint64) & np.uint64(sum(1 << flag - 1 for flag in flags))
 
 
-def select(path: Path, heads: Array, encodings: list[Encoding], chosen: int | None) -> Selection:
-    """Select the readouts of one slice's first image. A warning names whatever is left out."""
+def select(
+    path: Path, heads: Array, encodings: list[Encoding], chosen: int | None
+) -> tuple[Array, Array, Array]:
+    """Return the indices of the image, calibration and noise readouts of a slice's first image.
+
+    A warning names whatever is left out.
+    """
     is_noise = has_flag(heads, _NOISE)
     is_signal, unused = ~is_noise & (heads["number_of_samples"] > 0), {}
     for name, flags in _UNUSED.items():
@@ -70,8 +66,6 @@ def select(path: Path, heads: Array, encodings: list[Encoding], chosen: int | No
         raise InputError(f"{path} has no readouts of an image; it has {listed(found) or 'none'}")
 
     space, counters = heads["encoding_space_ref"], heads["idx"]
-    if space[is_signal].max() >= len(encodings):
-        raise ValueError(f"its header lacks encoding {space[is_signal].max()}")
     first = space[is_image].min()
     unused["another encoding"] = is_image & (space != first)
     is_image &= space == first
@@ -100,10 +94,9 @@ def select(path: Path, heads: Array, encodings: list[Encoding], chosen: int | No
     unused["other coils"] = has_other_coils & (is_noise | is_calibration & in_slice)
     if counts := [f"{name} ({np.sum(each)})" for name, each in unused.items() if each.any()]:
         warn(f"{path} has readouts that are not used: {listed(counts)}")
-    found_by_kind = Selection(image, *(each[~has_other_coils[each]] for each in (reference, noise)))
-    if has_flag(heads[np.concatenate(found_by_kind)], *_COMPRESSION).any():
+    if has_flag(heads[np.r_[image, reference, noise]], *_COMPRESSION).any():
         raise InputError(f"{path} has compressed readouts; write it again without compression")
-    return found_by_kind
+    return image, reference[~has_other_coils[reference]], noise[~has_other_coils[noise]]
 
 
 def _labels(heads: Array) -> list[Array]:

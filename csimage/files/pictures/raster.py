@@ -1,8 +1,7 @@
 """A picture's samples as its file stores them, and their conversion to a float image."""
 
-from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -13,24 +12,27 @@ from csimage.support.strips import row_ranges
 # ITU-R BT.601, as in MATLAB's rgb2gray and in the published benchmarks.
 _LUMA = np.array([0.299, 0.587, 0.114])
 
+Colours = Literal["plain", "palette", "inverted", "cmyk"]
+Alpha = Literal["straight", "premultiplied"]
 
-@dataclass(frozen=True)
-class Raster:
-    """Decoded samples, with the metadata that is needed to interpret them."""
+
+class Raster(NamedTuple):
+    """Decoded samples, with the metadata that is needed to interpret them.
+
+    Attributes:
+        samples: Height x width [x channels], with any palette applied and any alpha last.
+        white: The sample value that maps to 1, or None to leave the scaling to `as_image`.
+        orientation: The orientation code of EXIF and TIFF, from 1 to 8.
+    """
 
     samples: Array
-    """Height x width x channels, with any palette applied and any alpha last."""
-    white: int | None
-    """The sample value that maps to 1, or None to leave the scaling to `as_image`."""
-    colours: Literal["plain", "palette", "inverted", "cmyk"] = "plain"
-    alpha: Literal["straight", "premultiplied"] | None = None
+    white: int | None = None
+    colours: Colours = "plain"
+    alpha: Alpha | None = None
     orientation: int = 1
-    """The orientation code of EXIF and TIFF, from 1 to 8."""
-    channel_axis: bool = False
-    """Whether a single channel was written as height x width x 1."""
 
 
-def choose_frame(path: Path | str, count: int, frame: int | None) -> int:
+def choose_frame(path: Path, count: int, frame: int | None) -> int:
     """Return the index of the frame to read. The user must choose if `count` is more than 1."""
     if frame is None and count > 1:
         raise InputError(
@@ -49,11 +51,9 @@ def is_grey(image: Array) -> bool:
 
 def to_grey(image: Array) -> Array:
     """Return the luma of a three-channel image, or the mean of the channels of any other."""
-    if image.ndim == 2:
-        return image
+    if image.ndim == 2 or image.shape[2] == 1:
+        return image.reshape(image.shape[:2])
     channels = image.shape[2]
-    if channels == 1:
-        return image[..., 0]
     weights = _LUMA if channels == 3 else np.full(channels, 1 / channels)
     grey = np.empty(image.shape[:2], image.dtype)
     for rows in row_ranges(image.shape):
@@ -77,58 +77,47 @@ def to_luma(image: Array, luma: str) -> Array:
     return (16 + 219 * grey) / 255
 
 
-def to_image(raster: Raster, path: Path, *, grey: bool, may_have_gaps: bool = False) -> Array:
-    """Convert a raster to a float image: scaled, turned upright, and composited over white."""
+def to_image(raster: Raster, name: str, *, grey: bool, may_have_gaps: bool = False) -> Array:
+    """Convert a raster to a float image: scaled, turned upright, and composited over white.
+
+    `name` names the raster's file in messages.
+    """
     samples = _upright(raster.samples, raster.orientation)
     if raster.white is None:
-        one = samples.shape[2] == 1
-        samples = np.atleast_3d(
-            as_image(samples[..., 0] if one else samples, str(path), may_have_gaps=may_have_gaps)
-        )
-    alpha = None
+        samples = as_image(samples, name, may_have_gaps=may_have_gaps)
+        if raster.colours == "plain" and not raster.alpha:
+            return np.ascontiguousarray(to_grey(samples) if grey else samples)
+    samples, alpha, white = np.atleast_3d(samples), None, raster.white or 1
     if raster.alpha:
         samples, alpha = samples[..., :-1], samples[..., -1:]
-        if alpha.min() >= (raster.white or 1):
-            alpha = None
-        else:
-            warn(f"{path} has transparent pixels, which were put over white")
+    is_transparent = alpha is not None and alpha.min() < white
+    if is_transparent:
+        warn(f"{name} has transparent pixels, which were put over white")
     if raster.colours == "palette" and is_grey(samples):
         samples = samples[..., :1]
     channels = 3 if raster.colours == "cmyk" else samples.shape[2]
-    flat = grey or (channels == 1 and not raster.channel_axis)
+    flat = grey or (channels == 1 and raster.samples.shape[2:] != (1,))
     shape = samples.shape[:2] if flat else (*samples.shape[:2], channels)
-    if raster.white is None and raster.colours == "plain" and alpha is None:
-        return np.ascontiguousarray(to_grey(samples) if flat else samples)
-    dtype = np.float32 if raster.white else samples.dtype
-    image = np.empty(shape, dtype)
-
-    def scaled(levels: Array) -> Array:
-        return np.divide(levels, raster.white, dtype=dtype) if raster.white else levels
-
+    image = np.empty(shape, np.float32 if raster.white else samples.dtype)
     for rows in row_ranges(samples.shape):
-        strip = _to_brightness(scaled(samples[rows]), raster.colours)
-        if alpha is not None:
-            opacity = scaled(alpha[rows])
+        strip = np.divide(samples[rows], white, dtype=image.dtype)
+        if raster.colours == "inverted":
+            strip = 1 - strip
+        elif raster.colours == "cmyk":
+            strip = (1 - strip[..., :3]) * (1 - strip[..., 3:4])
+        if alpha is not None and is_transparent:
+            opacity = np.divide(alpha[rows], white, dtype=image.dtype)
             strip = (strip * opacity if raster.alpha == "straight" else strip) + (1 - opacity)
         image[rows] = to_grey(strip) if flat else strip
     return image
 
 
-def in_own_units(raster: Raster, path: Path, *, may_have_gaps: bool = False) -> Array:
+def in_own_units(raster: Raster, name: str, *, may_have_gaps: bool = False) -> Array:
     """Convert a raster as `to_image` does, but keep the file's scale, such as 0 to 255."""
     if raster.white is None:
-        raster = replace(raster, samples=as_exact_floats(raster.samples))
-    image = to_image(raster, path, grey=False, may_have_gaps=may_have_gaps)
+        raster = raster._replace(samples=as_exact_floats(raster.samples))
+    image = to_image(raster, name, grey=False, may_have_gaps=may_have_gaps)
     return image if raster.white is None else np.rint(image * raster.white)
-
-
-def _to_brightness(strip: Array, colours: str) -> Array:
-    """Convert min-is-white or CMYK samples to brightness. Other samples are unchanged."""
-    if colours == "inverted":
-        return 1 - strip
-    if colours == "cmyk":
-        return (1 - strip[..., :3]) * (1 - strip[..., 3:4])
-    return strip
 
 
 def _upright(samples: Array, orientation: int) -> Array:

@@ -1,36 +1,37 @@
 """TIFF through tifffile, which returns samples as stored and leaves their meaning to the tags."""
 
-import struct
 from pathlib import Path
-from typing import Any, BinaryIO, Literal
+from typing import Any
 
+import imagecodecs
 import numpy as np
-import tifffile
-from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, PLANARCONFIG
+from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, PLANARCONFIG, TiffFile
 
-from csimage.files.formats import check_pixels, check_unpacked, damaged, silenced_log, truncated
-from csimage.files.pictures.raster import Raster, choose_frame
+from csimage.files.formats import check_pixels, check_unpacked, damaged, truncated
+from csimage.files.pictures.raster import Alpha, Colours, Raster, choose_frame
 from csimage.support.arrays import Array
 from csimage.support.errors import InputError
-from csimage.support.strips import row_ranges
 
-_COLOURS: dict[int, tuple[Literal["plain", "palette", "inverted", "cmyk"], int]] = {
+_COLOURS: dict[int, tuple[Colours, int]] = {
     PHOTOMETRIC.MINISWHITE: ("inverted", 1),
     PHOTOMETRIC.MINISBLACK: ("plain", 1),
     PHOTOMETRIC.RGB: ("plain", 3),
+    PHOTOMETRIC.YCBCR: ("plain", 3),  # the decoders convert it to RGB
     PHOTOMETRIC.PALETTE: ("palette", 1),
     PHOTOMETRIC.SEPARATED: ("cmyk", 4),
 }
-_ALPHAS: dict[int, Literal["straight", "premultiplied"]] = {
+_ALPHAS: dict[int, Alpha] = {
     EXTRASAMPLE.UNASSALPHA: "straight",
     EXTRASAMPLE.ASSOCALPHA: "premultiplied",
 }
 
 
 def read_tiff(path: Path, frame: int | None) -> Raster:
-    with silenced_log("tifffile"), tifffile.TiffFile(path) as tiff:
+    with TiffFile(path) as tiff:
         pages: list[Any] = list(tiff.pages)
-        if not pages or not _has_all_pages(pages):
+        # The last page links to no other. If that chain is broken, tifffile only logs it.
+        tiff.filehandle.seek(tiff.pages.next_page_offset or 0)
+        if tiff.filehandle.read(tiff.tiff.offsetsize) != bytes(tiff.tiff.offsetsize):
             raise truncated(path)
         pages = [page for page in pages if not (page.is_reduced or page.is_mask)] or pages
         frames = sum(page.imagedepth for page in pages)
@@ -41,131 +42,61 @@ def read_tiff(path: Path, frame: int | None) -> Raster:
                 "save the one that you need as a file of its own"
             )
         page = pages[choose_frame(path, frames, frame)]
-        _check_page(page, path)
-        is_ycbcr = _is_left_in_ycbcr(page, path)
-        samples = page.asarray(squeeze=False, maxworkers=1)
-        # Channels come first if they are planar and last if not; the other axis has length 1.
-        samples = samples[:, 0].transpose(1, 2, 0, 3).reshape(*samples.shape[2:4], -1)
-        return _interpret(_to_rgb(samples, page) if is_ycbcr else samples, page, path)
+        return _interpret(_samples(page, path), page, path)
 
 
-def write_tiff(file: BinaryIO, samples: Array) -> None:
-    channels = samples.shape[2] if samples.ndim == 3 else 1
-    tifffile.imwrite(
-        file,
-        samples,
-        photometric="rgb" if channels == 3 else "minisblack",
-        planarconfig="contig" if channels > 1 else None,
-        # Unmarked, a further channel would be taken for alpha.
-        extrasamples=None if channels in (1, 3) else ["unspecified"] * (channels - 1),
-    )
-
-
-def _has_all_pages(pages: list[Any]) -> bool:
-    """Whether the last of `pages` really ends the file's chain of pages.
-
-    tifffile only logs a broken chain, and carries on with the pages that it has found.
-    """
-    layout, file = pages[-1].parent.tiff, pages[-1].parent.filehandle
-    file.seek(pages[-1].offset)
-    (tags,) = struct.unpack(layout.tagnoformat, file.read(layout.tagnosize))
-    file.seek(tags * layout.tagsize, 1)
-    link = file.read(layout.offsetsize)
-    known = (0, *(page.offset for page in pages))
-    return len(link) == layout.offsetsize and struct.unpack(layout.offsetformat, link)[0] in known
-
-
-def _check_page(page: Any, path: Path) -> None:
+def _samples(page: Any, path: Path) -> Array:
+    """Decode a page to height x width x channels."""
     check_pixels(path, page.imagelength, page.imagewidth)
-    if page.dtype is None or 0 in page.shaped:
-        raise damaged(path, "its size or its type of sample is impossible")
     check_unpacked(path, *page.shaped, max(page.dtype.itemsize, 4))
-    check_unpacked(path, *page.chunks, page.dtype.itemsize)
     # tifffile would fill the missing strips with zeros.
-    pieces = int(np.prod(page.chunked))
-    if min(len(page.dataoffsets), len(page.databytecounts)) < pieces:
+    if min(len(page.dataoffsets), len(page.databytecounts)) < np.prod(page.chunked):
         raise damaged(path, "some of its strips are missing")
-    ends = (
-        start + size for start, size in zip(page.dataoffsets, page.databytecounts, strict=False)
-    )
-    if max(ends) > page.parent.filehandle.size:
+    if np.add(page.dataoffsets, page.databytecounts).max() > page.parent.filehandle.size:
         raise truncated(path)
-
-
-def _is_left_in_ycbcr(page: Any, path: Path) -> bool:
-    """Whether tifffile returns this page's samples as YCbCr.
-
-    The JPEG decoder converts YCbCr to RGB, but only if the three channels are interleaved.
-    """
+    # tifffile converts YCbCr to RGB only in a JPEG whose channels are interleaved.
     is_jpeg = page.compression in (COMPRESSION.JPEG, COMPRESSION.OJPEG)
-    is_together = page.planarconfig == PLANARCONFIG.CONTIG
-    if page.photometric != PHOTOMETRIC.YCBCR or (is_jpeg and is_together):
-        return False
-    if page.subsampling not in (None, (1, 1)) or page.dtype != np.uint8:
-        raise InputError(f"{path} is a TIFF in subsampled or deep YCbCr; save it as RGB or grey")
-    return True
-
-
-def _to_rgb(samples: Array, page: Any) -> Array:
-    """Convert YCbCr samples to RGB in place, by section 21 of TIFF 6.0."""
-
-    def fractions(tag: str, default: tuple[float, ...]) -> Array:
-        # The tag holds each fraction as a numerator and a denominator.
-        stored = page.tags.valueof(tag)
-        return np.array(default) if stored is None else np.divide(stored[::2], stored[1::2])
-
-    red, green, blue = fractions("YCbCrCoefficients", (0.299, 0.587, 0.114))
-    zeros, tops = fractions("ReferenceBlackWhite", (0, 255, 128, 255, 128, 255)).reshape(3, 2).T
-    for rows in row_ranges(samples.shape):
-        scaled = (samples[rows, :, :3] - zeros) * (255, 127, 127) / (tops - zeros)
-        luma, to_blue, to_red = np.moveaxis(scaled, 2, 0)
-        r, b = luma + (2 - 2 * red) * to_red, luma + (2 - 2 * blue) * to_blue
-        colours = np.dstack([r, (luma - red * r - blue * b) / green, b])
-        samples[rows, :, :3] = np.rint(colours).clip(0, 255)
-    return samples
-
-
-def _photometric(page: Any, path: Path) -> int:
-    if "PhotometricInterpretation" not in page.tags:
-        return PHOTOMETRIC.RGB if page.samplesperpixel == 3 else PHOTOMETRIC.MINISBLACK
-    if page.photometric == PHOTOMETRIC.YCBCR:
-        return PHOTOMETRIC.RGB
-    if page.photometric not in _COLOURS:
-        name = getattr(page.photometric, "name", "unknown")
-        raise InputError(f"{path} is a TIFF in {name} colours; save it as RGB or grey")
-    return page.photometric
+    is_converted = is_jpeg and page.planarconfig == PLANARCONFIG.CONTIG
+    if page.photometric == PHOTOMETRIC.YCBCR and not is_converted:
+        # libtiff would apply only a part of the rotation.
+        if page.tags.valueof("Orientation", 1) != 1:
+            raise InputError(f"{path} is a rotated TIFF in YCbCr; save it as RGB or grey")
+        return imagecodecs.tiff_decode(path.read_bytes(), page.index, asrgb=True)[..., :3]
+    samples = page.asarray(squeeze=False, maxworkers=1)
+    # Channels come first if they are planar and last if not; the other axis has length 1.
+    return samples[:, 0].transpose(1, 2, 0, 3).reshape(*samples.shape[2:4], -1)
 
 
 def _interpret(samples: Array, page: Any, path: Path) -> Raster:
     """Make a raster from the samples and the page's tags. Any palette is applied."""
-    colours, channels = _COLOURS[_photometric(page, path)]
-    if samples.shape[2] < channels:
-        raise damaged(path, "it has too few channels for its colours")
-    white: int | None
+    usual = PHOTOMETRIC.RGB if page.samplesperpixel == 3 else PHOTOMETRIC.MINISBLACK
+    photometric = page.tags.valueof("PhotometricInterpretation", usual)
+    if photometric not in _COLOURS:
+        name = getattr(photometric, "name", "unknown")
+        raise InputError(f"{path} is a TIFF in {name} colours; save it as RGB or grey")
+    colours, channels = _COLOURS[photometric]
+    if samples.shape[2] < channels or not samples.size:
+        raise damaged(path, "it has too few samples for its colours")
+    # The alpha channel is the first of the extra samples that is marked as one.
+    extras = enumerate(page.extrasamples[: samples.shape[2] - channels], channels)
+    index, alpha = next(((i, _ALPHAS[kind]) for i, kind in extras if kind in _ALPHAS), (0, None))
+    if alpha and index != samples.shape[2] - 1:
+        samples = np.dstack([np.delete(samples, index, 2), samples[..., index]])
+    white = None
+    if samples.dtype.kind in "bu" and samples.itemsize <= 2:
+        white = 2**page.bitspersample - 1 if isinstance(page.bitspersample, int) else 255
     if colours == "palette":
         palette = _palette(page.colormap)
-        indices, white = samples[..., 0], int(np.iinfo(palette.dtype).max)
-        planes = [palette[indices.astype(np.min_scalar_type(len(palette) - 1), copy=False)]]
-        if _ALPHAS.keys() & page.extrasamples[:1] and samples.shape[2] > 1:
-            opacity = np.rint(samples[..., 1] * (white / (2**page.bitspersample - 1)))
+        white = int(np.iinfo(palette.dtype).max)
+        planes = [palette[samples[..., 0].astype(np.min_scalar_type(len(palette) - 1), copy=False)]]
+        if alpha:
+            opacity = np.rint(samples[..., -1] * (white / (2**page.bitspersample - 1)))
             planes.append(opacity.astype(palette.dtype))
-        samples, channels = np.dstack(planes), 3
-    elif samples.dtype.kind in "bu" and samples.itemsize <= 2:
-        white = 2**page.bitspersample - 1 if isinstance(page.bitspersample, int) else 255
-    else:
-        white = None
-    alpha = None
-    for index, extra in enumerate(page.extrasamples, channels):
-        if extra in _ALPHAS and index < samples.shape[2]:
-            alpha = _ALPHAS[extra]
-            if index != samples.shape[2] - 1:
-                order = [*range(index), *range(index + 1, samples.shape[2]), index]
-                samples = samples[..., order]
-            break
-    orientation = int(page.tags.valueof("Orientation", 1))
+        samples = np.dstack(planes)
     # Only tifffile's own note of the array's shape can tell H x W x 1 from H x W.
-    channel_axis = str([page.imagelength, page.imagewidth, 1]) in (page.shaped_description or "")
-    return Raster(samples, white, colours, alpha, orientation, channel_axis)
+    if samples.shape[2] == 1 and str([*samples.shape]) not in (page.shaped_description or ""):
+        samples = samples[..., 0]
+    return Raster(samples, white, colours, alpha, int(page.tags.valueof("Orientation", 1)))
 
 
 def _palette(colormap: Array) -> Array:
