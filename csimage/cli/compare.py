@@ -39,7 +39,6 @@ def list_option(
 @list_option("--rates", metavar="R,R", text="Sampling rates.  [default: 0.1,0.25,0.5]")
 @list_option(
     "--operator",
-    "--operators",
     default="gaussian",
     metavar="A,B",
     text="Any of gaussian, fourier, hadamard, multiscale and pixels.",
@@ -49,7 +48,6 @@ def list_option(
 )
 @list_option(
     "--seed",
-    "--seeds",
     default="0",
     metavar="N,N",
     text="Random seeds. Each gives different patterns and noise.",

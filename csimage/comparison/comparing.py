@@ -2,73 +2,23 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
-from contextlib import ExitStack, closing
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from csimage.api.score import Luma
-from csimage.comparison import report
-from csimage.comparison.conditions import SamplingCondition, all_conditions
-from csimage.comparison.earlier import EarlierReports
-from csimage.comparison.methods import ComparedMethod, parse_methods
+from csimage.comparison import plan
+from csimage.comparison.conditions import all_conditions
+from csimage.comparison.methods import parse_methods
 from csimage.comparison.pictures import picture_sources
-from csimage.comparison.plan import Options, Plan
-from csimage.comparison.report import psnr_choice, text
 from csimage.comparison.report.strips import checked_strip
 from csimage.comparison.report.summary import cautions
-from csimage.comparison.rows import COLUMNS, ComparisonRecord, Row
-from csimage.comparison.store import Store, stamp
+from csimage.comparison.rows import PSNR_LABELS
+from csimage.comparison.runner import Comparison, Progress, run
+from csimage.comparison.store import blank_record
 from csimage.files.paths import PathLike
 from csimage.files.quoted_figures import read_quoted
 from csimage.support.errors import warn
 from csimage.support.options import checked, checked_choice
-from csimage.support.threads import available_cores
-
-
-@dataclass(frozen=True, eq=False)
-class Comparison:
-    """The results of `compare`.
-
-    Printing it gives the tables of means. A notebook also shows charts.
-
-    Attributes:
-        rows: A dict for each run, with the columns of `results.csv`. `pandas.DataFrame(rows)` makes
-            a data frame of them.
-    """
-
-    rows: list[Row] = field(repr=False)
-    _record: ComparisonRecord = field(repr=False)
-
-    @property
-    def failed(self) -> list[Row]:
-        """The rows whose status is not `ok`."""
-        return [row for row in self.rows if row["status"] != "ok"]
-
-    def __str__(self) -> str:
-        return text.terminal(self._record)
-
-    def _repr_html_(self) -> str:
-        return report.for_notebook(self._record)
-
-
-@dataclass(frozen=True)
-class Progress:
-    """The state of a comparison, as given to its `callback`.
-
-    Attributes:
-        done: The number of tasks that this call has finished. A task is a run in `compare`, and a
-            batch of trials in `compare_vectors`.
-        total: The number of tasks that this call has to do. Saved ones are not counted.
-    """
-
-    done: int
-    total: int
-
-    @property
-    def fraction(self) -> float:
-        """The fraction of the tasks that are finished, from 0 to 1."""
-        return self.done / self.total
 
 
 def compare(
@@ -174,67 +124,37 @@ def compare(
         >>> [row["method"] for row in comparison.rows]
         ['linear', 'tv']
     """
-    options = Options(
-        checked("grey", grey, bool),
-        checked("luma", luma, Luma | None),
-        checked("keep_units", keep_units, bool),
-        checked("peak", peak, float | None, above=0),
-        checked("trace", trace, bool),
-        checked("fresh", fresh, bool),
-        checked("save_measurements", save_measurements, bool),
-    )
+    scoring = {
+        "grey": checked("grey", grey, bool),
+        "luma": checked("luma", luma, Luma | None),
+        "peak": checked("peak", peak, float | None, above=0),
+    }
+    switches = {"keep_units": keep_units, "trace": trace, "save_measurements": save_measurements}
+    switches = {name: checked(name, value, bool) for name, value in switches.items()}
     compared = parse_methods(methods, results)
     sources = picture_sources(images, grey=grey, luma=luma, keep_units=keep_units)
     shared = {"block": block, "pattern": pattern, "bits": bits, "centred": centred}
     conditions = all_conditions(sources, rates, operator, noise, seed, matrix, mask, **shared)
-    strip_choice = checked_strip(strip, crop, [source.name for source in sources])
-    count = checked("workers", workers, int | None, at_least=1) or available_cores()
-    callback = checked("callback", callback, Callable[..., Any] | None)
-    record = _blank_record(conditions, compared, options)
-    record["settings"]["psnr"] = checked_choice("psnr", psnr, psnr_choice.CHOICES)
-    record["published"] = [] if published is None else read_quoted(Path(published))
-    if output is None:
-        idle = {"add": add, "save_measurements": save_measurements, "strip": strip, "crop": crop}
-        for name in (name for name, value in idle.items() if value):
-            warn(f"{name} has no effect without an output folder")
-
-    with ExitStack() as stack:
-        store = None if output is None else stack.enter_context(Store(Path(output), report.FILES))
-        earlier = store and EarlierReports(store, add=checked("add", add, bool))
-        plan = Plan(record, conditions, compared, store, options)
-        for source in sources:
-            plan.include(source)
-        if earlier:
-            earlier.announce(record)
-        finished = stack.enter_context(closing(plan.results(count, executor)))
-        for done, (run, result) in enumerate(finished, 1):
-            plan.finish(run, result)
-            if callback is not None:
-                callback(Progress(done, len(plan.runs)))
-        if store and earlier:
-            record = earlier.merged_into(record)
-            earlier.keep(record)
-            report.write(record, store, strip_choice)
-    for line in cautions(record):
-        warn(line)
-    return Comparison([{name: row[name] for name in COLUMNS} for row in record["results"]], record)
-
-
-def _blank_record(
-    conditions: list[SamplingCondition], methods: list[ComparedMethod], options: Options
-) -> ComparisonRecord:
-    """Return a record with the settings and the methods, and no pictures or results yet."""
-    settings = conditions[0].settings | {
-        "grey": options.grey,
-        "luma": options.luma,
-        "peak": options.peak,
-    }
+    settings = conditions[0].settings | scoring
     for name in ("operator", "rate", "noise", "seed"):
         settings[f"{name}s"] = list(dict.fromkeys(getattr(each, name) for each in conditions))
-    return stamp() | {
-        "settings": settings,
-        "merged": [],
-        "methods": [{"label": m.label, "method": m.name, "options": m.options} for m in methods],
-        "images": [],
-        "results": [],
-    }
+    settings["psnr"] = checked_choice("psnr", psnr, PSNR_LABELS)
+    settings |= checked_strip(strip, crop, [source.name for source in sources])
+    record = blank_record("pictures", settings, [each.described for each in compared])
+    record["published"] = [] if published is None else read_quoted(Path(published))
+    idle = {"add": add, "save_measurements": save_measurements, "strip": strip, "crop": crop}
+    for name in (name for name, value in idle.items() if value and output is None):
+        warn(f"{name} has no effect without an output folder")
+    comparison = run(
+        record,
+        lambda store: plan.jobs(record, sources, conditions, compared, store, **switches),
+        output,
+        add=add,
+        fresh=fresh,
+        workers=workers,
+        executor=executor,
+        callback=callback,
+    )
+    for line in cautions(comparison.rows):
+        warn(line)
+    return comparison

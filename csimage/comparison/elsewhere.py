@@ -1,10 +1,16 @@
-"""Finding the reconstructions that another program wrote to a folder."""
+"""Finding and reading the reconstructions that another program wrote to a folder."""
 
 from pathlib import Path, PurePosixPath
 
+from csimage.api.scans import read_picture_or_scan
+from csimage.api.score import Luma
 from csimage.comparison.conditions import SamplingCondition, name_of_condition
+from csimage.comparison.estimates import channels_last
 from csimage.comparison.names import slug, without_extension
+from csimage.files.arrays import pick_variable
 from csimage.files.images import find_images
+from csimage.files.pictures.raster import is_grey, to_luma
+from csimage.support.arrays import Array, as_exact_floats, as_image
 from csimage.support.errors import InputError
 
 
@@ -43,3 +49,26 @@ def find_result(folder: Path, picture: str) -> Path:
         if found:
             return found[0]
     raise InputError(f"missing from {folder}")
+
+
+def read_result(
+    folder: Path,
+    picture: str,
+    shape: tuple[int, ...],
+    keep_units: bool,
+    grey: bool,
+    luma: Luma | None,
+) -> Array:
+    """Read the reconstruction of a picture of this shape, and convert it to the picture's layout.
+
+    The last three arguments are those of `compare`.
+    """
+    file, image = find_result(folder, picture), None
+    if file.suffix.lower() == ".npy":
+        array = pick_variable(file, "image", lambda _: True)
+        if (moved := channels_last(array, shape)) is not array:
+            image = as_image(as_exact_floats(moved) if keep_units else moved, str(file))
+    if image is None:
+        image = read_picture_or_scan(file, keep_units=keep_units).image
+    is_colour = image.ndim == 3 and not is_grey(image)
+    return to_luma(image, luma or "full") if grey and is_colour and len(shape) == 2 else image

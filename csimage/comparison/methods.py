@@ -53,6 +53,11 @@ class ComparedMethod:
     folder: Path | None = None
     open_arguments: dict[str, bool] = field(default_factory=dict)
 
+    @property
+    def described(self) -> dict[str, Any]:
+        """The method's entry in `results.json`."""
+        return {"label": self.label, "method": self.name, "options": self.options}
+
     def identity(self) -> list[Any]:
         """Return everything about the method that its results depend on."""
         parts = {"": self.function, **self.options}

@@ -2,7 +2,7 @@
 
 A text chunk in each file gives the data values of black and white. A reconstruction also holds its
 error in a private chunk, because the difference of two rounded and clipped pictures is not the true
-error. Picture viewers ignore both chunks. Files of the first releases have neither.
+error. Picture viewers ignore both chunks.
 """
 
 import io
@@ -53,17 +53,22 @@ class Scale(NamedTuple):
         return self.full_white - self.black or 1
 
     @property
+    def largest(self) -> float:
+        """The largest magnitude on the scale."""
+        return max(-self.black, self.white)
+
+    @property
     def gain(self) -> float:
         """The factor by which the picture was brightened."""
         return self.full_range / (self.white - self.black or 1)
 
 
 class Stored(NamedTuple):
-    """The contents of a PNG file: its pixels from 0 to 1, and any scale and error."""
+    """A PNG file's pixels from 0 to 1, their scale, and their error in the data's units."""
 
     image: Array
-    scale: Scale | None
-    error: Array | None
+    scale: Scale
+    error: Array
 
 
 def as_png(picture: Picture | FullScan, estimate: Array | None = None) -> bytes:
@@ -85,19 +90,28 @@ def as_png(picture: Picture | FullScan, estimate: Array | None = None) -> bytes:
     return file.getvalue()
 
 
-def read_stored(path: Path) -> Stored:
-    """Read a file that `as_png` encoded."""
-    image, error = read_image(path), None
+def read_stored(path: Path, original: Stored | None = None) -> Stored:
+    """Read an original, or read a reconstruction and bring it to the scale of its `original`.
+
+    The two scales can differ after `add`, if one report had the picture as floats and another as
+    integers. A file with no scale counts as plain 8-bit levels. A reconstruction with no stored
+    error gets the difference of the two files.
+    """
     with Image.open(path) as file:
+        image = read_image(path)
         metadata = json.loads(file.info.get(_TEXT_KEY, "{}"))
         chunks = {name: data for name, data, *_ in getattr(file, "private_chunks", ())}
-    if "error" in metadata and _ERROR_CHUNK in chunks:
-        coding, codes = (
-            metadata["error"],
-            np.frombuffer(zlib.decompress(chunks[_ERROR_CHUNK]), "i1"),
-        )
-        error = coding["knee"] * np.sinh(coding["step"] * codes.reshape(coding["shape"]))
-    return Stored(image, Scale(*metadata["scale"]) if metadata else None, error)
+    scale = Scale(*metadata.get("scale", (0, 255, 255, False)))
+    if original is None:
+        return Stored(image, scale, np.zeros(()))
+    image = image * (original.scale.gain / scale.gain)
+    if (coding := metadata.get("error")) and _ERROR_CHUNK in chunks:
+        codes = np.frombuffer(zlib.decompress(chunks[_ERROR_CHUNK]), "i1").reshape(coding["shape"])
+        error = coding["knee"] * np.sinh(coding["step"] * codes)
+        error *= original.scale.full_range / scale.full_range
+    else:
+        error = (original.scale.white - original.scale.black) * error_of(original.image, image)
+    return Stored(image, original.scale, error)
 
 
 def error_of(truth: Array, estimate: Array) -> Array:

@@ -1,14 +1,23 @@
-"""The results of a comparison as flat rows, one for each run, and helpers for their labels."""
+"""The results of a comparison as flat rows, and helpers that group and label them."""
 
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 Row = dict[str, Any]
-#: The contents of results.json: the settings, the methods, the pictures and the rows.
+#: The contents of results.json: the kind, the settings, the methods, any pictures, and the rows.
 ComparisonRecord = dict[str, Any]
 
 PSNRS = ("psnr_cosparse", "psnr_standard")
 QUALITIES = (*PSNRS, "ssim")
 METRICS = (*QUALITIES, "seconds")
+#: For each value of `compare`'s `psnr`: the label of each PSNR that is shown, by its column's name.
+#: The first PSNR ranks the methods.
+PSNR_LABELS = {
+    "both": {name: name for name in PSNRS},
+    "standard": {"psnr_standard": "PSNR"},
+    "cosparse": {"psnr_cosparse": "Cosparse PSNR"},
+}
+#: The columns of a comparison of pictures.
 COLUMNS = (
     *("image", "operator", "rate", "method", *METRICS, "iterations", "status", "reason"),
     *("requested_rate", "noise", "seed", "converged", "snr", "relative_error", "picture"),
@@ -41,6 +50,25 @@ def table_key_of(row: Row) -> TableKey:
 def identity_of(row: Row) -> tuple[Any, ...]:
     """Return the key that is unique to a row within a report."""
     return row["image"], row["method"], table_key_of(row), row["seed"]
+
+
+def flat_rows(record: ComparisonRecord) -> list[Row]:
+    """Return copies of the record's rows, with the columns of `results.csv`."""
+    columns = COLUMNS if record["kind"] == "pictures" else record["results"][0]
+    return [{name: row[name] for name in columns} for row in record["results"]]
+
+
+def grouped(rows: Iterable[Row], key: Callable[[Row], Any]) -> dict[Any, list[Row]]:
+    """Group the rows by a key. Both the groups and their rows keep their order."""
+    groups: dict[Any, list[Row]] = {}
+    for row in rows:
+        groups.setdefault(key(row), []).append(row)
+    return groups
+
+
+def distinct(rows: Iterable[Row], column: str) -> list[Any]:
+    """Return a column's different values, in the order of the rows."""
+    return list(dict.fromkeys(row[column] for row in rows))
 
 
 def percent(rate: float) -> str:

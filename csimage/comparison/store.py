@@ -4,7 +4,6 @@ import hashlib
 import json
 import platform
 from collections.abc import Iterable
-from contextlib import suppress
 from datetime import UTC, datetime
 from functools import cache
 from importlib.metadata import version
@@ -15,7 +14,7 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from csimage.comparison.names import slug, without_extension
-from csimage.comparison.rows import ComparisonRecord
+from csimage.comparison.rows import ComparisonRecord, Row
 from csimage.comparison.task import Result
 from csimage.files.atomic import check_destination, write_atomically
 from csimage.files.output_folder import OutputFolder
@@ -42,13 +41,20 @@ def versions() -> dict[str, str]:
     return ours | {name: version(name) for name in _LIBRARIES}
 
 
-def stamp() -> ComparisonRecord:
-    """Return the first fields of `results.json`: format, date, software versions and machine."""
+def blank_record(kind: str, settings: Row, methods: list[Row]) -> ComparisonRecord:
+    """Return the record of a comparison of `pictures` or `vectors`, with no results yet."""
     return {
         "format_version": FORMAT_VERSION,
         "date": datetime.now(UTC).isoformat(timespec="seconds"),
         "versions": versions() | {"python": platform.python_version()},
         "machine": f"{platform.system()} {platform.machine()}",
+        "kind": kind,
+        "settings": settings,
+        "merged": [],
+        "methods": methods,
+        "images": [],
+        "results": [],
+        "published": [],
     }
 
 
@@ -62,13 +68,9 @@ class Store(OutputFolder):
     """An output folder, which one comparison locks for the length of a `with` block.
 
     The methods take paths that are relative to the folder.
-
-    Attributes:
-        last_record: The folder's `results.json`. It is empty if the file is missing or was not
-            written by csimage.
     """
 
-    def __init__(self, folder: Path, files: Iterable[str], kind: str = "pictures") -> None:
+    def __init__(self, folder: Path, files: Iterable[str]) -> None:
         """Create the folder, and check before any work that the report's `files` are writable."""
         if folder.exists() and not folder.is_dir():
             raise InputError(f"cannot write the report to {folder}: it is a file; name a folder")
@@ -78,12 +80,6 @@ class Store(OutputFolder):
         super().__init__(folder, folder / ".csimage-manifest")
         self._lock = FileLock(folder / ".csimage-lock", timeout=0)
         self._owners: dict[str, object] = {}
-        self.last_record: ComparisonRecord = {}
-        with suppress(OSError, ValueError, TypeError):
-            found = dict(json.loads((folder / "results.json").read_bytes()))
-            self.last_record = found if found.keys() >= stamp().keys() else {}
-        if self.last_record and (other := self.last_record.get("kind", "pictures")) != kind:
-            raise InputError(f"{folder} holds a comparison of {other}; name another folder")
 
     def __enter__(self) -> "Store":
         try:
@@ -105,8 +101,7 @@ class Store(OutputFolder):
         """Return the saved result with this key, or None if it is missing or unreadable."""
         try:
             fields = dict(json.loads((self.folder / f"runs/{key}.json").read_bytes()))
-            is_picture = "trials" not in fields
-            png = (self.folder / f"runs/{key}.png").read_bytes() if is_picture else None
+            png = None if "trials" in fields else (self.folder / f"runs/{key}.png").read_bytes()
             return Result(fields, png)
         except (OSError, ValueError, TypeError):
             return None
@@ -119,12 +114,13 @@ class Store(OutputFolder):
                 with write_atomically(self.place(f"runs/{key}.{kind}")) as file:
                     file.write(content)
 
-    def keep_earlier_results(self, date: str | None) -> None:
-        """Copy `results.json` to `earlier/`, named by `date`, which is None for a damaged file."""
+    def move_results_to_earlier(self, date: str | None) -> None:
+        """Move `results.json` to `earlier/`, named by `date`, which is None for a damaged file."""
         stem = f"results-{slug(date[:19].replace(':', ''))}" if date else "file-unreadable"
         while (self.folder / f"earlier/{stem}.json").exists():
             stem += "+"
         self.write(f"earlier/{stem}.json", (self.folder / "results.json").read_bytes())
+        (self.folder / "results.json").unlink()
 
     def reserve(self, path: str, owner: object) -> None:
         """Reserve the path of an earlier report's picture, so that no other picture takes it."""

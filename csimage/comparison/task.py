@@ -1,4 +1,4 @@
-"""Running and timing one task on a worker, and turning its errors into results."""
+"""The tasks of a comparison: describing, running and timing one, and catching its errors."""
 
 import sys
 import time
@@ -23,6 +23,28 @@ class Task(Protocol):
 
     def run(self) -> Result:
         """Do the work."""
+
+    def portable(self) -> "Task":
+        """Return a copy that can be sent to a machine without the user's modules."""
+
+
+class Job(NamedTuple):
+    """A task that is built only when its turn comes, and what becomes of its result.
+
+    Attributes:
+        key: The name under which the result is saved. It is None if the task reads local files.
+            Such a task stays in this process, and its result is never saved.
+        is_local: Whether the task uses objects of this process, which may have state or not pickle.
+        task: A function that builds the task.
+        finish: A function that puts the result in its row.
+        needs: A field that a saved result must have to be reused.
+    """
+
+    key: str | None
+    is_local: bool
+    task: Callable[[], Task]
+    finish: Callable[[Result], None]
+    needs: str = "status"
 
 
 def failure(error: BaseException) -> Result:

@@ -1,7 +1,7 @@
 """The task of a worker in `compare`: sampling, reconstructing and scoring one picture."""
 
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -45,7 +45,8 @@ class Peak(NamedTuple):
     @classmethod
     def of(cls, picture: Picture | FullScan, given: float | None) -> "Peak":
         """Return the picture's default peak, or `given`, which is in the units of `score`."""
-        levels, white = _levels(picture), picture.integers.white if picture.integers else 1
+        levels = Levels.of(picture.image, picture.integers)
+        white = picture.integers.white if picture.integers else 1
         if given is not None:
             value, stated = (given / white, given) if given > 1 else (given, given * white)
             if value != levels.peak:
@@ -53,13 +54,11 @@ class Peak(NamedTuple):
         return cls(levels.peak, levels.stated_peak, is_given=False, clips=levels.is_unit_picture)
 
 
-@dataclass(frozen=True)
-class Trial:
+class Trial(NamedTuple):
     """A picture, its sampling condition, and the method that reconstructs it.
 
     Attributes:
         luma: The luma on which a colour picture is scored. None scores all channels.
-        peak: The user's peak, in the picture's own units.
         trace: Whether to score each iteration too, in a second run that is not timed.
         made_elsewhere: A function that reads the reconstruction, if another program made it.
     """
@@ -67,97 +66,84 @@ class Trial:
     picture: Picture | FullScan
     condition: SamplingCondition
     method: ComparedMethod
-    luma: Luma | None = None
-    peak: float | None = None
-    trace: bool = False
-    made_elsewhere: Callable[[], Array] | None = None
+    peak: Peak
+    luma: Luma | None
+    trace: bool
+    made_elsewhere: Callable[[], Array] | None
+
+    def portable(self) -> "Trial":
+        """Return a copy that can be sent to a machine without the user's modules."""
+        return self._replace(method=self.method.portable(), condition=self.condition.portable())
 
     def run(self) -> Result:
         """Measure the picture, recover it, and score the estimate."""
-        return _run(self)
+        method, truth = self.method, self.picture.image
+        measured = self.condition.measure(self.picture)
+        is_ours = method.function is None and method.folder is None
+        if is_ours:
+            # This caches the operator's factorisation, so that no method is timed with it.
+            with collecting_notes(silent=True):
+                reconstruct(measured, "linear", threads=1)
+        with collecting_notes(silent=True) as notes:
+            if self.made_elsewhere is None:
+                result, seconds = timed(lambda: _recover(method, measured))
+            else:
+                result, seconds = self.made_elsewhere(), None
+        estimate = as_estimate(result, truth.shape)
+        mismatch = None if is_ours else compare_scales(truth, estimate)
+        if mismatch and mismatch.is_gross:
+            raise InputError(mismatch.message)
+        estimate = self._comparable(estimate)
+        fields = asdict(score(truth, estimate, peak=self.peak.value, luma=self.luma))
+        fields |= {"peak": self.peak.stated, "rate": measured.rate, "seconds": seconds}
+        for name, kind in (("iterations", int), ("converged", bool)):
+            value = getattr(result, name, None)
+            fields[name] = None if value is None else kind(value)
+        if is_ours:
+            fields["form"] = form_that_ran(result.method, result.options, result.iterations)
+            if result.method != method.name:
+                fields["chosen"] = as_named(result.method, result.options, result.guesses)
+        doubts = notes.warnings + ([mismatch.message] if mismatch else [])
+        if self.trace:
+            can_trace = is_ours or "callback" in method.open_arguments
+            try:
+                fields["trace"] = self._trace(measured, result) if can_trace else None
+            except Exception as error:  # the timed run's scores are still valid
+                fields["trace"] = None
+                doubts.append(f"it has no trace: {failure(error).fields['reason']}")
+        fields |= {"warning": "; ".join(doubts) or None, "status": "ok"}
+        return Result(fields, as_png(self.picture, estimate))
 
+    def _comparable(self, estimate: Array) -> Array:
+        """Prepare an estimate for scoring: match it to a scan's reference, or clip it to [0, 1]."""
+        if isinstance(self.picture, FullScan):
+            return self.picture.comparable(estimate)
+        # The published protocols clip too.
+        is_real = np.isrealobj(self.picture.image) and np.isrealobj(estimate)
+        return estimate.clip(0, 1) if is_real and self.peak.clips else estimate
 
-def _levels(picture: Picture | FullScan) -> Levels:
-    return Levels.of(picture.image, picture.integers)
+    def _trace(self, measured: Measurements, result: Any) -> dict[str, list[float]]:
+        """Run the method again without tiles, and return both PSNRs after each iteration."""
+        scores: list[Score] = []
+        truth, method = Picture(self.picture.image), self.method
 
+        def observe(*arguments: Any, **named: Any) -> None:
+            iterate = _iterate_among([*arguments, *named.values()], truth.image.shape)
+            estimate = Picture(self._comparable(iterate))
+            scores.append(
+                score_pictures(truth, estimate, self.peak.value, self.luma, is_iterate=True)
+            )
 
-def _run(trial: Trial) -> Result:
-    method = trial.method
-    measured, peak = trial.condition.measure(trial.picture), Peak.of(trial.picture, trial.peak)
-    is_ours, seconds = method.function is None and method.folder is None, None
-    if is_ours:
-        # This caches the operator's factorisation, so that no method is timed with it.
-        with collecting_notes(silent=True):
-            reconstruct(measured, "linear", threads=1)
-    with collecting_notes(silent=True) as notes:
-        if trial.made_elsewhere is None:
-            result, seconds = timed(lambda: _recover(method, measured))
-        else:
-            result = trial.made_elsewhere()
-    estimate = as_estimate(result, trial.picture.image.shape)
-    mismatch = None if is_ours else compare_scales(trial.picture.image, estimate)
-    if mismatch and mismatch.is_gross:
-        raise InputError(mismatch.message)
-    estimate = _comparable(trial, peak, estimate)
-    fields = asdict(score(trial.picture.image, estimate, peak=peak.value, luma=trial.luma))
-    iterations, converged = getattr(result, "iterations", None), getattr(result, "converged", None)
-    doubts = notes.warnings + ([mismatch.message] if mismatch else [])
-    is_chosen = is_ours and result.method != method.name
-    fields |= {
-        "peak": peak.stated,
-        "rate": measured.rate,
-        "seconds": seconds,
-        "iterations": None if iterations is None else int(iterations),
-        "converged": None if converged is None else bool(converged),
-        "chosen": as_named(result.method, result.options, result.guesses) if is_chosen else None,
-        "form": form_that_ran(result.method, result.options, result.iterations)
-        if is_ours
-        else None,
-        "warning": "; ".join(doubts) or None,
-        "status": "ok",
-    }
-    if trial.trace:
-        fields["trace"] = None
-        try:
-            if is_ours or "callback" in method.open_arguments:
-                with collecting_notes(silent=True):  # the timed run gave the same warnings
-                    fields["trace"] = _trace(trial, peak, measured, result)
-        except Exception as error:  # the timed run's scores are still valid
-            doubts.append(f"it has no trace: {failure(error).fields['reason']}")
-            fields["warning"] = "; ".join(doubts)
-    return Result(fields, as_png(trial.picture, estimate))
-
-
-def _comparable(trial: Trial, peak: Peak, estimate: Array) -> Array:
-    """Prepare an estimate for scoring: match it to a scan's reference, or clip it to [0, 1]."""
-    if isinstance(trial.picture, FullScan):
-        return trial.picture.comparable(estimate)
-    is_real = np.isrealobj(trial.picture.image) and np.isrealobj(estimate)
-    if is_real and peak.clips:
-        return estimate.clip(0, 1)  # as the published protocols do
-    return estimate
-
-
-def _trace(trial: Trial, peak: Peak, measured: Measurements, result: Any) -> dict[str, list[float]]:
-    """Run the method again without tiles, and return both PSNRs after each iteration."""
-    scores: list[Score] = []
-    truth = Picture(trial.picture.image)
-
-    def observe(*arguments: Any, **named: Any) -> None:
-        iterate = _iterate_among([*arguments, *named.values()], truth.image.shape)
-        estimate = Picture(_comparable(trial, peak, iterate))
-        scores.append(score_pictures(truth, estimate, peak.value, trial.luma, is_iterate=True))
-
-    if trial.method.function is not None:
-        trial.method.function(measured, callback=observe, **trial.method.options)
-        if not scores:
-            raise InputError("it never called its callback")
-    else:
-        is_chosen = result.method != trial.method.name
-        options: dict[str, Any] = trial.method.options | (result.options if is_chosen else {})
-        options["tile"] = None
-        reconstruct(measured, result.method, threads=1, callback=observe, **options)
-    return {name: [round(getattr(each, name), 3) for each in scores] for name in PSNRS}
+        with collecting_notes(silent=True):  # the timed run gave the same warnings
+            if method.function is not None:
+                method.function(measured, callback=observe, **method.options)
+                if not scores:
+                    raise InputError("it never called its callback")
+            else:
+                chosen = result.options if result.method != method.name else {}
+                options: dict[str, Any] = method.options | chosen | {"tile": None}
+                reconstruct(measured, result.method, threads=1, callback=observe, **options)
+        return {name: [round(getattr(each, name), 3) for each in scores] for name in PSNRS}
 
 
 def _iterate_among(arguments: list[Any], shape: tuple[int, ...]) -> Array:

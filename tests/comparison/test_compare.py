@@ -144,7 +144,7 @@ def test_a_killed_command_continues(command, grey):
     Path("slow.py").write_text(
         "import time\ndef f(y):\n    time.sleep(0.3)\n    return y.operator.adjoint(y.values)"
     )
-    line = "compare x.png -o out --methods slow:f --rates 0.3 --seeds 0,1,2,3,4,5,6,7 --workers 2"
+    line = "compare x.png -o out --methods slow:f --rates 0.3 --seed 0,1,2,3,4,5,6,7 --workers 2"
     with subprocess.Popen(
         [sys.executable, "-m", "csimage", *line.split()], stderr=subprocess.DEVNULL
     ) as process:

@@ -14,12 +14,10 @@ from scipy.sparse import csr_array
 
 import csimage
 from csimage import InputError, InputWarning
-from csimage.comparison.report import vectors as report
 from csimage.comparison.report.printing import print_style
 from csimage.comparison.report.text import table_csv
-from csimage.comparison.report.vectors.content import VectorContent
-from csimage.comparison.report.vectors.figures import drawings
-from csimage.comparison.report.vectors.tables import Transition
+from csimage.comparison.report.vector_content import VectorContent, transition
+from csimage.comparison.report.vector_figures import drawings
 
 SIZES = {"measurements": 10, "length": 20, "sparsities": 2, "trials": 4, "workers": 1}
 
@@ -46,11 +44,6 @@ def problems(**more):
 
     run(spy, metrics={"truth": truth}, **more)
     return truths
-
-
-@pytest.fixture
-def no_figures(monkeypatch):
-    monkeypatch.setattr(report, "write_figures", lambda *_: [])
 
 
 def test_successes_are_those_of_a_linear_program():
@@ -88,6 +81,12 @@ def test_the_means_and_the_trials_that_fail():
     assert row["snr"] == pytest.approx((320 + 80 + 20) / 3)
     assert "in 1 of 4 trials" in str(comparison) and "NaN" in row["reason"]
     assert run(solver, problem=problem, threshold=0.2).rows[0]["success"] == 0.75
+
+
+def test_the_error_is_relative_to_x_and_not_to_y():
+    x = 3 * np.eye(20)[0] + 4 * np.eye(20)[1]
+    (row,) = run(lambda A, y: x + np.eye(20)[2], problem=lambda *_: (7 * np.eye(10, 20), x)).rows
+    assert row["relative_error"] == pytest.approx(1 / 5)
 
 
 def test_what_a_method_is_told_is_said():
@@ -169,6 +168,20 @@ def test_it_continues_and_keeps_what_a_new_report_lacks(tmp_path):
         csimage.compare(np.tri(8), "linear", 0.5, output=tmp_path)
 
 
+@pytest.mark.usefixtures("no_figures")
+@pytest.mark.parametrize("less", [{"trials": 3}, {"metrics": None}])
+def test_a_report_with_more_trials_or_metrics_is_kept(less, tmp_path):
+    more = {"trials": 4, "metrics": {"picture": lambda x, estimate: 1}, "output": tmp_path}
+    run(**more | less)
+    run(**more)
+    assert not (tmp_path / "earlier").exists()
+    with pytest.warns(InputWarning, match="will lack 1 row"):
+        run(**more | less)
+    (kept,) = tmp_path.glob("earlier/*")
+    (row,) = json.loads(kept.read_text())["results"]
+    assert (row["trials"], row["picture"]) == (4, 1)
+
+
 def test_a_folder_of_pictures_is_refused(root, tmp_path):
     shutil.copy(root / "tests/stored/v1-results.json", tmp_path / "results.json")
     with pytest.raises(InputError, match="holds a comparison of pictures"):
@@ -199,7 +212,7 @@ def test_the_command_survives_a_solver_that_crashes(command):
     ],
 )
 def test_the_transition_is_the_first_fall_below_a_half(successes, text):
-    assert str(Transition.of(dict(zip((10, 20, 30), successes, strict=True)))) == text
+    assert transition(dict(zip((10, 20, 30), successes, strict=True))).text == text
 
 
 def up_to_half(A, y, sparsity):
@@ -226,7 +239,7 @@ def test_a_failure_wins_no_mark_for_the_others_and_is_not_shown_as_zero():
     content = VectorContent(run(methods, problem=identity, **sizes)._record)
     assert content.tables[1].panels[0].rows[0][1][1][0][:2] == ("0", 0)  # its text and rank
     with print_style():
-        diagram = next(each for each in drawings(content) if each.name == "phase_broken")
+        diagram = next(each for each in drawings(content, None) if each.name == "phase_broken")
     assert diagram.points[0][0].text.endswith("every trial failed")
     assert diagram.rows[1] == (4, 1, None)
 
@@ -240,7 +253,7 @@ def test_the_figures_of_a_grid_and_of_one_sparsity():
     def figures(**sizes):
         record = run(up_to_half, problem=identity, trials=1, **sizes)._record
         with print_style():
-            return {each.name: each for each in drawings(VectorContent(record))}
+            return {each.name: each for each in drawings(VectorContent(record), None)}
 
     drawn = figures(measurements=[4, 8], sparsities=[1, 3, 5])
     cells = drawn["phase_up_to_half"].figure.axes[0].collections[0].get_array()

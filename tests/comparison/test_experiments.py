@@ -215,7 +215,6 @@ def test_the_report_names_a_basis_a_single_rate_and_the_choice_of_auto(tmp_path)
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "numpy:fliplr" in page and "function fliplr" not in page
     assert f"It chose {comparison.rows[-1]['chosen']}." in page
-    content = Content(comparison._record)
     with print_style():
-        chart = against_rate(content, content.rate_grids[0], content.series[0])
+        (chart,) = against_rate(Content(comparison._record), least_rates=1)
     assert list(chart.figure.axes[-1].get_xticks()) == [50]

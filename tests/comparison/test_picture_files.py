@@ -5,7 +5,7 @@ import pytest
 from PIL import Image
 
 from csimage.comparison.picture_files import as_png, read_stored, reduced_error
-from csimage.comparison.report.colouring import Colouring
+from csimage.comparison.report import colouring
 from csimage.files.images import Picture
 
 RAMP = np.linspace(0, 1, 64 * 64).reshape(64, 64)
@@ -14,10 +14,11 @@ SPOT = np.pad([[1.0]], ((0, 63), (0, 63)))
 
 @pytest.fixture
 def saved(tmp_path):
-    def save(original, estimate=None):
+    def save(original, estimate=None, shown_beside=None):
+        """Write the original, or else the estimate, and read it back."""
         path = tmp_path / ("original.png" if estimate is None else "result.png")
         path.write_bytes(as_png(Picture.of(original, "it"), estimate))
-        return path
+        return read_stored(path, None if estimate is None else shown_beside or save(original))
 
     return save
 
@@ -36,13 +37,13 @@ def saved(tmp_path):
     ],
 )
 def test_the_scale_suits_the_data(saved, original, statement):
-    assert Colouring(saved(original)).statement == statement
+    assert colouring.statement(saved(original).scale) == statement
 
 
 @pytest.mark.parametrize("unit", [1, 1e-20, 300j])
 def test_the_error_survives_rounding_and_clipping(saved, unit):
     error = 1e-4 * np.random.default_rng(0).normal(size=RAMP.shape) - 0.01 * SPOT
-    stored = read_stored(saved(unit * RAMP, unit * (RAMP + error))).error / abs(unit)
+    stored = saved(unit * RAMP, unit * (RAMP + error)).error / abs(unit)
     assert stored == pytest.approx(error if unit.real else np.abs(error), rel=0.04, abs=1e-6)
 
 
@@ -52,25 +53,23 @@ def test_a_reduced_error_keeps_the_size_of_fine_grain():
 
 
 def test_an_exact_result_has_a_black_map(saved):
-    (colours,), _ = Colouring(saved(RAMP)).error_maps([read_stored(saved(RAMP, RAMP))], 64)
+    (colours,), _ = colouring.error_maps([saved(RAMP, RAMP)], 64)
     assert colours.max() < 0.02
 
 
-def test_a_result_of_an_earlier_release_is_brightened_like_its_original(saved, tmp_path):
-    colouring = Colouring(saved(0.2 * RAMP))
+def test_a_result_with_no_stored_scale_is_brightened_like_its_original(saved, tmp_path):
     Image.fromarray(np.uint8(np.rint(255 * 0.2 * RAMP))).save(tmp_path / "old.png")
-    old = read_stored(tmp_path / "old.png")
-    assert colouring.is_coarse(old) and not colouring.is_coarse(colouring.original)
+    old = read_stored(tmp_path / "old.png", saved(0.2 * RAMP))
     assert colouring.picture(old) == pytest.approx(RAMP, abs=0.011)
     assert float(colouring.error_maps([old], 64)[1].ticks[-1]) == pytest.approx(0.5 / 255, rel=0.2)
 
 
 def test_an_error_is_in_the_units_that_the_original_has_now(saved):
     levels = np.uint8(255 * RAMP)
-    result = read_stored(saved(levels / 255, levels / 255 + 2 / 255))
-    assert Colouring(saved(levels)).error_maps([result], 64)[1].ticks[-1] == "2"
+    result = saved(levels / 255, levels / 255 + 2 / 255, shown_beside=saved(levels))
+    assert colouring.error_maps([result], 64)[1].ticks[-1] == "2"
 
 
-def test_the_labels_of_a_colour_bar_are_short_for_small_values(tmp_path):
-    (tmp_path / "a.png").write_bytes(as_png(Picture(7.5e-4 * np.array([[-1.0, 1.0]]))))
-    assert Colouring(tmp_path / "a.png").picture_bar.ticks[:3] == ["−7.5e−4", "−3.75e−4", "0"]
+def test_the_labels_of_a_colour_bar_are_short_for_small_values(saved):
+    bar = colouring.picture_bar(saved(7.5e-4 * np.array([[-1.0, 1.0]])).scale)
+    assert bar.ticks[:3] == ["−7.5e−4", "−3.75e−4", "0"]

@@ -1,47 +1,88 @@
-"""Writing the report of a comparison of pictures: its tables, figures and HTML page."""
+"""Writing the report of a comparison: its tables, figures and HTML page."""
+
+import re
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
 
 from csimage.api.notebook import embedded
-from csimage.comparison.report import latex, markdown, page, strips, text
+from csimage.comparison.report import figures, latex, text, vector_figures
 from csimage.comparison.report.content import Content
-from csimage.comparison.report.figure_files import write_figures
-from csimage.comparison.report.figures import against_rate, drawings
-from csimage.comparison.report.printing import encoded, print_style
+from csimage.comparison.report.previews import Previews
+from csimage.comparison.report.printing import Drawing, Printed, encoded, print_style, printed
+from csimage.comparison.report.rendering import fill
+from csimage.comparison.report.vector_content import VectorContent
 from csimage.comparison.rows import ComparisonRecord
 from csimage.comparison.store import Store
 from csimage.support import strict_json
 
-#: The files at the top of the folder.
+#: The files at the top of the folder. A report on vectors has none of those that start with `by-`.
 FILES = (
     *("results.json", "results.csv", "by-rate.csv", "by-picture.csv"),
     *("table.tex", "by-rate.tex", "by-picture.tex", "report.md", "report.tex", "report.html"),
 )
+# For each kind of comparison: the class of its tables and sentences, and its module of figures.
+_CONTENT: dict[str, Any] = {"pictures": Content, "vectors": VectorContent}
+_FIGURES: dict[str, Any] = {"pictures": figures, "vectors": vector_figures}
 
 
-def write(record: ComparisonRecord, store: Store, strip: strips.Strip) -> None:
+def write(record: ComparisonRecord, store: Store) -> None:
     """Write the report's files. The slow figures come after the tables, in case of a kill."""
 
     def save(name: str, content: str) -> None:
         store.write(name, content.encode())
 
     save("results.json", strict_json.dumps(record))
-    content = Content(record)
-    save("results.csv", text.runs_csv(content))
-    save("by-rate.csv", text.by_rate_csv(content))
-    save("by-picture.csv", text.by_picture_csv(content))
-    save("table.tex", latex.means(content))
-    save("by-rate.tex", latex.with_scoring(content, content.by_rate))
-    save("by-picture.tex", latex.with_scoring(content, content.by_picture))
-    figures = write_figures(drawings(content, store.folder, strip), store)
-    save("report.md", markdown.document(content, figures))
-    save("report.tex", latex.document(content, figures, ["by-rate", "by-picture", "table"]))
-    save("report.html", page.render(content, figures, store.folder))
+    kind, rows_csv = record["kind"], text.rows_csv(record)
+    content = _CONTENT[kind](record)
+    as_latex = partial(latex.tables, remark=content.remark, cosparse=content.cosparse)
+    for name, table in ({"results": rows_csv} | content.csv_files()).items():
+        save(f"{name}.csv", table)
+    for name, tables in content.latex_files().items():
+        save(f"{name}.tex", as_latex(tables))
+    drawn = write_figures(_FIGURES[kind].drawings(content, store.folder), store)
+    save("report.md", fill(f"{kind}.md", content=content, figures=drawn))
+    save("report.tex", fill("report.tex", content=content, figures=drawn))
+    page = fill(
+        f"{kind}.html",
+        content=content,
+        figures=drawn,
+        styles=content.styles,
+        as_latex=as_latex,
+        rows_csv=rows_csv,
+        previews=Previews(content, store.folder) if kind == "pictures" else None,
+    )
+    save("report.html", page)
+
+
+def write_figures(drawings: Iterator[Drawing], store: Store) -> list[Printed]:
+    """Write each drawing as PDF and SVG, and remove the outdated figures that csimage wrote."""
+    written, outdated = [], set(store.folder.glob("figures/*"))
+    with print_style():
+        for number, drawing in enumerate(drawings):
+            plain = re.sub(r"[^A-Za-z0-9_-]+", "-", drawing.name)  # for LaTeX's sake
+            path = store.claim(f"figures/{plain}", "", ("figure", number))
+            written.append(printed(drawing, path))
+            for extension, file in written[-1].files.items():
+                store.write(f"{path}.{extension}", file)
+                outdated.discard(store.folder / f"{path}.{extension}")
+    for each in outdated:
+        store.remove(each)
+    return written
+
+
+def for_terminal(record: ComparisonRecord) -> str:
+    """Return the main tables in aligned columns, followed by the verdicts and any notes."""
+    content = _CONTENT[record["kind"]](record)
+    tables = map(text.aligned, content.main_tables)
+    return fill(f"{record['kind']}.txt", content=content, tables=tables).removesuffix("\n")
 
 
 def for_notebook(record: ComparisonRecord) -> str:
-    """Return the verdicts, the tables and the charts of PSNR against rate, as HTML."""
-    content, pictures = Content(record), []
+    """Return the main tables and charts as HTML, without style or script."""
+    kind = record["kind"]
+    content = _CONTENT[kind](record)
     with print_style():
-        for grid, series in zip(content.rate_grids, content.series, strict=True):
-            if len(series) > 1 and (drawing := against_rate(content, grid, series)):
-                pictures.append(embedded(encoded(drawing.figure, "png"), drawing.caption))
-    return page.render_tables(content) + "".join(pictures)
+        charts = _FIGURES[kind].main_drawings(content)
+        pictures = [embedded(encoded(each.figure, "png"), each.caption) for each in charts]
+    return fill(f"{kind}_notebook.html", content=content, styles={}) + "".join(pictures)

@@ -1,42 +1,49 @@
 """The tables and sentences of a report on pictures, computed once for all output formats."""
 
 from functools import cached_property
+from itertools import groupby
 
-from csimage.comparison.report import ranking, summary, tables
-from csimage.comparison.report.provenance import provenance, stated_peaks, statement_on_scoring
-from csimage.comparison.report.psnr_choice import headings, psnr_labels
-from csimage.comparison.report.styles import styles
-from csimage.comparison.rows import ComparisonRecord
-
-MARKS = "The best is in bold, and the second is underlined."
+from csimage.comparison.report import charts, provenance, ranking, summary, tables, text
+from csimage.comparison.rows import PSNR_LABELS, ComparisonRecord, counted
 
 
 class Content:
-    """A record's groups of runs, their tables, and the sentences that go with the tables."""
+    """A record's groups of runs, their tables, and the sentences that go with the tables.
+
+    Attributes:
+        psnrs: The label of each PSNR that is shown, by its column's name.
+        cosparse: The label of the cosparse PSNR, if it is shown.
+        headings: The column heading of each metric that is shown.
+        remark: The sentences on luma and peaks that go with every table.
+        series: The groups, in lists within which only the rate differs.
+        main_tables: The tables that a terminal shows.
+    """
 
     def __init__(self, record: ComparisonRecord) -> None:
         self.record, self.groups = record, summary.summarise(record)
-        self.psnrs, self.headings = psnr_labels(record), headings(record)
+        self.psnrs = PSNR_LABELS[record["settings"]["psnr"]]
+        self.cosparse = self.psnrs.get("psnr_cosparse")
         self.definitions = {label: summary.DEFINITIONS[name] for name, label in self.psnrs.items()}
         self.axis_titles = {name: f"{label} (dB)" for name, label in self.psnrs.items()}
+        self.headings = self.axis_titles | {"ssim": "SSIM", "seconds": "Time (s)"}
+        if len(self.psnrs) > 1:
+            self.headings = {name: name for name in self.headings}
         self.verdicts = ranking.verdicts(self.groups, self.psnrs)
         self.left_out = ranking.left_out(self.groups, self.psnrs)
-        self.failures = summary.failures(record)
-        unused = tables.unused_quotes(record, self.groups)
-        self.cautions = [*summary.cautions(record), *filter(None, [unused])]
-        self.scoring, self.provenance = statement_on_scoring(record), provenance(record)
-        self.peaks = stated_peaks(record)
+        self.failures = summary.failures(record["results"])
+        self.cautions = summary.cautions(record["results"])
+        self.cautions += tables.unused_quotes(record, self.groups)
+        self.remark = provenance.statement_on_scoring(record)
+        self.provenance = provenance.provenance(record)
 
-        self.series = tables.in_series(self.groups)
+        self.series = [list(some) for _, some in groupby(self.groups, lambda g: g.table_key.series)]
         self.rate_grids = [tables.by_rate(record, series) for series in self.series]
         self.means = [tables.means_table(group, self.headings) for group in self.groups]
-        self.by_rate = [
-            tables.paper_table(grid, self.psnrs, methods_down=True) for grid in self.rate_grids
-        ]
+        self.by_rate = [tables.methods_down(grid, self.psnrs) for grid in self.rate_grids]
+        self.main_tables = self.means + (self.by_rate if record["published"] else [])
 
         quoted = (m for grid in self.rate_grids for m in grid.entries if m.endswith(tables.QUOTED))
-        labels = dict.fromkeys([*(method["label"] for method in record["methods"]), *quoted])
-        self.styles = styles(list(labels))
+        self.styles = charts.styles([*(method["label"] for method in record["methods"]), *quoted])
 
     @cached_property
     def picture_grids(self) -> list[tables.Grid]:
@@ -46,6 +53,22 @@ class Content:
     @cached_property
     def by_picture(self) -> list[tables.Table]:
         """The tables of pictures by methods, one for each group."""
-        return [
-            tables.paper_table(grid, self.psnrs, methods_down=False) for grid in self.picture_grids
-        ]
+        return [tables.methods_across(grid, self.psnrs) for grid in self.picture_grids]
+
+    def csv_files(self) -> dict[str, str]:
+        """Return the CSV files other than `results.csv`, by their stems."""
+        peaks = provenance.stated_peaks(self.record)
+        return {
+            "by-rate": text.by_rate_csv(self.rate_grids, self.psnrs, peaks),
+            "by-picture": text.by_picture_csv(self.picture_grids, self.psnrs, peaks),
+        }
+
+    def latex_files(self) -> dict[str, list[tables.Table]]:
+        """Return the tables of each LaTeX file, by its stem. `table` has a panel for each group."""
+        panels = []
+        for group, table in zip(self.groups, self.means, strict=True):
+            covered = f"{len(group.pictures)} of " * bool(group.left_out)
+            covered += counted(len(group.pictures) + len(group.left_out), "picture")
+            panels.append(table.panels[0]._replace(title=f"{group.title}; {covered}"))
+        means = [t._replace(title="mean results", panels=panels, note="") for t in self.means[:1]]
+        return {"by-rate": self.by_rate, "by-picture": self.by_picture, "table": means}

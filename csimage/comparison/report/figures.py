@@ -8,19 +8,15 @@ import numpy as np
 from csimage.comparison.conditions import name_of_condition
 from csimage.comparison.names import slug
 from csimage.comparison.report import charts, strips
-from csimage.comparison.report.charts import Chart, Lines
 from csimage.comparison.report.content import Content
 from csimage.comparison.report.printing import Drawing
 from csimage.comparison.report.summary import Group, Value
-from csimage.comparison.report.tables import Grid
 from csimage.comparison.rows import PSNRS
 
 
-def drawings(content: Content, folder: Path, strip: strips.Strip) -> Iterator[Drawing]:
+def drawings(content: Content, folder: Path) -> Iterator[Drawing]:
     """Yield every figure that has data. The strips' pictures are read from `folder`."""
-    for grid, series in zip(content.rate_grids, content.series, strict=True):
-        if drawing := against_rate(content, grid, series):
-            yield drawing
+    yield from against_rate(content, least_rates=1)
     for group in content.groups:
         condition = name_of_condition(group.rows[0] | {"seed": 0})
         for kind, quantity, axis_title, lines in (
@@ -28,27 +24,43 @@ def drawings(content: Content, folder: Path, strip: strips.Strip) -> Iterator[Dr
             ("convergence", "iteration", "iteration", _traces(group)),
         ):
             name, caption = f"psnr-{kind}_{condition}", f"PSNR against {quantity}; {group.title}."
-            chart = Chart(name, caption, lines, axis_title, content.axis_titles, True)
-            if drawing := charts.draw(chart, content.styles):
+            if drawing := charts.draw(
+                name,
+                caption,
+                lines,
+                axis_title,
+                content.axis_titles,
+                content.styles,
+                is_logarithmic=True,
+            ):
                 yield drawing._replace(conditions=[group.title])
-        if drawn := strips.draw(content.record, group, folder, strip):
+        if drawn := strips.draw(content.record, group, folder):
             yield Drawing(f"psnr-strip_{condition}", *drawn)
 
 
-def against_rate(content: Content, grid: Grid, series: list[Group]) -> Drawing | None:
-    """Draw the mean PSNR against rate for one series, including quoted scores."""
-    rates = {group.rate_label: 100 * group.table_key.nominal_rate for group in series}
-    lines = {
-        method: [(rates[label], metrics) for label, metrics in entries.items() if metrics]
-        for method, entries in grid.entries.items()
-    }
-    caption = f"PSNR against rate; {grid.title}. {grid.note}"
-    chart = Chart(f"psnr-rate_{slug(grid.title)}", caption, lines, "rate (%)", content.axis_titles)
-    drawing = charts.draw(chart, content.styles)
-    return drawing and drawing._replace(conditions=[group.title for group in series])
+def main_drawings(content: Content) -> Iterator[Drawing]:
+    """Yield the figures that a notebook shows."""
+    return against_rate(content, least_rates=2)
 
 
-def _times(group: Group) -> Lines:
+def against_rate(content: Content, least_rates: int) -> Iterator[Drawing]:
+    """Draw the mean PSNR against rate, with quoted scores, for each series with enough rates."""
+    for grid, series in zip(content.rate_grids, content.series, strict=True):
+        rates = {group.rate_label: 100 * group.table_key.nominal_rate for group in series}
+        lines = {m: [(rates[r], each[r]) for r in each] for m, each in grid.entries.items()}
+        name, caption = (
+            f"psnr-rate_{slug(grid.title)}",
+            f"PSNR against rate; {grid.title}. {grid.note}",
+        )
+        if len(series) >= least_rates and (
+            drawing := charts.draw(
+                name, caption, lines, "rate (%)", content.axis_titles, content.styles
+            )
+        ):
+            yield drawing._replace(conditions=[group.title for group in series])
+
+
+def _times(group: Group) -> charts.Lines:
     """Return one point for each timed method, placed at the method's mean time."""
     return {
         method: [(max(metrics["seconds"].mean, 1e-6), metrics)]
@@ -57,9 +69,9 @@ def _times(group: Group) -> Lines:
     }
 
 
-def _traces(group: Group) -> Lines:
+def _traces(group: Group) -> charts.Lines:
     """Return each method's mean PSNR by iteration. A run that has ended keeps its last value."""
-    lines: Lines = {}
+    lines: charts.Lines = {}
     covered = [r for r in group.rows if r["image"] in group.pictures and r["seed"] in group.seeds]
     for method in group.means:
         traces = [row.get("trace") for row in covered if row["method"] == method]

@@ -3,11 +3,6 @@
 import re
 import unicodedata
 
-#: A macro that prints a character if the document has a font for it, and otherwise prints its code.
-CHARACTER_MACRO = r"""\providecommand{\csimagechar}[2]{%
-  \ifdefined\xeCJKsetup #2\else\ifdefined\ltjsetparameter #2\else\ifdefined\Umathcode
-  \iffontchar\font"#1 #2\else{[U+#1]}\fi\else{[U+#1]}\fi\fi\fi}"""
-
 # Each word is a character and its command.
 _LETTERS = "ßss øo ØO łl ŁL æae ÆAE œoe ŒOE ıi"
 _SYMBOLS = (
@@ -40,8 +35,13 @@ _GREEK_AS_LATIN = dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", str
 
 
 def escaped(text: str) -> str:
-    """Escape `text` for a LaTeX document that defines `CHARACTER_MACRO`."""
+    """Escape `text` for a LaTeX document that has the macros of `preamble.tex`."""
     return "".join(map(_spelled, unicodedata.normalize("NFC", text)))
+
+
+def words(text: str) -> str:
+    """Escape text, and set the names of the two PSNRs with subscripts."""
+    return re.sub(r"psnr\\_(cosparse|standard)", r"PSNR\\textsubscript{\1}", escaped(text))
 
 
 def _spelled(letter: str) -> str:

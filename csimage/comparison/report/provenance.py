@@ -3,8 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from csimage.comparison.report.psnr_choice import psnr_labels
-from csimage.comparison.rows import ComparisonRecord, Row, counted
+from csimage.comparison.rows import PSNR_LABELS, ComparisonRecord, Row, counted, distinct
 from csimage.support.errors import listed
 from csimage.support.user_functions import name_of
 
@@ -28,7 +27,7 @@ def statement_on_scoring(record: ComparisonRecord) -> str:
 
 def _statements_on_peaks(record: ComparisonRecord, most: int) -> Iterator[str]:
     if peaks := [f"{peak:.6g} for {name}" for name, peak in stated_peaks(record).items()]:
-        label = psnr_labels(record).get("psnr_standard")
+        label = PSNR_LABELS[record["settings"]["psnr"]].get("psnr_standard")
         metrics = f"{label} and SSIM" if label else "SSIM"
         yield f"The peak of {metrics} is {listed(peaks, most)}."
     if unknown := [image["name"] for image in record["images"] if "peak" not in image]:
@@ -47,7 +46,7 @@ def _statement_on_colour(record: ComparisonRecord) -> str:
             sentences.append(f"Any colour picture was turned into {luma} before sampling.")
     for image in record["images"]:
         if tuple(image["shape"][2:]) > (1,):
-            luma = _LUMAS.get(image.get("luma"), "all their channels, and not on a luma")
+            luma = _LUMAS.get(image["luma"], "all their channels, and not on a luma")
             sentences.append(f"Colour pictures are scored on {luma}.")
     return " ".join(dict.fromkeys(sentences)) or "All pictures are grey, so no luma was used."
 
@@ -64,12 +63,17 @@ def provenance(record: ComparisonRecord) -> list[str]:
         f"{_statement_on_colour(record)} Times are for one thread, without compiling."
     ]
     lines += _statements_on_peaks(record, len(record["images"]))
-    for run in (*record["merged"], record):
-        software = ", ".join(f"{k} {v}" for k, v in run["versions"].items() if k != "source")
-        lines.append(f"Run on {run['date'][:10]} on {run['machine']}, with {software}.")
+    lines += software(record)
     given = {row["patterns_sha256"]: row["patterns"] for row in rows if row["patterns"]}
     lines += [f"{name} has the checksum {checksum[:16]}." for checksum, name in given.items()]
     return list(dict.fromkeys([*lines, *method_descriptions(record), *_statements_on_forms(rows)]))
+
+
+def software(record: ComparisonRecord) -> Iterator[str]:
+    """Yield a sentence on the date, the machine and the versions of each merged comparison."""
+    for run in (*record["merged"], record):
+        versions = ", ".join(f"{k} {v}" for k, v in run["versions"].items() if k != "source")
+        yield f"Run on {run['date'][:10]} on {run['machine']}, with {versions}."
 
 
 def method_descriptions(record: ComparisonRecord) -> list[str]:
@@ -80,13 +84,13 @@ def method_descriptions(record: ComparisonRecord) -> list[str]:
 def _statements_on_forms(rows: list[Row]) -> Iterator[str]:
     """Say which form of `caiht` or `aiht` ran, and in which runs if a method's runs differ."""
     finished = [row for row in rows if row["status"] == "ok"]
-    for label, form in dict.fromkeys((row["method"], row["form"]) for row in finished):
-        if form is None:
-            continue
+    for label, form in dict.fromkeys(
+        (row["method"], row["form"]) for row in finished if row["form"]
+    ):
         runs = [row for row in finished if row["method"] == label]
         matching = [row for row in runs if row["form"] == form]
         name = f"{label} ({matching[0]['chosen']})" if matching[0]["chosen"] else label
-        pictures = listed(list(dict.fromkeys(row["image"] for row in matching)), _MOST_NAMED)
+        pictures = listed(distinct(matching, "image"), _MOST_NAMED)
         where = f" in {len(matching)} of {len(runs)} runs, on {pictures}"
         yield f"Form of {name}{where if len(matching) < len(runs) else ''}: {form}."
 

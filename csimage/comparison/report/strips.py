@@ -4,24 +4,20 @@ import math
 import textwrap
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from csimage.comparison.names import without_extension
 from csimage.comparison.picture_files import LONGEST_SIDE, read_stored
-from csimage.comparison.report.colouring import COARSE, Colouring
+from csimage.comparison.report import colouring
 from csimage.comparison.report.printing import PAGE, drawable
-from csimage.comparison.report.psnr_choice import psnr_labels
 from csimage.comparison.report.summary import Group, format_metric
-from csimage.comparison.rows import ComparisonRecord
+from csimage.comparison.rows import PSNR_LABELS, ComparisonRecord
 from csimage.files.display import UNIT_RANGE, to_picture
 from csimage.support.arrays import Array, describe
 from csimage.support.errors import InputError, warn
 from csimage.support.options import checked
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 # The most panels in a row, and the largest panel width and figure height in inches.
 _MOST_ACROSS, _WIDEST_PANEL, _TALLEST = 6, 1.7, 8.0
@@ -30,15 +26,8 @@ _ENLARGEMENT = 4
 _FRAME = "#e69f00"
 
 
-class Strip(NamedTuple):
-    """The strip's picture, and the top, left and side of its crop. None means the default."""
-
-    picture: str | None
-    crop: tuple[int, ...] | None
-
-
-def checked_strip(picture: Any, crop: Any, names: list[str]) -> Strip:
-    """Check the `strip` and `crop` arguments. The picture's name may lack its extension."""
+def checked_strip(picture: Any, crop: Any, names: list[str]) -> dict[str, Any]:
+    """Return the `strip` and `crop` arguments as settings. The name may lack its extension."""
     picture = checked("strip", picture, str | None)
     crop = checked("crop", crop, Sequence[int] | None, at_least=0)
     if crop is not None and (len(crop) != 3 or not crop[2]):
@@ -46,26 +35,25 @@ def checked_strip(picture: Any, crop: Any, names: list[str]) -> Strip:
     matches = [name for name in names if picture in (name, without_extension(name))]
     if picture is not None and not matches:
         raise InputError(f"strip names no picture; choose from {', '.join(names[:20])}")
-    return Strip(matches[0] if matches else None, crop and tuple(crop))
+    return {"strip": matches[0] if matches else None, "crop": crop}
 
 
-def draw(
-    record: ComparisonRecord, group: Group, folder: Path, strip: Strip
-) -> "tuple[Figure, str] | None":
+def draw(record: ComparisonRecord, group: Group, folder: Path) -> tuple[Any, str] | None:
     """Return the strip of the group's first seed and its caption, or None without pictures."""
     from matplotlib.figure import Figure
 
-    name = strip.picture or next(iter(group.pictures), None)
+    settings = record["settings"]
+    name = settings["strip"] or next(iter(group.pictures), None)
     rows = [row for row in group.rows if row["image"] == name and row["seed"] in group.seeds[:1]]
     rows = [row for row in rows if row["picture"] and (folder / row["picture"]).is_file()]
     source = next((each["picture"] for each in record["images"] if each["name"] == name), None)
     if not rows or source is None or not (folder / source).is_file():
         return None
-    colouring = Colouring(folder / source)
-    stored = [colouring.original, *(read_stored(folder / row["picture"]) for row in rows)]
-    top, left, side = _crop([colouring.levels(each) for each in stored], strip.crop)
+    original = read_stored(folder / source)
+    stored = [original, *(read_stored(folder / row["picture"], original) for row in rows)]
+    top, left, side = _crop([each.image for each in stored], settings["crop"])
     images = [colouring.picture(each) for each in stored]
-    labels = psnr_labels(record)
+    labels = PSNR_LABELS[settings["psnr"]]
     texts = [("original", " /\n".join(labels.values()))]
     for row in rows:
         psnrs = " / ".join(format_metric(kind, row[kind]) for kind in labels)
@@ -97,12 +85,9 @@ def draw(
         )
         detail.text(0.5, -0.04, caption, transform=detail.transAxes, ha="center", va="top", size=7)
     place = f"The crop has {side} x {side} pixels, from row {top} and column {left}"
-    reason = "" if strip.crop else ", where the results differ most"
-    sentences = [f"{name}; {group.title}. {place}{reason}.", colouring.statement]
-    for row, each in zip(rows, stored[1:], strict=True):
-        if colouring.is_coarse(each):
-            sentences.append(f"{row['method']} {COARSE}")
-    return figure, " ".join(filter(None, sentences))
+    reason = "" if settings["crop"] else ", where the results differ most"
+    scale = colouring.statement(original.scale)
+    return figure, f"{name}; {group.title}. {place}{reason}. {scale}".strip()
 
 
 def _show(axes: Any, image: Array) -> None:
@@ -120,7 +105,7 @@ def _show(axes: Any, image: Array) -> None:
     axes.set_axis_off()
 
 
-def _crop(images: list[Array], given: tuple[int, ...] | None) -> tuple[int, ...]:
+def _crop(images: list[Array], given: Sequence[int] | None) -> Sequence[int]:
     """Return the given crop if it fits, or else the square in which the results differ most."""
     from scipy.ndimage import uniform_filter
 

@@ -2,7 +2,6 @@
 
 import math
 import re
-from dataclasses import dataclass
 from itertools import product
 from statistics import fmean, stdev
 from typing import NamedTuple
@@ -13,6 +12,8 @@ from csimage.comparison.rows import (
     Row,
     TableKey,
     counted,
+    distinct,
+    grouped,
     percent,
     table_key_of,
 )
@@ -37,8 +38,7 @@ class Value(NamedTuple):
 Metrics = dict[str, Value]
 
 
-@dataclass(frozen=True)
-class Group:
+class Group(NamedTuple):
     """The runs of one operator, rate and noise level, which make one table of means.
 
     Attributes:
@@ -77,7 +77,7 @@ class Group:
     @property
     def omissions(self) -> str:
         """A sentence on any pictures and seeds that the means do not cover."""
-        seeds = dict.fromkeys(row["seed"] for row in self.rows if row["seed"] not in self.seeds)
+        seeds = [seed for seed in distinct(self.rows, "seed") if seed not in self.seeds]
         reasons = [f"{name} ({why})" for name, why in self.left_out.items()]
         reasons += [f"seed {seed} (not every method has it)" for seed in seeds]
         return f"Left out for every method: {'; '.join(reasons)}." if reasons else ""
@@ -96,10 +96,7 @@ def format_metric(metric: str, value: Value | float | None) -> str:
 
 def summarise(record: ComparisonRecord) -> list[Group]:
     """Group a record's runs. The groups are ordered by series, and then by rising rate."""
-    members: dict[TableKey, list[Row]] = {}
-    for row in record["results"]:
-        if row["method"] is not None:
-            members.setdefault(table_key_of(row), []).append(row)
+    members = grouped((r for r in record["results"] if r["method"] is not None), table_key_of)
     series = list(dict.fromkeys(table_key.series for table_key in members))
     table_keys = sorted(members, key=lambda each: (series.index(each.series), each.nominal_rate))
     labels, groups = [method["label"] for method in record["methods"]], []
@@ -121,7 +118,7 @@ def _group(table_key: TableKey, rate_label: str, rows: list[Row]) -> Group:
     runs = {(row["image"], row["method"], row["seed"]): row for row in rows}
     tried = {key[1:] for key in runs}
     seeds = [s for s in sorted({r["seed"] for r in rows}) if all((m, s) in tried for m in working)]
-    images, left_out = list(dict.fromkeys(row["image"] for row in rows)), {}
+    images, left_out = distinct(rows, "image"), {}
     for image, method, seed in product(images, working, seeds):
         if (row := runs.get((image, method, seed))) is None:
             left_out[image] = f"{method} was not run on it"
@@ -136,11 +133,10 @@ def _group(table_key: TableKey, rate_label: str, rows: list[Row]) -> Group:
         kept = [row for row in kept if row["image"] not in infinite]
     means = {
         method: averaged([row for row in kept if row["method"] == method])
-        for method in dict.fromkeys(row["method"] for row in rows)
+        for method in distinct(rows, "method")
     }
     rate = fmean(row["rate"] for row in kept) if kept else None
-    pictures = list(dict.fromkeys(row["image"] for row in kept))
-    return Group(table_key, rate_label, rate, means, pictures, seeds, left_out, rows)
+    return Group(table_key, rate_label, rate, means, distinct(kept, "image"), seeds, left_out, rows)
 
 
 def averaged(rows: list[Row]) -> Metrics:
@@ -151,40 +147,33 @@ def averaged(rows: list[Row]) -> Metrics:
     """
     metrics = {}
     for name in METRICS:
-        by_seed: dict[int, list[float]] = {}
-        for row in rows:
-            if row[name] is not None:
-                by_seed.setdefault(row["seed"], []).append(row[name])
-        if means := [sum(values) / len(values) for values in by_seed.values()]:
+        by_seed = grouped((row for row in rows if row[name] is not None), lambda row: row["seed"])
+        if means := [sum(row[name] for row in some) / len(some) for some in by_seed.values()]:
             has_spread = len(means) > 1 and all(map(math.isfinite, means))
             metrics[name] = Value(sum(means) / len(means), stdev(means) if has_spread else None)
     return metrics
 
 
-def failures(record: ComparisonRecord) -> list[str]:
+def failures(rows: list[Row]) -> list[str]:
     """Return a line for each method and kind of failure, with the pictures and one reason."""
-    kinds: dict[tuple[str, str], list[Row]] = {}
-    for row in record["results"]:
-        if row["status"] != "ok":
-            # Reasons are alike if they differ only in numbers that stand alone.
-            wording = re.sub(r"(?<= )-?\d[\d.e+-]*(?=[ ,]|$)", "", row["reason"])
-            kinds.setdefault((row["method"], wording), []).append(row)
+
+    def kind(row: Row) -> tuple[str, str]:
+        # Reasons are alike if they differ only in numbers that stand alone.
+        return row["method"], re.sub(r"(?<= )-?\d[\d.e+-]*(?=[ ,]|$)", "", row["reason"])
+
     return [
         (f"{method} on " if method else "")
-        + f"{listed(dict.fromkeys(row['image'] for row in rows))}: {rows[0]['reason']}"
-        for (method, _), rows in kinds.items()
+        + f"{listed(distinct(some, 'image'))}: {some[0]['reason']}"
+        for (method, _), some in grouped((r for r in rows if r["status"] != "ok"), kind).items()
     ]
 
 
-def cautions(record: ComparisonRecord) -> list[str]:
+def cautions(rows: list[Row]) -> list[str]:
     """Return a line for each method whose runs have warnings, quoting the first warning."""
-    doubtful: dict[str, list[Row]] = {}
-    for row in record["results"]:
-        if row["warning"]:
-            doubtful.setdefault(row["method"], []).append(row)
+    doubtful = grouped((row for row in rows if row["warning"]), lambda row: row["method"])
     return [
-        f"{method} on {rows[0]['image']}"
-        + (f" and in {counted(len(rows) - 1, 'more run')}" if rows[1:] else "")
-        + f": {rows[0]['warning']}"
-        for method, rows in doubtful.items()
+        f"{method} on {some[0]['image']}"
+        + (f" and in {counted(len(some) - 1, 'more run')}" if some[1:] else "")
+        + f": {some[0]['warning']}"
+        for method, some in doubtful.items()
     ]

@@ -1,17 +1,16 @@
 """Building a report's tables and ranking their entries, independently of the output format."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from itertools import groupby
 from typing import Any, NamedTuple
 
 from csimage.comparison.names import short_names, without_extension
 from csimage.comparison.report.summary import Group, Metrics, Value, averaged, format_metric
-from csimage.comparison.rows import QUALITIES, ComparisonRecord, percent
+from csimage.comparison.rows import QUALITIES, ComparisonRecord, grouped, percent
 
 #: The mark after the name of a method whose scores are quoted from a paper.
 QUOTED = " †"
 MEAN = "mean"
+MARKS = "The best is in bold, and the second is underlined."
 # A quoted rate belongs to a group if it is within this fraction of the group's rate.
 _SAME_RATE = 0.03
 
@@ -24,12 +23,15 @@ class Number(NamedTuple):
         rank: 1 for the best, 2 for the second best, and 0 otherwise.
         metric: The name under which a CSV file lists the number.
         value: The unrounded value, for a CSV file.
+        merit: What the number is ranked by, with more being better. It comes from the printed
+            digits, so that values that look equal tie. A number with no merit is not ranked.
     """
 
     text: str
     rank: int = 0
     metric: str = ""
     value: Value | None = None
+    merit: float | None = None
 
 
 #: A cell's numbers, which are printed with slashes between them.
@@ -69,8 +71,7 @@ class Table(NamedTuple):
         return any(number.metric.startswith("seconds") for cell in cells for number in cell)
 
 
-@dataclass(frozen=True)
-class Grid:
+class Grid(NamedTuple):
     """The metrics of each method at each rate, or on each picture.
 
     Attributes:
@@ -84,6 +85,13 @@ class Grid:
     note: str
 
 
+def ranked(number: Number, rivals: Iterable[Number], *, marks_worst: bool = True) -> Number:
+    """Give a number its rank among its rivals, which include the number itself."""
+    merits = sorted({each.merit for each in rivals if each.merit is not None}, reverse=True)
+    best = (merits if marks_worst else merits[:-1])[:2]
+    return number._replace(rank=1 + best.index(number.merit)) if number.merit in best else number
+
+
 def means_table(group: Group, headings: dict[str, str]) -> Table:
     """Return a table with a row for each method, and a column for each metric in `headings`."""
     rivals = group.means.values()
@@ -95,30 +103,22 @@ def means_table(group: Group, headings: dict[str, str]) -> Table:
     return Table(group.title, "method", columns, panels, group.coverage, has_metric_columns=True)
 
 
-def in_series(groups: list[Group]) -> list[list[Group]]:
-    """Split the groups into series. The groups of a series differ only in their rate."""
-    return [list(some) for _, some in groupby(groups, lambda group: group.table_key.series)]
-
-
 def by_rate(record: ComparisonRecord, series: list[Group]) -> Grid:
     """Return each method's means at each rate of a series, with the quoted methods first."""
     entries: dict[str, dict[str, Metrics]] = {}
-    used = []
-    for group in series:
-        for quoted in _quoted_for(record, group):
-            if quoted["image"] is None:
-                entries.setdefault(quoted["method"] + QUOTED, {})[group.rate_label] = _of(quoted)
-                used.append(quoted)
-    for method in record["methods"]:
-        for group in (group for group in series if method["label"] in group.means):
-            entries.setdefault(method["label"], {})[group.rate_label] = group.means[method["label"]]
+    used = [(g, each) for g in series for each in _quoted_for(record, g) if each["image"] is None]
+    for group, quoted in used:
+        entries.setdefault(quoted["method"] + QUOTED, {})[group.rate_label] = _of(quoted)
+    for label in (method["label"] for method in record["methods"]):
+        if means := {g.rate_label: g.means[label] for g in series if label in g.means}:
+            entries.setdefault(label, {}).update(means)
     counts = sorted({len(group.pictures) for group in series})
-    note = f"Means of {' to '.join(map(str, dict.fromkeys([counts[0], counts[-1]])))} picture"
-    note += "s" * (counts != [1])
+    note = f"Means of {counts[0]} to " if counts[1:] else "Means of "
+    note += f"{counts[-1]} picture{'s' * (counts != [1])}"
     note += ", ± their deviation over the seeds." if any(g.seeds[1:] for g in series) else "."
     note += "".join(f" At {g.rate_label}: {g.omissions}" for g in series if g.omissions)
-    labels = [group.rate_label for group in series]
-    return Grid(series[0].table_key.series, entries, labels, note + _note_on_quoted(used))
+    note += _note_on_quoted([quoted for _, quoted in used])
+    return Grid(series[0].table_key.series, entries, [group.rate_label for group in series], note)
 
 
 def by_picture(record: ComparisonRecord, group: Group) -> Grid:
@@ -137,10 +137,8 @@ def by_picture(record: ComparisonRecord, group: Group) -> Grid:
         image = quoted["image"]
         if name := by_stem.get(without_extension(image).casefold()) if image else MEAN:
             entries.setdefault(quoted["method"] + QUOTED, {})[name] = _of(quoted)
-    runs: dict[tuple[str, str], list[Any]] = {}
-    for row in (row for row in group.rows if row["seed"] in group.seeds):
-        runs.setdefault((row["method"], names[row["image"]]), []).append(row)
-    for (method, name), rows in runs.items():
+    runs = (row for row in group.rows if row["seed"] in group.seeds)
+    for (method, name), rows in grouped(runs, lambda r: (r["method"], names[r["image"]])).items():
         has_failed = any(row["status"] != "ok" for row in rows)
         entries.setdefault(method, {MEAN: group.means[method]})
         entries[method][name] = {} if has_failed else averaged(rows)
@@ -149,69 +147,73 @@ def by_picture(record: ComparisonRecord, group: Group) -> Grid:
     )
 
 
-def unused_quotes(record: ComparisonRecord, groups: list[Group]) -> str:
-    """Return a sentence on any quoted scores that match no table, or else an empty text."""
-    used = [id(quoted) for group in groups for quoted in _quoted_for(record, group)]
+def unused_quotes(record: ComparisonRecord, groups: list[Group]) -> list[str]:
+    """Return a sentence on the quoted scores that match no table, if there are any."""
+    used = {id(quoted) for group in groups for quoted in _quoted_for(record, group)}
     rates = sorted({quoted["rate"] for quoted in record["published"] if id(quoted) not in used})
     text = "Some quoted figures are not shown, since no run has their operator and rate: "
-    return f"{text}{', '.join(map(percent, rates))}." if rates else ""
+    return [f"{text}{', '.join(map(percent, rates))}."] if rates else []
 
 
-def paper_table(grid: Grid, psnrs: dict[str, str], *, methods_down: bool) -> Table:
-    """Turn a grid into a table of PSNR / SSIM cells, with a panel for each PSNR.
+def methods_down(grid: Grid, psnrs: dict[str, str]) -> Table:
+    """Turn a grid into a table of PSNR / SSIM, with a row for each method.
 
-    `psnrs` holds the PSNRs' labels by name. With `methods_down`, the methods are the rows.
+    There is a panel for each PSNR in `psnrs`, which holds their labels by name. A panel leaves out
+    the quoted methods that lack its PSNR.
     """
-    panels = []
-    for psnr, label in psnrs.items():
-        cells = {
-            (method, other): _cell(
-                [psnr, "ssim"],
-                entries.get(other),
-                [each.get(other, {}) for each in grid.entries.values()],
-            )
-            for method, entries in grid.entries.items()
-            for other in grid.others
-        }
-        if methods_down:
-            methods = [m for m in grid.entries if not m.endswith(QUOTED) or _has(grid, m, psnr)]
-            rows = [(m, [cells[m, other] for other in grid.others]) for m in methods]
-        else:
-            rows = [(other, [cells[m, other] for m in grid.entries]) for other in grid.others]
-        unit = "in dB" if len(psnrs) > 1 else "(dB)"
-        panels.append(Panel(f"{label} {unit} / SSIM", rows))
-    if methods_down:
-        return Table(grid.title, "method", grid.others, panels, grid.note)
+    panels = [
+        Panel(
+            title,
+            [
+                (method, [_grid_cell(grid, psnr, method, other) for other in grid.others])
+                for method, entries in grid.entries.items()
+                if not method.endswith(QUOTED) or any(psnr in each for each in entries.values())
+            ],
+        )
+        for psnr, title in _panel_titles(psnrs).items()
+    ]
+    return Table(grid.title, "method", grid.others, panels, grid.note)
+
+
+def methods_across(grid: Grid, psnrs: dict[str, str]) -> Table:
+    """Turn a grid into a table like that of `methods_down`, but with a column for each method."""
+    panels = [
+        Panel(
+            title,
+            [
+                (other, [_grid_cell(grid, psnr, method, other) for method in grid.entries])
+                for other in grid.others
+            ],
+        )
+        for psnr, title in _panel_titles(psnrs).items()
+    ]
     return Table(grid.title, "picture", list(grid.entries), panels, grid.note)
 
 
-def _has(grid: Grid, method: str, metric: str) -> bool:
-    return any(metric in metrics for metrics in grid.entries[method].values())
+def _panel_titles(psnrs: dict[str, str]) -> dict[str, str]:
+    unit = "in dB" if len(psnrs) > 1 else "(dB)"
+    return {psnr: f"{label} {unit} / SSIM" for psnr, label in psnrs.items()}
+
+
+def _grid_cell(grid: Grid, psnr: str, method: str, other: str) -> Cell:
+    rivals = [each.get(other, {}) for each in grid.entries.values()]
+    return _cell([psnr, "ssim"], grid.entries[method].get(other), rivals)
 
 
 def _cell(names: Sequence[str], metrics: Metrics | None, rivals: Iterable[Metrics]) -> Cell:
-    if metrics is not None and not metrics:
-        return [Number("failed")]
-    if metrics is None or names[0] not in metrics:
-        return [Number("–")]
+    if not metrics or names[0] not in metrics:
+        return [Number("failed" if metrics == {} else "–")]
     return [
-        Number(
-            format_metric(name, metrics[name]), _rank(name, metrics, rivals), name, metrics[name]
-        )
+        ranked(_number(name, metrics[name]), (_number(name, r[name]) for r in rivals if name in r))
         for name in names
         if name in metrics
     ]
 
 
-def _rank(name: str, metrics: Metrics, rivals: Iterable[Metrics]) -> int:
-    """Rank a value among its rivals by the printed digits, so that values that look equal tie."""
-
-    def printed(each: Metrics) -> float:
-        return float(format_metric(name, each[name].mean))
-
-    values = sorted({printed(each) for each in rivals if name in each}, reverse=name != "seconds")
-    place = 1 + values.index(printed(metrics))
-    return place if place <= 2 else 0
+def _number(name: str, value: Value) -> Number:
+    text = format_metric(name, value)
+    printed = float(text.partition(" ±")[0])
+    return Number(text, 0, name, value, -printed if name == "seconds" else printed)
 
 
 def _quoted_for(record: ComparisonRecord, group: Group) -> list[dict[str, Any]]:

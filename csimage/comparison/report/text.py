@@ -5,71 +5,59 @@ import io
 import re
 from collections.abc import Iterable, Iterator
 
-from csimage.api.score import COSPARSE_NOTE
-from csimage.comparison.report.content import Content
 from csimage.comparison.report.tables import QUOTED, Grid, Table
-from csimage.comparison.rows import COLUMNS, ComparisonRecord
+from csimage.comparison.rows import ComparisonRecord, flat_rows
 
 
-def terminal(record: ComparisonRecord) -> str:
-    """Return the tables of means in aligned columns, followed by the verdicts and any notes."""
-    content, lines = Content(record), []
-    tables = content.means + (content.by_rate if record["published"] else [])
-    for table in tables:
-        lines.append(f"{table.title}. {table.note}")
-        for panel in table.panels:
-            rows = [[panel.title or table.corner, *table.columns]]
-            for label, cells in panel.rows:
-                rows.append([label, *(" / ".join(n.text for n in cell) for cell in cells)])
-            first, *widths = (max(7, *map(len, column)) for column in zip(*rows, strict=True))
-            for label, *texts in rows:
-                lines.append("  ".join(["", label.ljust(first), *map(str.rjust, texts, widths)]))
-        lines.append("")
-    lines += [f"{title}: {method}, {detail}" for title, method, detail in content.verdicts]
-    lines += content.left_out
-    lines += [f"Failed: {line}" for line in content.failures]
-    lines += [f"Note: {line}" for line in content.cautions]
-    lines.append(content.scoring)
-    if cosparse := content.psnrs.get("psnr_cosparse"):
-        lines.append(COSPARSE_NOTE.replace("psnr_cosparse", cosparse))
-    return "\n".join(lines)
+def aligned(table: Table) -> str:
+    """Return a table in aligned columns, under its title and its note."""
+    rows = []
+    for title, entries in table.panels:
+        rows.append([title or table.corner, *table.columns])
+        rows += [
+            [label, *(" / ".join(n.text for n in c) for c in cells)] for label, cells in entries
+        ]
+    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+    lines = ["  ".join(["", row[0].ljust(first), *map(str.rjust, row[1:], widths)]) for row in rows]
+    return "\n".join([f"{table.title}. {table.note}".strip(), *lines])
 
 
-def runs_csv(content: Content) -> str:
-    """Return `results.csv`, which has a row for each run."""
-    return as_csv(
-        [COLUMNS, *([row[name] for name in COLUMNS] for row in content.record["results"])]
-    )
+def rows_csv(record: ComparisonRecord) -> str:
+    """Return `results.csv`."""
+    rows = flat_rows(record)
+    return as_csv([rows[0], *(row.values() for row in rows)])
 
 
-def by_rate_csv(content: Content) -> str:
+def by_rate_csv(grids: list[Grid], psnrs: Iterable[str], peaks: dict[str, float]) -> str:
     """Return `by-rate.csv`, which has a column for each rate."""
-    rates = list(dict.fromkeys(rate for grid in content.rate_grids for rate in grid.others))
+    rates = list(dict.fromkeys(rate for grid in grids for rate in grid.others))
     rows: list[list[object]] = [["sampling", "figure", "method", "quoted", *rates]]
-    for grid in content.rate_grids:
-        for metric, numbers in _numbers(grid, content.psnrs):
-            for method in grid.entries:
-                cells = [numbers.get((method, rate)) for rate in rates]
-                if any(cell is not None for cell in cells):
-                    name, is_quoted = method.removesuffix(QUOTED), method.endswith(QUOTED)
-                    rows.append([grid.title, metric, name, is_quoted, *cells])
-        for name, peak in content.peaks.items():
-            rows.append([grid.title, f"peak of {name}", None, False, *[peak] * len(rates)])
+    for grid in grids:
+        rows += [
+            [grid.title, metric, method.removesuffix(QUOTED), method.endswith(QUOTED)]
+            + [numbers.get((method, rate)) for rate in rates]
+            for metric, numbers in _numbers(grid, psnrs)
+            for method in dict.fromkeys(method for method, _ in numbers)
+        ]
+        rows += [
+            [grid.title, f"peak of {name}", None, False, *[peak] * len(rates)]
+            for name, peak in peaks.items()
+        ]
     return as_csv(rows)
 
 
-def by_picture_csv(content: Content) -> str:
+def by_picture_csv(grids: list[Grid], psnrs: Iterable[str], peaks: dict[str, float]) -> str:
     """Return `by-picture.csv`, which has a column for each method."""
-    methods = list(dict.fromkeys(m for grid in content.picture_grids for m in grid.entries))
+    methods = list(dict.fromkeys(method for grid in grids for method in grid.entries))
     titles = (re.sub(f"{QUOTED}$", " (quoted)", method) for method in methods)
     rows: list[list[object]] = [["sampling", "figure", "picture", *titles]]
-    for grid in content.picture_grids:
-        for metric, numbers in _numbers(grid, content.psnrs):
-            for picture in grid.others:
-                cells = (numbers.get((method, picture)) for method in methods)
-                rows.append([grid.title, metric, picture, *cells])
-        for name, peak in content.peaks.items():
-            rows.append([grid.title, "peak", name, *[peak] * len(methods)])
+    for grid in grids:
+        rows += [
+            [grid.title, metric, picture, *(numbers.get((method, picture)) for method in methods)]
+            for metric, numbers in _numbers(grid, psnrs)
+            for picture in grid.others
+        ]
+        rows += [[grid.title, "peak", name, *[peak] * len(methods)] for name, peak in peaks.items()]
     return as_csv(rows)
 
 

@@ -1,8 +1,7 @@
 """The task of a worker in `compare_vectors`: one solver on several problems of one size."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,30 +18,29 @@ from csimage.support.user_functions import Function, portable
 PROBLEM_ARGUMENTS = ("sparsity", "group_size", "noise")
 
 
-@dataclass(frozen=True)
-class Batch:
+def told(method: ComparedMethod) -> list[str]:
+    """Return the properties of each problem that are passed to this method."""
+    return [name for name in PROBLEM_ARGUMENTS if name in method.open_arguments]
+
+
+class Batch(NamedTuple):
     """Trials that are run and saved together, since a single one may take only a millisecond.
 
     Attributes:
-        key: The name under which the batch's result is saved.
         metrics: The user's own metrics, as functions of the true vector and the estimate.
-        is_local: Whether the batch uses objects of this process, which may have state or not
-            pickle.
     """
 
-    key: str
     method: ComparedMethod
     ensemble: Ensemble
     measurements: int
     sparsity: int
     trials: range
     metrics: Mapping[str, Function]
-    is_local: bool
 
     def portable(self) -> "Batch":
         """Return a copy that can be sent to a machine without the user's modules."""
         method, ensemble = self.method.portable(), self.ensemble.portable()
-        return replace(self, method=method, ensemble=ensemble, metrics=portable(self.metrics))
+        return self._replace(method=method, ensemble=ensemble, metrics=portable(self.metrics))
 
     def run(self) -> Result:
         """Run the trials. The result lists each trial's metrics, or the reason why it failed."""
@@ -74,12 +72,8 @@ class Batch:
         sparsity = self.sparsity * (1 if "group_size" in method.open_arguments else size)
         if method.function is None:
             sparsity = min(sparsity, self.measurements)  # `solve` refuses more
-        facts: dict[str, Any] = dict(
-            zip(PROBLEM_ARGUMENTS, (sparsity, size, self.ensemble.noise), strict=True)
-        )
-        options = {
-            name: facts[name] for name in PROBLEM_ARGUMENTS if name in method.open_arguments
-        } | method.options
+        facts = {"sparsity": sparsity, "group_size": size, "noise": self.ensemble.noise}
+        options: dict[str, Any] = {name: facts[name] for name in told(method)} | method.options
         if method.function is None:
             return solve(matrix, values, method.name, **options)
         return method.function(matrix, values, **options)

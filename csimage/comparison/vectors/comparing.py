@@ -1,62 +1,24 @@
 """`compare_vectors`, which runs every solver on the same random sparse-recovery problems."""
 
 import inspect
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
-from contextlib import ExitStack, closing
-from dataclasses import dataclass, field
-from itertools import product
-from pathlib import Path
 from typing import Any
 
-from csimage.comparison import workers as pool
-from csimage.comparison.comparing import Progress
 from csimage.comparison.conditions import as_list
 from csimage.comparison.methods import ComparedMethod, parse_methods
 from csimage.comparison.names import printable
-from csimage.comparison.report import vectors as report
-from csimage.comparison.rows import ComparisonRecord, Row
-from csimage.comparison.store import Store, key_of, stamp
-from csimage.comparison.task import Result, failure
-from csimage.comparison.vectors.batch import PROBLEM_ARGUMENTS, Batch
-from csimage.comparison.vectors.earlier import lost_rows
-from csimage.comparison.vectors.means import COLUMNS, summarised
+from csimage.comparison.runner import Comparison, Progress, run
+from csimage.comparison.store import blank_record
+from csimage.comparison.task import failure
+from csimage.comparison.vectors import plan
+from csimage.comparison.vectors.batch import PROBLEM_ARGUMENTS, told
 from csimage.comparison.vectors.problems import Ensemble
 from csimage.files.paths import PathLike
 from csimage.support.errors import InputError
 from csimage.support.limits import MAX_MATRIX_ENTRIES
 from csimage.support.options import checked
-from csimage.support.threads import available_cores
-from csimage.support.user_functions import Function, fingerprint, name_of
-
-# More trials in a batch mean fewer files, but more work lost to an interruption or a crash.
-_BATCH = 25
-
-
-@dataclass(frozen=True, eq=False)
-class VectorComparison:
-    """The results of `compare_vectors`.
-
-    Printing it gives the tables. A notebook also shows charts.
-
-    Attributes:
-        rows: A dict for each method, number of measurements and sparsity, with the columns of
-            `results.csv`. `pandas.DataFrame(rows)` makes a data frame of them.
-    """
-
-    rows: list[Row] = field(repr=False)
-    _record: ComparisonRecord = field(repr=False)
-
-    @property
-    def failed(self) -> list[Row]:
-        """The rows in which a trial raised, crashed, or gave no finite vector."""
-        return [row for row in self.rows if row["status"] != "ok"]
-
-    def __str__(self) -> str:
-        return report.for_terminal(self._record)
-
-    def _repr_html_(self) -> str:
-        return report.for_notebook(self._record)
+from csimage.support.user_functions import Function, name_of
 
 
 def compare_vectors(
@@ -77,7 +39,7 @@ def compare_vectors(
     workers: int | None = None,
     executor: Executor | None = None,
     callback: Callable[[Progress], object] | None = None,
-) -> VectorComparison:
+) -> Comparison:
     """Run every solver on the same random problems y = Ax, and report how often it finds x.
 
     By default A is Gaussian with unit columns, and the non-zero entries of x are standard normal.
@@ -112,7 +74,7 @@ def compare_vectors(
             exception, the comparison stops.
 
     Returns:
-        A `VectorComparison`, which has `.rows` and `.failed` and prints as tables. In a row,
+        A `Comparison`, which has `.rows` and `.failed` and prints as tables. In a row,
         `success` is the fraction of trials that succeeded, and `snr` (in dB), `seconds` and
         `relative_error` are means.
 
@@ -146,35 +108,19 @@ def compare_vectors(
         "metrics": list(own_metrics),
     }
     _check_problems(ensemble, settings["measurements"], settings["sparsities"])
-    fresh = checked("fresh", fresh, bool)
-    count = checked("workers", workers, int | None, at_least=1) or available_cores()
-    callback = checked("callback", callback, Callable[..., Any] | None)
-    record = _blank_record(settings, compared)
+    described = [each.described | {"told": told(each)} for each in compared]
+    record = blank_record("vectors", settings, described)
     has_objects = any(map(callable, [problem, *(metrics or {}).values()]))
-    batches = list(_batches(settings, compared, ensemble, own_metrics, has_objects))
-
-    with ExitStack() as stack:
-        store = None
-        if output is not None:
-            store = stack.enter_context(Store(Path(output), report.FILES, kind="vectors"))
-        loses_rows = store and lost_rows(store, record)
-        results = {}
-        if store and not fresh:
-            results = {each.key: saved for each in batches if (saved := store.recall(each.key))}
-        left = list({each.key: each for each in batches if each.key not in results}.values())
-        finished = stack.enter_context(closing(pool.run(left, _tasks, count, executor)))
-        for done, (key, result) in enumerate(finished, 1):
-            results[key] = result
-            if store:
-                store.keep(key, result)
-            if callback is not None:
-                callback(Progress(done, len(left)))
-        _fill(record, batches, results)
-        if store:
-            if loses_rows:
-                store.keep_earlier_results(store.last_record["date"])
-            report.write(record, store)
-    return VectorComparison([dict(row) for row in record["results"]], record)
+    jobs = list(plan.jobs(record, compared, ensemble, own_metrics, has_objects=has_objects))
+    return run(
+        record,
+        lambda _: jobs,
+        output,
+        fresh=fresh,
+        workers=workers,
+        executor=executor,
+        callback=callback,
+    )
 
 
 def _sizes(name: str, given: Any) -> list[int]:
@@ -184,9 +130,9 @@ def _sizes(name: str, given: Any) -> list[int]:
 def _checked_solver(method: ComparedMethod) -> ComparedMethod:
     """Refuse a function that cannot be called with A, y, its options and `PROBLEM_ARGUMENTS`."""
     if method.function is not None and method.open_arguments:
-        told = {name: None for name in PROBLEM_ARGUMENTS if name in method.open_arguments}
+        arguments = dict.fromkeys(told(method)) | method.options
         try:
-            inspect.signature(method.function).bind(None, None, **told, **method.options)
+            inspect.signature(method.function).bind(None, None, **arguments)
         except TypeError as error:
             raise InputError(
                 f"cannot call {method.label} with A and y: {error}. Arguments named "
@@ -199,7 +145,7 @@ def _checked_metrics(metrics: Any) -> dict[str, Function]:
     if not isinstance(metrics, Mapping | None):
         raise InputError(f"metrics must be a dict of functions by name, not {metrics!r:.60}")
     named = {printable(str(name)): each for name, each in (metrics or {}).items()}
-    if taken := [name for name in named if name in COLUMNS]:
+    if taken := [name for name in named if name in plan.COLUMNS]:
         raise InputError(f"the rows already have a column {taken[0]}; give the metric another name")
     return {n: checked(f"the metric {n}", each, Callable[..., Any]) for n, each in named.items()}
 
@@ -222,64 +168,3 @@ def _check_problems(ensemble: Ensemble, measurements: list[int], sparsities: lis
         ensemble.draw(0, measurements[0], sparsities[0])
     except Exception as error:  # the user's code may raise anything
         raise InputError(f"cannot draw a problem: {failure(error).fields['reason']}") from error
-
-
-def _blank_record(settings: dict[str, Any], methods: list[ComparedMethod]) -> ComparisonRecord:
-    """Return a record with the settings, the methods, and rows that have no metrics yet."""
-    described = [
-        {"label": each.label, "method": each.name, "options": each.options}
-        | {"told": [name for name in PROBLEM_ARGUMENTS if name in each.open_arguments]}
-        for each in methods
-    ]
-    cells = product(methods, settings["measurements"], settings["sparsities"])
-    rows = [
-        dict.fromkeys(COLUMNS) | {"method": each.label, "measurements": count, "sparsity": sparsity}
-        for each, count, sparsity in cells
-    ]
-    return stamp() | {
-        "kind": "vectors",
-        "settings": settings,
-        "methods": described,
-        "results": rows,
-    }
-
-
-def _batches(
-    settings: dict[str, Any],
-    methods: list[ComparedMethod],
-    ensemble: Ensemble,
-    metrics: dict[str, Function],
-    has_objects: bool,
-) -> Iterator[Batch]:
-    """Yield all batches. The methods alternate, so that changes in load affect them equally."""
-    shared = ensemble.identity(), {name: fingerprint(each) for name, each in metrics.items()}
-    keyed = [(each, key_of(shared, each.identity())) for each in methods]
-    for count, sparsity, first, (method, method_key) in product(
-        settings["measurements"],
-        settings["sparsities"],
-        range(0, settings["trials"], _BATCH),
-        keyed,
-    ):
-        trials = range(first, min(first + _BATCH, settings["trials"]))
-        key = key_of(method_key, count, sparsity, trials)
-        is_local = method.is_local or has_objects
-        yield Batch(key, method, ensemble, count, sparsity, trials, metrics, is_local)
-
-
-def _tasks(batches: list[Batch]) -> Iterator[tuple[str, Batch]]:
-    return ((batch.key, batch) for batch in batches)
-
-
-def _fill(record: ComparisonRecord, batches: list[Batch], results: dict[str, Result]) -> None:
-    """Summarise the batches' trials into the rows of the record."""
-    trials: dict[tuple[str, int, int], list[Row]] = {}
-    for batch in batches:
-        fields = results[batch.key].fields
-        # A batch whose process died has only a reason, which stands for all its trials.
-        outcomes = fields.get("trials", [fields] * len(batch.trials))
-        cell = batch.method.label, batch.measurements, batch.sparsity
-        trials.setdefault(cell, []).extend(outcomes)
-    settings = record["settings"]
-    for row in record["results"]:
-        outcomes = trials[row["method"], row["measurements"], row["sparsity"]]
-        row |= summarised(outcomes, settings["threshold"], settings["metrics"])

@@ -1,6 +1,5 @@
 """The random problems of `compare_vectors`. A problem is determined by its seed and its size."""
 
-from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -44,8 +43,7 @@ def sparse_vector(
     return x.ravel()
 
 
-@dataclass(frozen=True)
-class Ensemble:
+class Ensemble(NamedTuple):
     """A family of random problems, drawn by `gaussian` or by the user's function `own`."""
 
     length: int
@@ -70,12 +68,17 @@ class Ensemble:
 
     def identity(self) -> list[Any]:
         """Return everything that the problems depend on, apart from the arguments of `draw`."""
-        own = self.own and fingerprint(self.own)
-        return [self.length, self.group_size, self.noise, self.seed, own]
+        return [
+            self.length,
+            self.group_size,
+            self.noise,
+            self.seed,
+            self.own and fingerprint(self.own),
+        ]
 
     def portable(self) -> "Ensemble":
         """Return a copy that can be sent to a machine without the user's modules."""
-        return replace(self, own=self.own and Portable(self.own))
+        return self._replace(own=self.own and Portable(self.own))
 
 
 def _checked(drawn: Any, shape: tuple[int, int]) -> Problem:

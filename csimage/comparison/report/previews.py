@@ -7,12 +7,12 @@ from typing import Any
 
 from PIL import Image
 
-from csimage.comparison.picture_files import LONGEST_SIDE, read_stored
-from csimage.comparison.report.colouring import COARSE, ColourBar, Colouring
+from csimage.comparison.picture_files import LONGEST_SIDE, Stored, read_stored
+from csimage.comparison.report import colouring, ranking
 from csimage.comparison.report.content import Content
-from csimage.comparison.report.page.templates import data_url
+from csimage.comparison.report.rendering import data_url
 from csimage.comparison.report.summary import format_metric
-from csimage.comparison.rows import Row
+from csimage.comparison.rows import Row, grouped
 from csimage.files.display import UNIT_RANGE, to_levels
 from csimage.support.arrays import Array
 from csimage.support.threads import available_cores
@@ -27,24 +27,22 @@ _THUMBNAIL = 96
 
 
 class Previews:
-    """The viewer's pictures, read from `folder`: the runs of each condition's lowest seed."""
+    """The viewer's pictures, read from `folder`: the runs of each condition's lowest seed.
+
+    Attributes:
+        first_sides: The two best methods, which the viewer opens with. None is the original.
+    """
 
     def __init__(self, content: Content, folder: Path) -> None:
         self._content, self._folder = content, folder
-        images = content.record["images"]
-        # The rows by picture, and then by condition.
-        self._rows: dict[str, list[list[Row]]] = {
-            image["name"]: [[] for _ in content.groups] for image in images
-        }
-        for index, group in enumerate(content.groups):
-            for row in (row for row in group.rows if row["seed"] in group.seeds[:1]):
-                self._rows[row["image"]][index].append(row)
-        self._shapes = [
-            image["shape"][:2]
-            for image in images
-            for rows in self._rows[image["name"]]
-            for _ in rows
+        self.first_sides = [None, None, *ranking.best_first(content.groups[:1], content.psnrs)[:2]][
+            -2:
         ]
+        shown = [[r for r in g.rows if r["seed"] in g.seeds[:1]] for g in content.groups]
+        # The rows by condition, and then by picture.
+        self._rows = [grouped(rows, lambda row: row["image"]) for rows in shown]
+        shapes = {image["name"]: image["shape"][:2] for image in content.record["images"]}
+        self._shapes = [shapes[row["image"]] for rows in shown for row in rows]
         self.side, self.error_side = map(self._side_within, (_MOST_PIXELS, _MOST_ERROR_PIXELS))
         self.longest_side = max(map(max, self._shapes), default=0)
         self.is_lossless = self._pixels(self.side) <= _LOSSLESS_PIXELS
@@ -65,32 +63,30 @@ class Previews:
         return bool(entry["picture"]) and (self._folder / entry["picture"]).is_file()
 
     def _picture(self, image: dict[str, Any]) -> dict[str, Any]:
-        colouring = Colouring(self._folder / image["picture"])
-        original = colouring.picture(colouring.original)
+        original = read_stored(self._folder / image["picture"])
+        coloured = colouring.picture(original)
         return {
             "name": image["name"],
             "shape": image["shape"][:2],
-            "original": _url(original, self.side, self.is_lossless),
-            "thumbnail": _url(original, _THUMBNAIL, lossless=False),
-            "bar": _bar(colouring.picture_bar),
-            "conditions": [self._condition(colouring, rows) for rows in self._rows[image["name"]]],
+            "original": _url(coloured, self.side, self.is_lossless),
+            "thumbnail": _url(coloured, _THUMBNAIL, lossless=False),
+            "bar": _bar(colouring.picture_bar(original.scale)),
+            "conditions": [self._condition(original, r.get(image["name"], [])) for r in self._rows],
         }
 
-    def _condition(self, colouring: Colouring, rows: list[Row]) -> dict[str, Any]:
-        runs, results, bar = [], [], None
-        for row in rows:
-            run = {"method": row["method"], "notes": self._notes(row)}
-            runs.append(run)
-            if self._has_file(row):
-                results.append((run, read_stored(self._folder / row["picture"])))
-        if results:
-            maps, bar = colouring.error_maps([stored for _, stored in results], self.error_side)
-            for (run, stored), error in zip(results, maps, strict=True):
-                run["picture"] = _url(colouring.picture(stored), self.side, self.is_lossless)
-                run["error"] = _url(error, self.error_side, lossless=True)
-                if colouring.is_coarse(stored):
-                    run["notes"].append(f"It {COARSE}")
-        return {"runs": runs, "bar": _bar(bar)}
+    def _condition(self, original: Stored, rows: list[Row]) -> dict[str, Any]:
+        runs = {row["method"]: {"method": row["method"], "notes": self._notes(row)} for row in rows}
+        results = {
+            row["method"]: read_stored(self._folder / row["picture"], original)
+            for row in filter(self._has_file, rows)
+        }
+        maps, bar = (
+            colouring.error_maps([*results.values()], self.error_side) if results else ([], None)
+        )
+        for (method, stored), error in zip(results.items(), maps, strict=True):
+            runs[method]["picture"] = _url(colouring.picture(stored), self.side, self.is_lossless)
+            runs[method]["error"] = _url(error, self.error_side, lossless=True)
+        return {"runs": list(runs.values()), "bar": _bar(bar)}
 
     def _notes(self, row: Row) -> list[str]:
         """Return the lines that the viewer shows under a method's label."""
@@ -105,7 +101,7 @@ class Previews:
         return notes if self._has_file(row) else [*notes, "Its picture is no longer in the folder."]
 
 
-def _bar(bar: ColourBar | None) -> dict[str, Any] | None:
+def _bar(bar: colouring.ColourBar | None) -> dict[str, Any] | None:
     return bar and bar._asdict() | {"colours": _url(bar.colours, LONGEST_SIDE, lossless=True)}
 
 

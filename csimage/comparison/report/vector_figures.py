@@ -2,46 +2,63 @@
 
 from collections.abc import Iterator
 from itertools import product
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from csimage.comparison.names import slug
 from csimage.comparison.report import charts
-from csimage.comparison.report.charts import Chart, Lines
 from csimage.comparison.report.printing import COLUMN, Drawing, Point, drawable
 from csimage.comparison.report.summary import Value
-from csimage.comparison.report.vectors.content import Sweep, VectorContent, has_no_result
-from csimage.comparison.report.vectors.tables import QUANTITIES
-from csimage.comparison.rows import Row, counted
+from csimage.comparison.report.vector_content import QUANTITIES, VectorContent
+from csimage.comparison.rows import counted
 
 
-def drawings(content: VectorContent) -> Iterator[Drawing]:
+def drawings(content: VectorContent, _folder: Path) -> Iterator[Drawing]:
     """Yield every figure that has data."""
+    yield from main_drawings(content)
+    if content.is_grid:
+        yield from _curves(content)
+
+
+def main_drawings(content: VectorContent) -> Iterator[Drawing]:
+    """Yield the figures that a notebook shows: a grid's transitions, or else the sweep's curves."""
     if content.is_grid:
         yield from _transition_curves(content)
         yield from (_phase_diagram(content, method) for method in content.methods)
-    for sweep, name in product(content.sweeps, QUANTITIES):
-        yield from _curves(content, sweep, name)
+    else:
+        yield from _curves(content)
 
 
-def _curves(content: VectorContent, sweep: Sweep, name: str) -> Iterator[Drawing]:
-    lines: Lines = {
-        method: [(r[content.across], {name: Value(r[name])}) for r in rows if not has_no_result(r)]
-        for method, rows in sweep.rows.items()
-    }
-    stem = f"{name.removesuffix('_percent')}_{sweep.title.replace(' = ', '')}"
-    title, panels = QUANTITIES[name].title.partition(" (")[0], {name: QUANTITIES[name].axis_title}
-    caption = f"{title} against {content.across}; {sweep.title}, {_sizes(content)}."
-    chart = Chart(stem, caption, lines, content.axis_titles[content.across], panels)
-    if drawing := charts.draw(chart, content.styles):
-        (axes,) = drawing.figure.axes
-        _tick_whole_numbers(axes.xaxis)
-        if name == "success_percent":
-            axes.set_ylim(-4, 104)
-        elif name == "seconds":
-            charts.make_logarithmic(axes.yaxis)
-        yield drawing._replace(conditions=[sweep.title] if content.is_grid else [])
+def _curves(content: VectorContent) -> Iterator[Drawing]:
+    for (fixed, sweep), (name, (title, *_)) in product(content.sweeps.items(), QUANTITIES.items()):
+        lines = {
+            method: [
+                (r[content.across], {name: Value(r[name])}) for r in rows if r[name] is not None
+            ]
+            for method, rows in sweep.items()
+        }
+        if drawing := charts.draw(
+            f"{name.removesuffix('_percent')}_{fixed.replace(' = ', '')}",
+            f"{title.partition(' (')[0]} against {content.across}; {fixed}, {_sizes(content)}.",
+            lines,
+            _axis_title(content, content.across),
+            {name: title[0].lower() + title[1:]},
+            content.styles,
+        ):
+            (axes,) = drawing.figure.axes
+            _tick_whole_numbers(axes.xaxis)
+            if name == "success_percent":
+                axes.set_ylim(-4, 104)
+            elif name == "seconds":
+                charts.make_logarithmic(axes.yaxis)
+            yield drawing._replace(conditions=[fixed] if content.is_grid else [])
+
+
+def _axis_title(content: VectorContent, column: str) -> str:
+    parts = "entries" if content.settings["group_size"] == 1 else "groups"
+    return f"non-zero {parts} k" if column == "sparsity" else "measurements m"
 
 
 def _tick_whole_numbers(axis: Any) -> None:
@@ -53,7 +70,7 @@ def _tick_whole_numbers(axis: Any) -> None:
 def _transition_curves(content: VectorContent) -> Iterator[Drawing]:
     """Draw the 50 % transitions as k/m against m/n, the coordinates of Donoho and Tanner."""
     length, size = content.settings["length"], content.settings["group_size"]
-    lines: Lines = {
+    lines = {
         method: [
             (count / length, {"rho": Value(size * sparsity / count)})
             for count, sparsity in _crossings(content, method)
@@ -65,8 +82,8 @@ def _transition_curves(content: VectorContent) -> Iterator[Drawing]:
         "its curve. A point is missing if it lies outside the sparsities that were tried."
     )
     panels = {"rho": f"sparsity ρ = {size if size > 1 else ''}k / m"}
-    chart = Chart("transition", caption, lines, "undersampling δ = m / n", panels)
-    if drawing := charts.draw(chart, content.styles):
+    across = "undersampling δ = m / n"
+    if drawing := charts.draw("transition", caption, lines, across, panels, content.styles):
         (axes,) = drawing.figure.axes
         axes.set(xlim=(0, max(1, axes.get_xlim()[1])), ylim=(0, max(1, axes.get_ylim()[1])))
         yield drawing
@@ -78,20 +95,19 @@ def _phase_diagram(content: VectorContent, method: str) -> Drawing:
 
     figure = Figure((COLUMN, 2.8), layout="constrained")
     axes = figure.subplots()
-    by_sparsity = list(zip(*(sweep.rows[method] for sweep in content.sweeps), strict=True))
     cells = [
-        [(row["measurements"], row["sparsity"], _success(row)) for row in rows]
-        for rows in by_sparsity
+        [(row["measurements"], row["sparsity"], row["success_percent"]) for row in rows]
+        for rows in zip(*(sweep[method] for sweep in content.sweeps.values()), strict=True)
     ]
     rates = np.array([[success for *_, success in line] for line in cells], float)
     mesh = axes.pcolormesh(
         _edges(content.counts), _edges(content.sparsities), rates, vmin=0, vmax=100
     )
     mesh.set(edgecolor="face", linewidth=0.6)  # hides seams between cells in PDF viewers
-    figure.colorbar(mesh, label=QUANTITIES["success_percent"].axis_title)
+    figure.colorbar(mesh, label="success rate (%)")
     if crossings := _crossings(content, method):
         axes.plot(*zip(*crossings, strict=True), color="#d55e00", marker="o", markeredgecolor="w")
-    axes.set(xlabel=content.axis_titles["measurements"], ylabel=content.axis_titles["sparsity"])
+    axes.set(xlabel=_axis_title(content, "measurements"), ylabel=_axis_title(content, "sparsity"))
     axes.set_title(drawable(method), wrap=True)
     _tick_whole_numbers(axes.xaxis)
     _tick_whole_numbers(axes.yaxis)
@@ -107,10 +123,6 @@ def _phase_diagram(content: VectorContent, method: str) -> Drawing:
     return Drawing(f"phase_{slug(method)}", figure, caption, points, rows)
 
 
-def _success(row: Row) -> float | None:
-    return None if has_no_result(row) else row["success_percent"]
-
-
 def _tooltip(method: str, measurements: int, sparsity: int, success: float | None) -> str:
     outcome = "every trial failed" if success is None else f"success rate (%): {success:.4g}"
     return f"{method}\nm = {measurements}, k = {sparsity}\n{outcome}"
@@ -119,7 +131,7 @@ def _tooltip(method: str, measurements: int, sparsity: int, success: float | Non
 def _crossings(content: VectorContent, method: str) -> list[tuple[int, float]]:
     """Return the points (m, k) at which the method's success rate falls to 50 %."""
     pairs = zip(content.counts, content.transitions[method], strict=True)
-    return [(count, found.sparsity) for count, found in pairs if found and not found.bound]
+    return [(m, k.value.mean) for m, k in pairs if k.value and k.metric == "transition"]
 
 
 def _edges(centres: list[int]) -> list[float]:
