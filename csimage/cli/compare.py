@@ -117,13 +117,9 @@ def list_option(
 @flags.as_json
 def compare(
     images: tuple[str, ...],
-    output: str,
-    methods: tuple[str, ...],
     matrix: tuple[str, ...],
     mask: tuple[str, ...],
     results: tuple[str, ...],
-    scheduler: str | None,
-    as_json: bool,
     **settings: Any,
 ) -> int:
     """Compare methods on pictures, and write tables, figures and an HTML page.
@@ -131,37 +127,50 @@ def compare(
     If no pictures are named, six of scikit-image's are used. After an interruption, repeat the
     command to continue. The exit status is 1 if any run failed.
     """
-    from csimage.cli.cluster import connect
     from csimage.comparison import comparing, report
-    from csimage.comparison.methods import split_methods
     from csimage.files.atomic import refuse_overwrite
 
     for name in report.FILES:
-        refuse_overwrite(Path(output, name), [*images, *matrix, *mask, settings["published"]])
+        refuse_overwrite(
+            Path(settings["output"], name), [*images, *matrix, *mask, settings["published"]]
+        )
     settings |= {
-        "methods": [word for text in methods for word in split_methods(text)] if methods else None,
+        "images": images or None,
         "matrix": {name: flags.read_matrix(spec) for name, spec in _named(matrix).items()} or None,
         "mask": {name: flags.read_mask(spec) for name, spec in _named(mask).items()} or None,
         "results": _labelled(results),
     }
+    return run_and_show(comparing.compare, "runs", **settings)
+
+
+def run_and_show(
+    function: Callable[..., Any],
+    subject: str,
+    /,
+    *,
+    output: str,
+    methods: tuple[str, ...],
+    scheduler: str | None,
+    as_json: bool,
+    **settings: Any,
+) -> int:
+    """Run `compare` or `compare_vectors`, print the comparison, and return the exit status.
+
+    `subject` fills the gap in the message "2 of 8 ... failed".
+    """
+    from csimage.cli.cluster import connect
+    from csimage.comparison.methods import split_methods
+
     with connect(scheduler) as executor, progress_bar("Comparing") as advance:
-        comparison = comparing.compare(
-            images or None,
+        comparison = function(
+            methods=[word for text in methods for word in split_methods(text)] if methods else None,
             output=output,
             executor=executor,
             callback=lambda progress: advance(progress.fraction),
             **settings,
         )
-    return show_outcome(comparison, Path(output), "runs", as_json=as_json)
-
-
-def show_outcome(comparison: Any, folder: Path, subject: str, *, as_json: bool) -> int:
-    """Print a comparison, and return the exit status.
-
-    `subject` fills the gap in the message "2 of 8 ... failed".
-    """
-    click.echo((folder / "results.json").read_text(encoding="utf-8") if as_json else comparison)
-    tell(f"The report is {folder / 'report.html'}")
+    click.echo(Path(output, "results.json").read_text("utf-8") if as_json else comparison)
+    tell(f"The report is {Path(output, 'report.html')}")
     if comparison.failed:
         tell(f"Error: {len(comparison.failed)} of {len(comparison.rows)} {subject} failed")
     return 1 if comparison.failed else 0

@@ -1,13 +1,11 @@
 """The command `csimage compare-vectors`."""
 
-from pathlib import Path
 from typing import Any
 
 import click
 
 from csimage.cli import flags
-from csimage.cli.compare import list_option, show_outcome
-from csimage.cli.terminal import progress_bar
+from csimage.cli.compare import list_option, run_and_show
 
 
 @click.command("compare-vectors")
@@ -73,24 +71,12 @@ from csimage.cli.terminal import progress_bar
 @flags.workers
 @flags.scheduler
 @flags.as_json
-def compare_vectors(
-    output: str, methods: tuple[str, ...], scheduler: str | None, as_json: bool, **settings: Any
-) -> int:
+def compare_vectors(**settings: Any) -> int:
     """Compare solvers on random sparse vectors: success rate, SNR and time.
 
     The problems are y = Ax, by default with a Gaussian A. After an interruption, repeat the command
     to continue. The exit status is 1 if a solver raised an error, crashed or gave no finite vector.
     """
-    from csimage.cli.cluster import connect
-    from csimage.comparison.methods import split_methods
     from csimage.comparison.vectors import comparing
 
-    with connect(scheduler) as executor, progress_bar("Comparing") as advance:
-        comparison = comparing.compare_vectors(
-            [word for text in methods for word in split_methods(text)],
-            output=output,
-            executor=executor,
-            callback=lambda progress: advance(progress.fraction),
-            **settings,
-        )
-    return show_outcome(comparison, Path(output), "rows have trials that", as_json=as_json)
+    return run_and_show(comparing.compare_vectors, "rows have trials that", **settings)

@@ -12,7 +12,7 @@ from csimage.comparison.methods import parse_methods
 from csimage.comparison.pictures import picture_sources
 from csimage.comparison.report.strips import checked_strip
 from csimage.comparison.report.summary import cautions
-from csimage.comparison.rows import PSNR_LABELS
+from csimage.comparison.rows import PSNR_LABELS, distinct
 from csimage.comparison.runner import Comparison, Progress, run
 from csimage.comparison.store import blank_record
 from csimage.files.paths import PathLike
@@ -136,8 +136,10 @@ def compare(
     shared = {"block": block, "pattern": pattern, "bits": bits, "centred": centred}
     conditions = all_conditions(sources, rates, operator, noise, seed, matrix, mask, **shared)
     settings = conditions[0].settings | scoring
-    for name in ("operator", "rate", "noise", "seed"):
-        settings[f"{name}s"] = list(dict.fromkeys(getattr(each, name) for each in conditions))
+    for name in ("operator", "requested_rate", "noise", "seed"):
+        settings[f"{name.removeprefix('requested_')}s"] = distinct(
+            (c.columns for c in conditions), name
+        )
     settings["psnr"] = checked_choice("psnr", psnr, PSNR_LABELS)
     settings |= checked_strip(strip, crop, [source.name for source in sources])
     record = blank_record("pictures", settings, [each.described for each in compared])

@@ -2,25 +2,19 @@
 
 import hashlib
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import product
-from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from csimage.api.inputs.matrix_and_mask import as_matrix
 from csimage.api.measurements import Measurements
-from csimage.api.operator import built_operator
 from csimage.api.sample import sample
 from csimage.api.scans import FullScan
 from csimage.comparison.names import printable, slug
-from csimage.comparison.own_operators import OwnOperator, Response, names_and_own
-from csimage.comparison.pictures import PictureSource
+from csimage.comparison.own_operators import OwnOperator, names_and_own
+from csimage.comparison.pictures import Original, PictureSource
 from csimage.comparison.rows import Row
-from csimage.files.atomic import write_atomically
-from csimage.files.images import Picture
 from csimage.operators.table import KINDS
 from csimage.support.arrays import Array, as_numbers
 from csimage.support.errors import InputError, warn
@@ -33,97 +27,42 @@ _USUAL_BLOCK = 32
 _ROUNDING = 0.0025
 
 
-@dataclass(frozen=True)
-class SamplingCondition:
+class SamplingCondition(NamedTuple):
     """One combination of operator, rate, noise level and seed.
 
-    `rate` is None if the user's matrix, mask or operator sets the rate.
+    Attributes:
+        columns: The columns that describe the condition in the row of a run. `requested_rate` is
+            None if the user's matrix, mask or operator sets the rate.
+        arguments: The other arguments of `sample`: block, pattern, bits, centred, matrix and mask.
+        settings: `arguments` in a form for JSON, with a shape and a checksum for each array.
+        own: The user's operator, whose label is the column `operator`.
     """
 
-    operator: str
-    rate: float | None
-    #: The other arguments of `sample`: block, pattern, bits, centred, matrix and mask.
-    shared: dict[str, Any]
-    #: The name of the matrix or mask.
-    patterns: str | None = None
-    #: The user's operator, whose label is `operator`, and its response for the first picture.
-    own: OwnOperator | None = None
-    response: Response | None = None
-    noise: float = 0.0
-    seed: int = 0
+    columns: Row
+    arguments: dict[str, Any]
+    settings: dict[str, Any]
+    own: OwnOperator | None
 
-    @cached_property
-    def settings(self) -> dict[str, Any]:
-        """`shared` in a form for JSON, with each array replaced by its shape and checksum."""
-        return {
-            name: {"shape": value.shape, "sha256": digest(value)}
-            if isinstance(value, np.ndarray)
-            else value
-            for name, value in self.shared.items()
-        }
-
-    @cached_property
-    def columns(self) -> Row:
-        """The columns that describe this condition in the row of a run."""
-        given = self.settings["matrix"] or self.settings["mask"]
-        sampling = unusual_settings(None if self.own else self.operator, self.settings)
-        if self.response:
-            given = {"sha256": self.response.checksum}
-            if self.operator in (*KINDS, "matrix"):  # a blur that is labelled `gaussian`
-                sampling = ", ".join(filter(None, ("own operator", sampling)))
-        return {
-            "operator": self.operator,
-            "requested_rate": self.rate,
-            "noise": self.noise,
-            "seed": self.seed,
-            "nominal_rate": self.rate or nominal(self._given_share()),
-            "sampling": sampling,
-            "patterns": self.patterns,
-            "patterns_sha256": given and given["sha256"],
-        }
-
-    def _given_share(self) -> float:
-        if self.response:
-            return self.response.rate
-        matrix, mask = self.shared["matrix"], self.shared["mask"]
-        return float(np.mean(mask != 0)) if matrix is None else len(matrix) / matrix.shape[1]
-
-    def measure(self, picture: Picture | FullScan) -> Measurements:
+    def measure(self, picture: Original) -> Measurements:
         """Sample the picture. The measurements are the same on every call and every machine."""
-        image = picture if isinstance(picture, FullScan) else picture.image
-        name = "gaussian" if self.operator == "matrix" else self.operator
-        operator = self.own.given if self.own else name
+        name = "gaussian" if self.columns["operator"] == "matrix" else self.columns["operator"]
         return sample(
-            image, self.rate, operator=operator, noise=self.noise, seed=self.seed, **self.shared
+            picture if isinstance(picture, FullScan) else picture.image,
+            self.columns["requested_rate"],
+            operator=self.own.given if self.own else name,
+            noise=self.columns["noise"],
+            seed=self.columns["seed"],
+            **self.arguments,
         )
 
-    def save(self, picture: Picture | FullScan, path: Path) -> None:
-        """Write the picture's measurements, with their sampling patterns, to `path`.
-
-        An operator made of functions cannot be stored, so only its values are written, to a `.npy`
-        file. Sampling errors are ignored here, since the runs report them.
-        """
-        if self.own and isinstance(self.own.response(picture), str):
-            return
-        try:
-            measured = self.measure(picture)
-        except InputError:
-            return
-        if measured.operator.name == "functions":
-            with write_atomically(path.with_suffix(".npy")) as file:
-                np.save(file, measured.values)
-        else:
-            embed = built_operator(measured.operator).stored_patterns is not None
-            measured.save(path, embed=embed)
-
-    def identity(self, picture: Picture | FullScan) -> list[Any]:
+    def identity(self, picture: Original) -> list[Any]:
         """Return everything that the measurements depend on, apart from the picture's pixels."""
-        operator = self.own.response(picture) if self.own else self.operator
-        return [operator, self.rate, self.noise, self.seed, self.settings]
-
-    def portable(self) -> "SamplingCondition":
-        """Return a copy that can be sent to a machine without the user's modules."""
-        return replace(self, own=self.own.portable()) if self.own else self
+        operator = self.own.response(picture) if self.own else self.columns["operator"]
+        return [
+            operator,
+            self.settings,
+            *map(self.columns.get, ("requested_rate", "noise", "seed")),
+        ]
 
 
 def nominal(rate: float) -> float:
@@ -182,42 +121,70 @@ def all_conditions(
     for name, default in (("block", _USUAL_BLOCK), ("pattern", None)):
         if not operators and shared[name] not in (default, None):
             warn(f"{name} has no effect with your own operator")
-    if shared["pattern"] is not None:
-        for name in operators:
-            if not KINDS[name].patterns:
-                raise InputError(f"the {name} operator has no choice of pattern")
-            checked_choice("pattern", shared["pattern"], KINDS[name].patterns)
+    for name in operators if shared["pattern"] is not None else ():
+        if not KINDS[name].patterns:
+            raise InputError(f"the {name} operator has no choice of pattern")
+        checked_choice("pattern", shared["pattern"], KINDS[name].patterns)
     shared |= {"matrix": None, "mask": None}
-    samplings: list[SamplingCondition] = []
+    samplings = []
     if operators and matrices is None and masks is None:
         rates = as_list("rates", DEFAULT_RATES if rates is None else rates)
         rates = [checked("rate", rate, float, above=0, at_most=1) for rate in rates]
-        pairs = dict.fromkeys(product(operators, rates))
-        samplings += [SamplingCondition(operator, rate, shared) for operator, rate in pairs]
+        samplings += [_sampling(*pair, shared) for pair in dict.fromkeys(product(operators, rates))]
     elif rates is not None:
         warn("rates has no effect: a matrix, a mask or your own operator sets its own rate")
-    for name, matrix in _arrays("matrix", matrices, _in_double_precision):
-        samplings.append(SamplingCondition("matrix", None, shared | {"matrix": matrix}, name))
+    # In double precision, a matrix has the same checksum whatever type it came in.
+    for name, matrix in _arrays(
+        "matrix", matrices, lambda m: as_matrix(m).astype(float, copy=False)
+    ):
+        share = len(matrix) / matrix.shape[1]
+        samplings.append(_sampling("matrix", share, shared | {"matrix": matrix}, name))
+    kinds = dict.fromkeys("fourier" if k == "gaussian" else k for k in operators or ["fourier"])
     for name, mask in _arrays("mask", masks, lambda array: as_numbers(array, "the mask")):
-        kinds = ["fourier" if each == "gaussian" else each for each in operators or ["fourier"]]
-        arguments = shared | {"mask": mask}
-        samplings += [
-            SamplingCondition(kind, None, arguments, name) for kind in dict.fromkeys(kinds)
-        ]
+        share = float(np.mean(mask != 0))
+        samplings += [_sampling(kind, share, shared | {"mask": mask}, name) for kind in kinds]
     for label, given in own.items():
+        share, checksum = given.first_response(label, sources)
         arguments = shared | dict.fromkeys(("block", "pattern", "centred"))
-        response = given.first_response(label, sources)
-        samplings.append(SamplingCondition(label, None, arguments, label, given, response))
+        samplings.append(_sampling(label, share, arguments, label, given, checksum))
     return [
-        replace(sampling, noise=noise, seed=seed)
-        for sampling in samplings
-        for noise, seed in product(dict.fromkeys(noises), dict.fromkeys(seeds))
+        each._replace(columns=each.columns | {"noise": noise, "seed": seed})
+        for each, noise, seed in product(samplings, dict.fromkeys(noises), dict.fromkeys(seeds))
     ]
 
 
-def _in_double_precision(matrix: Any) -> Array:
-    """Convert a matrix to float64, so that its checksum does not depend on its type."""
-    return as_matrix(matrix).astype(np.float64, copy=False)
+def _sampling(
+    operator: str,
+    rate: float,
+    arguments: dict[str, Any],
+    patterns: str | None = None,
+    own: OwnOperator | None = None,
+    checksum: str | None = None,
+) -> SamplingCondition:
+    """Return a condition that has no noise level or seed yet.
+
+    `patterns` names the user's matrix, mask or operator. If there is one, `rate` is the fraction
+    that it measures. `checksum` is that of the operator `own`.
+    """
+    settings = {
+        name: {"shape": value.shape, "sha256": digest(value)}
+        if isinstance(value, np.ndarray)
+        else value
+        for name, value in arguments.items()
+    }
+    given = settings["matrix"] or settings["mask"]
+    sampling = unusual_settings(None if own else operator, settings)
+    if own and operator in (*KINDS, "matrix"):  # a blur that is labelled `gaussian`
+        sampling = ", ".join(filter(None, ("own operator", sampling)))
+    columns = {
+        "operator": operator,
+        "requested_rate": rate if patterns is None else None,
+        "nominal_rate": rate if patterns is None else nominal(rate),
+        "sampling": sampling,
+        "patterns": patterns,
+        "patterns_sha256": given["sha256"] if given else checksum,
+    }
+    return SamplingCondition(columns, arguments, settings, own)
 
 
 def _arrays(kind: str, given: Any, check: Callable[[Any], Array]) -> list[tuple[str, Array]]:

@@ -49,8 +49,7 @@ class EarlierReports:
         older = sorted(filter(None, map(self._read, files)), key=lambda r: r["date"], reverse=True)
         self._records = [each for each in (self._current, *older) if each and each["kind"] == kind]
         for record in self._records:
-            for path, owner in _pictures(record):
-                store.reserve(path, owner)
+            store.reserve(_pictures(record))
 
     def _read(self, file: Path) -> ComparisonRecord | None:
         try:
@@ -65,8 +64,8 @@ class EarlierReports:
 
     def announce(self, planned: ComparisonRecord) -> None:
         """Warn of the rows and quoted scores that the folder has and the planned report lacks."""
-        rows, quoted = self._lacking(
-            planned, [r for r in planned["results"] if r["method"] is not None]
+        rows, quoted = _lacking(
+            self._current, planned, [r for r in planned["results"] if r["method"] is not None]
         )
         requoted = set(map(identity_of_quoted, planned["published"]))
         changed = [each for each in quoted if identity_of_quoted(each) in requoted]
@@ -98,25 +97,27 @@ class EarlierReports:
                 "`earlier`"
             )
         is_unreadable = self._current is None and self._file.exists()
-        if is_unreadable or any(self._lacking(new, _with_results(new))):
+        if is_unreadable or any(_lacking(self._current, new, _with_results(new))):
             self._store.move_results_to_earlier(self._current["date"] if self._current else None)
 
-    def _lacking(self, new: ComparisonRecord, rows: list[Row]) -> tuple[list[Row], list[Row]]:
-        """Return the report's rows that `rows` do not replace, and the quotes that `new` lacks."""
-        if (old := self._current) is None:
-            return [], []
-        staying = {owner_of_result(new, row) for row in rows} if _covers(new, old) else set()
-        return (
-            [row for row in _with_results(old) if owner_of_result(old, row) not in staying],
-            [quoted for quoted in old["published"] if quoted not in new["published"]],
-        )
 
+def _lacking(
+    old: ComparisonRecord | None, new: ComparisonRecord, rows: list[Row]
+) -> tuple[list[Row], list[Row]]:
+    """Return the results of `old` that these rows of `new` do not replace, and its lost quotes.
 
-def _covers(new: ComparisonRecord, old: ComparisonRecord) -> bool:
-    """Whether a row of `new` holds all that the same row of `old` does."""
+    A row on vectors replaces another only if it has at least the same trials and metrics.
+    """
+    if old is None:
+        return [], []
     now, before = new["settings"], old["settings"]
-    return new["kind"] == "pictures" or (
+    covers = new["kind"] == "pictures" or (
         now["trials"] >= before["trials"] and {*now["metrics"]} >= {*before["metrics"]}
+    )
+    staying = {owner_of_result(new, row) for row in rows if covers}
+    return (
+        [row for row in _with_results(old) if owner_of_result(old, row) not in staying],
+        [quoted for quoted in old["published"] if quoted not in new["published"]],
     )
 
 
@@ -137,22 +138,19 @@ def _with_results(record: ComparisonRecord) -> list[Row]:
     return [row for row in record["results"] if row["status"] == "ok" or row["snr"] is not None]
 
 
-def _pictures(record: ComparisonRecord) -> list[tuple[str, object]]:
-    """Return the path and the owner of each file that a record has in `pictures/`."""
+def _pictures(record: ComparisonRecord) -> dict[str, object]:
+    """Return the owner of each file that a record has in `pictures/`, by its path."""
     rows = _with_results(record) if record["kind"] == "pictures" else []
-    originals = [(image["picture"], owner_of_original(image)) for image in record["images"]]
-    return originals + [(row["picture"], owner_of_result(record, row)) for row in rows]
+    originals = {image["picture"]: owner_of_original(image) for image in record["images"]}
+    return originals | {row["picture"]: owner_of_result(record, row) for row in rows}
 
 
 def _checked(record: ComparisonRecord) -> ComparisonRecord:
-    """Return a stored record, or raise an exception if its parts do not fit together."""
-    for quoted in record["published"]:
-        identity_of_quoted(quoted)
-    for row in _with_results(record):
-        owner_of_result(record, row)
-    for path, _ in _pictures(record):
-        parts = PurePosixPath(path).parts
-        if parts[0] != "pictures" or ".." in parts:
+    """Return a stored record, or raise an exception if it lacks something that is used later."""
+    _lacking(record, record, _with_results(record))
+    set(map(identity_of_quoted, record["published"]))
+    for path in map(PurePosixPath, _pictures(record)):
+        if not path.is_relative_to("pictures") or ".." in path.parts:
             raise ValueError(f"{path} is outside the folder of pictures")
     return record
 

@@ -4,9 +4,8 @@ import inspect
 import os
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from csimage.comparison.names import printable
 from csimage.solvers import table
@@ -29,29 +28,28 @@ _GENERAL = ("noise", "offset", "outliers", "tile")
 _METHOD = re.compile(r"\s*[\w.-]+(?P<function>:[\w.]+)?(:[\w-]+=.*)?\s*")
 
 
-@dataclass(frozen=True)
-class ComparedMethod:
+class ComparedMethod(NamedTuple):
     """One method in a comparison, with its label and its options.
 
     Attributes:
         label: The name in tables and figures, which is unique within the comparison.
         name: A built-in method's name, the `module:function` of `function`, or `results` if there
             is a `folder`.
+        open_arguments: The named arguments that the user did not set, each mapped to whether it is
+            required.
         function: The user's own function, if the method is not built in.
         is_local: Whether the method must run in this process, because the user gave an object that
             may have state or may not pickle.
         folder: The folder of reconstructions, if another program made them.
-        open_arguments: The named arguments that the user did not set, each mapped to whether it is
-            required.
     """
 
     label: str
     name: str
     options: dict[str, Any]
+    open_arguments: dict[str, bool]
     function: Function | None = None
     is_local: bool = False
     folder: Path | None = None
-    open_arguments: dict[str, bool] = field(default_factory=dict)
 
     @property
     def described(self) -> dict[str, Any]:
@@ -65,8 +63,9 @@ class ComparedMethod:
 
     def portable(self) -> "ComparedMethod":
         """Return a copy that can be sent to a machine without the user's modules."""
-        function = self.function and Portable(self.function)
-        return replace(self, function=function, options=portable(self.options))
+        return self._replace(
+            function=self.function and Portable(self.function), options=portable(self.options)
+        )
 
 
 def parse_methods(
@@ -79,7 +78,7 @@ def parse_methods(
         given = split_methods(given)
     if isinstance(given, Mapping):
         methods = [
-            replace(_parse_method(m, domain), label=str(label)) for label, m in given.items()
+            _parse_method(m, domain)._replace(label=str(label)) for label, m in given.items()
         ]
     else:
         several = given if isinstance(given, Iterable) else [given]
@@ -95,8 +94,7 @@ def parse_methods(
         while label in distinct:
             number += 1
             label = f"{printable(method.label)} ({number})"
-        open_arguments = method.open_arguments or _open_arguments(method)
-        distinct[label] = replace(method, label=label, open_arguments=open_arguments)
+        distinct[label] = method._replace(label=label)
     return list(distinct.values())
 
 
@@ -114,24 +112,26 @@ def _start_of_method(text: str) -> int:
     return next(iter([*known, *found]), 0)
 
 
-def _open_arguments(method: ComparedMethod) -> dict[str, bool]:
+def _own(label: str, name: str, options: dict[str, Any], function: Function) -> ComparedMethod:
+    """Return the user's function as a method, with the arguments that it leaves open."""
     try:
-        found = inspect.signature(method.function).parameters if method.function else {}
+        found = list(inspect.signature(function).parameters.values())
     except (TypeError, ValueError):  # compiled functions need not have a signature
-        return {}
-    bound = {*method.options, *getattr(method.function, "keywords", ())}
-    return {
-        name: each.default is each.empty
-        for name, each in found.items()
-        if name not in bound and each.kind in (each.POSITIONAL_OR_KEYWORD, each.KEYWORD_ONLY)
+        found = []
+    bound = {*options, *getattr(function, "keywords", ())}
+    open_arguments = {
+        each.name: each.default is each.empty
+        for each in found
+        if each.name not in bound and each.kind in (each.POSITIONAL_OR_KEYWORD, each.KEYWORD_ONLY)
     }
+    return ComparedMethod(label, name, options, open_arguments, function)
 
 
 def _parse_method(given: Any, domain: table.Domain) -> ComparedMethod:
     given, extra = given if isinstance(given, tuple) and len(given) == 2 else (given, {})
     if isinstance(given, str) and (start := _start_of_method(given)):
-        label = given[: start - 1].strip()
-        return replace(_parse_method((given[start:], extra), domain), label=label)
+        method = _parse_method((given[start:], extra), domain)
+        return method._replace(label=given[: start - 1].strip())
     if not isinstance(extra, Mapping) or not (callable(given) or isinstance(given, str)):
         raise InputError(
             f"a method is a name, a function, or one of those with a dict of options; "
@@ -139,11 +139,13 @@ def _parse_method(given: Any, domain: table.Domain) -> ComparedMethod:
         )
     suffix = "".join(f":{key}={_as_text(value)}" for key, value in extra.items())
     if callable(given):
-        return ComparedMethod(_short_name(given) + suffix, name_of(given), dict(extra), given, True)
+        return _own(_short_name(given) + suffix, name_of(given), dict(extra), given)._replace(
+            is_local=True
+        )
     label, (name, options) = given.strip() + suffix, table.parse(given.strip())
     options |= extra
     if ":" in name:
-        return ComparedMethod(label, name, options, find_function(name))
+        return _own(label, name, options, find_function(name))
     if domain == "vector":
         return _vector_method(label, name, options)
     general = {key: options.pop(key) for key in _GENERAL if key in options}
@@ -153,7 +155,7 @@ def _parse_method(given: Any, domain: table.Domain) -> ComparedMethod:
         choice = table.choose(name, "image", options)
         every = choice.recorded(choice.options) | general
     is_local = any(_is_code(every.get(key)) for key in extra)
-    return ComparedMethod(label, name, every, is_local=is_local)
+    return ComparedMethod(label, name, every, {}, is_local=is_local)
 
 
 def _is_code(option: Any) -> bool:
@@ -172,13 +174,13 @@ def _vector_method(label: str, name: str, options: dict[str, Any]) -> ComparedMe
     optional = {"noise": False} if "noise" in choice.options.keys() - options else {}
     open_arguments = required | optional
     settled = {key: value for key, value in choice.options.items() if key not in open_arguments}
-    return ComparedMethod(label, name, choice.recorded(settled), open_arguments=open_arguments)
+    return ComparedMethod(label, name, choice.recorded(settled), open_arguments)
 
 
 def _made_elsewhere(label: str, folder: Any) -> ComparedMethod:
     if not isinstance(folder, str | os.PathLike) or not Path(folder).is_dir():
         raise InputError(f"the results of {label} must be a folder, and {folder} is none")
-    return ComparedMethod(label, "results", {}, is_local=True, folder=Path(folder))
+    return ComparedMethod(label, "results", {}, {}, is_local=True, folder=Path(folder))
 
 
 def _as_text(option: Any) -> str:

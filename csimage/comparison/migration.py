@@ -12,6 +12,8 @@ def upgraded(record: ComparisonRecord) -> ComparisonRecord:
     """Fill in the fields that a stored record lacks. A damaged record raises an exception."""
     if record["format_version"] != FORMAT_VERSION:
         raise ValueError(f"its format version is {record['format_version']}")
+    if missing := {"date", "versions", "machine"} - record.keys():
+        raise KeyError(*missing)
     record = {"kind": "pictures", "images": [], "published": [], "merged": []} | record
     if record["kind"] != "pictures":
         return record

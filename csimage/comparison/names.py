@@ -24,9 +24,3 @@ def without_extension(name: str) -> str:
     """Turn `a/cat.png` into `a/cat`. A name such as `scan 1.5` has no extension to drop."""
     suffix = PurePosixPath(name).suffix
     return name.removesuffix(suffix) if re.fullmatch(r"\.[A-Za-z]\w{1,3}", suffix) else name
-
-
-def short_names(names: list[str]) -> dict[str, str]:
-    """Map each picture's name to its stem, or to itself if another picture has the same stem."""
-    stems = [without_extension(name) for name in names]
-    return {n: stem if stems.count(stem) == 1 else n for n, stem in zip(names, stems, strict=True)}

@@ -6,16 +6,15 @@ random image.
 
 import hashlib
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from csimage.api.sample import sample
 from csimage.api.scans import FullScan
 from csimage.comparison.names import printable
-from csimage.comparison.pictures import PictureSource
+from csimage.comparison.pictures import Original, PictureSource
 from csimage.comparison.task import failure
-from csimage.files.images import Picture
 from csimage.support.errors import InputError
 from csimage.support.user_functions import Portable
 
@@ -24,11 +23,8 @@ from csimage.support.user_functions import Portable
 _SUMS, _DIGITS = 4, 6
 
 
-class Response(NamedTuple):
-    """An operator's sampling rate, and a checksum of its measurements of a fixed random image."""
-
-    rate: float
-    checksum: str
+#: An operator's sampling rate, and a checksum of its measurements of a fixed random image.
+Response = tuple[float, str]
 
 
 class OwnOperator:
@@ -38,7 +34,7 @@ class OwnOperator:
         self.given = given
         self._responses: dict[object, Response | str] = {}
 
-    def response(self, picture: Picture | FullScan) -> Response | str:
+    def response(self, picture: Original) -> Response | str:
         """Return the response for this picture's shape and type, or why the operator fails."""
         if isinstance(picture, FullScan):
             return "a scan with several coils can be sampled only in Fourier space"
@@ -58,7 +54,7 @@ class OwnOperator:
                 response = self.response(source.read())
             except (InputError, OSError) as error:
                 response = str(error)
-            if isinstance(response, Response):
+            if not isinstance(response, str):
                 return response
             reasons.append(f"{source.name}: {response}")
         raise InputError(f"the operator {label} can measure none of the pictures; {reasons[0]}")
@@ -74,7 +70,7 @@ class OwnOperator:
         measured = sample(real + 1j * imaginary if is_complex else real, operator=self.given)
         values = measured.values.ravel()
         sums = [f"{random.standard_normal(len(values)) @ values:.{_DIGITS}g}" for _ in range(_SUMS)]
-        return Response(measured.rate, hashlib.sha256(f"{shape}{sums}".encode()).hexdigest())
+        return measured.rate, hashlib.sha256(f"{shape}{sums}".encode()).hexdigest()
 
 
 def names_and_own(operators: Any) -> tuple[list[Any], dict[str, OwnOperator]]:
@@ -82,15 +78,12 @@ def names_and_own(operators: Any) -> tuple[list[Any], dict[str, OwnOperator]]:
     if _is_unlabelled(operators):
         operators = {"own": operators}
     is_list = isinstance(operators, Iterable) and not isinstance(operators, str | Mapping)
-    names: list[Any] = []
-    own: dict[str, OwnOperator] = {}
-    for each in operators if is_list else [operators]:
-        if isinstance(each, Mapping):
-            own |= {printable(str(label)): OwnOperator(given) for label, given in each.items()}
-        elif _is_unlabelled(each):
-            raise InputError("give your own operators labels, as in operator={'blur': own}")
-        else:
-            names.append(each)
+    items = list(operators) if is_list else [operators]
+    names = [each for each in items if not isinstance(each, Mapping)]
+    if any(map(_is_unlabelled, names)):
+        raise InputError("give your own operators labels, as in operator={'blur': own}")
+    labelled = (pair for each in items if isinstance(each, Mapping) for pair in each.items())
+    own = {printable(str(label)): OwnOperator(given) for label, given in labelled}
     if named := [label for label, each in own.items() if isinstance(each.given, str)]:
         raise InputError(
             f"the operator {named[0]} is a name; list ours beside your own, "
@@ -103,9 +96,5 @@ def names_and_own(operators: Any) -> tuple[list[Any], dict[str, OwnOperator]]:
 
 def _is_unlabelled(operator: Any) -> bool:
     if isinstance(operator, Sequence) and not isinstance(operator, str):
-        return bool(operator) and all(map(_is_function, operator))
+        return bool(operator) and all(callable(f) and not hasattr(f, "matvec") for f in operator)
     return callable(operator) or hasattr(operator, "matvec") or getattr(operator, "ndim", 0) == 2
-
-
-def _is_function(value: Any) -> bool:
-    return callable(value) and not hasattr(value, "matvec")

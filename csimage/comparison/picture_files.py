@@ -15,9 +15,9 @@ import numpy as np
 from PIL import Image
 from PIL.PngImagePlugin import PngInfo
 
-from csimage.api.scans import FullScan
+from csimage.comparison.pictures import Original
 from csimage.files.display import UNIT_RANGE, to_picture
-from csimage.files.images import Picture, read_image
+from csimage.files.images import read_image
 from csimage.support.arrays import Array
 from csimage.support.levels import Levels
 
@@ -71,7 +71,7 @@ class Stored(NamedTuple):
     error: Array
 
 
-def as_png(picture: Picture | FullScan, estimate: Array | None = None) -> bytes:
+def as_png(picture: Original, estimate: Array | None = None) -> bytes:
     """Encode the picture as PNG. If `estimate` is given, encode that on the picture's scale."""
     truth, unit = picture.image, picture.integers.white if picture.integers else 1
     black, white, full_white, is_signed = _scale_of(picture)
@@ -88,6 +88,11 @@ def as_png(picture: Picture | FullScan, estimate: Array | None = None) -> bytes:
     levels, file = to_picture(truth if estimate is None else estimate, (black, white)), io.BytesIO()
     Image.fromarray(levels).save(file, "png", pnginfo=chunks, compress_level=3)
     return file.getvalue()
+
+
+def has_file(folder: Path, entry: dict[str, Any]) -> bool:
+    """Whether the PNG file of a row or an original was written, and is still in the folder."""
+    return bool(entry["picture"]) and (folder / entry["picture"]).is_file()
 
 
 def read_stored(path: Path, original: Stored | None = None) -> Stored:
@@ -140,7 +145,7 @@ def reduced_error(error: Array, side: int) -> Array:
     return largest * np.copysign(np.sqrt(power), mean)
 
 
-def _scale_of(picture: Picture | FullScan) -> Scale:
+def _scale_of(picture: Original) -> Scale:
     """Choose black and white in the units of `picture.image`. 8-bit pictures stay unchanged."""
     image, levels = picture.image, Levels.of(picture.image, picture.integers)
     black, white = UNIT_RANGE if levels.is_unit_picture else (levels.low, levels.high)

@@ -19,13 +19,16 @@ from csimage.support.errors import InputError
 # These test pictures ship with scikit-image. Most of its others would have to be downloaded.
 _BUNDLED = ("camera", "astronaut", "chelsea", "coins", "brick", "text")
 
+#: What a comparison samples, and scores the results against.
+Original = Picture | FullScan
+
 
 class PictureSource(NamedTuple):
     """A picture's name, its path if it is a file, and a function that reads the picture."""
 
     name: str
     path: str | None
-    read: Callable[[], Picture | FullScan]
+    read: Callable[[], Original]
 
 
 def picture_sources(
@@ -54,13 +57,13 @@ def picture_sources(
     ]
 
 
-def _read(source: Any, *, grey: bool, luma: str | None, keep_units: bool) -> Picture | FullScan:
+def _read(source: Any, *, grey: bool, luma: str | None, keep_units: bool) -> Original:
     """The picture or the scan in a file or an array."""
     is_matlab = grey and luma == "matlab"
     if _is_path(source):
         picture = read_picture_or_scan(source, grey=grey and not is_matlab, keep_units=keep_units)
     else:
-        picture = _from_array(source, grey and not is_matlab, keep_units)
+        picture = as_full_scan(source) or _from_array(source, grey and not is_matlab, keep_units)
     if is_matlab and isinstance(picture, Picture):
         return picture._replace(image=to_luma(picture.image, "matlab"))
     return picture
@@ -70,9 +73,7 @@ def _is_path(image: Any) -> bool:
     return isinstance(image, str | os.PathLike)
 
 
-def _from_array(data: Any, grey: bool, keep_units: bool) -> Picture | FullScan:
-    if (scan := as_full_scan(data)) is not None:
-        return scan
+def _from_array(data: Any, grey: bool, keep_units: bool) -> Picture:
     array = as_numbers(data, "the image")
     picture = Picture.of(as_exact_floats(array) if keep_units else array, "the image")
     if picture.integers:
@@ -102,10 +103,7 @@ def _named(images: list[Any]) -> list[tuple[str, Any]]:
         Path(os.path.abspath(image)).parts if _is_path(image) else (f"image {number}",)  # noqa: PTH100
         for number, image in enumerate(images, 1)
     ]
-    names: dict[int, str] = {}
-    for depth in range(1, max(map(len, parts), default=0) + 1):
-        uses = Counter(path[-depth:] for path in parts)
-        for index, path in enumerate(parts):
-            if uses[path[-depth:]] == 1:
-                names.setdefault(index, Path(*path[-depth:]).as_posix())
-    return [(names[index], image) for index, image in enumerate(images)]
+    ends = [[path[-depth:] for depth in range(1, len(path) + 1)] for path in parts]
+    uses = Counter(end for some in ends for end in some)
+    unique = (next((end for end in some if uses[end] == 1), some[-1]) for some in ends)
+    return [(Path(*end).as_posix(), image) for end, image in zip(unique, images, strict=True)]

@@ -4,21 +4,24 @@ from collections.abc import Iterator
 from functools import lru_cache, partial
 from itertools import product
 from pathlib import Path
+from typing import Any
 
+import numpy as np
+
+from csimage.api.operator import built_operator
 from csimage.api.scans import FullScan
-from csimage.api.score import Luma
 from csimage.comparison.conditions import SamplingCondition, digest, name_of_condition
 from csimage.comparison.earlier import owner_of_original, owner_of_result
 from csimage.comparison.elsewhere import folders_by_condition, read_result
 from csimage.comparison.methods import ComparedMethod
 from csimage.comparison.names import slug, without_extension
 from csimage.comparison.picture_files import as_png
-from csimage.comparison.pictures import PictureSource
+from csimage.comparison.pictures import Original, PictureSource
 from csimage.comparison.rows import COLUMNS, ComparisonRecord, Row
 from csimage.comparison.store import Store, key_of
 from csimage.comparison.task import Job, Result, failure
 from csimage.comparison.trial import Peak, Trial
-from csimage.files.images import Picture
+from csimage.files.atomic import write_atomically
 from csimage.support.errors import InputError
 
 
@@ -46,22 +49,20 @@ def jobs(
     def trial(
         source: PictureSource,
         peak: Peak,
+        luma: Any,
         condition: SamplingCondition,
         method: ComparedMethod,
         folder: Path | None,
     ) -> Trial:
-        picture = read(source)
-        layout = picture.image.shape, keep_units, settings["grey"], settings["luma"]
+        layout = read(source).image.shape, keep_units, settings["grey"], settings["luma"]
         theirs = partial(read_result, folder, source.name, *layout) if folder else None
-        return Trial(picture, condition, method, peak, _luma(record, picture), trace, theirs)
+        return Trial(read(source), condition, method, peak, luma, trace, theirs)
 
     def fill(row: Row, result: Result) -> None:
         row |= {name: value for name, value in result.fields.items() if trace or name != "trace"}
         if store and result.png:
-            name, owner = (
-                f"{slug(row['method'])}_{name_of_condition(row)}",
-                owner_of_result(record, row),
-            )
+            name = f"{slug(row['method'])}_{name_of_condition(row)}"
+            owner = owner_of_result(record, row)
             row["picture"] = store.keep_picture(result.png, row["image"], name, owner)
 
     for source in sources:
@@ -72,14 +73,26 @@ def jobs(
             record["results"].append(blank | failure(error).fields)
             continue
         peak = Peak.of(picture, settings["peak"])
-        record["images"].append(entry := _entry(record, source, picture, peak))
+        entry = {
+            "name": source.name,
+            "path": source.path,
+            "shape": picture.image.shape,
+            "sha256": digest(picture.spectra if isinstance(picture, FullScan) else picture.image),
+            "luma": settings["luma"] if picture.image.shape[2:] == (3,) else None,
+            "peak": peak.stated,
+        } | ({"is_peak_given": True} if peak.is_given else {})
+        record["images"].append(entry)
         owner = owner_of_original(entry)
         if store:
             entry["picture"] = store.keep_picture(as_png(picture), source.name, "original", owner)
             for condition in conditions if save_measurements else ():
-                _save_measurements(store, source.name, picture, condition, owner)
+                _save_measurements(store, entry, picture, condition)
         for (index, condition), method in product(enumerate(conditions), methods):
-            row = blank | condition.columns | {"method": method.label, "rate": condition.rate}
+            row = (
+                blank
+                | condition.columns
+                | {"method": method.label, "rate": condition.columns["requested_rate"]}
+            )
             if (
                 isinstance(picture, FullScan)
                 and row["operator"] == "gaussian"
@@ -88,44 +101,33 @@ def jobs(
                 row["operator"] = "fourier"
             record["results"].append(row)
             folder = folders[method.label][index] if method.folder else None
-            key = key_of(
-                owner, picture.integers, peak, condition.identity(picture), keys[method.label]
-            )
+            identities = owner, picture.integers, peak, condition.identity(picture)
             yield Job(
-                None if folder else key,
+                None if folder else key_of(identities, keys[method.label]),
                 method.is_local or condition.own is not None,
-                partial(trial, source, peak, condition, method, folder),
+                partial(trial, source, peak, entry["luma"], condition, method, folder),
                 partial(fill, row),
                 needs="trace" if trace else "status",
             )
 
 
-def _entry(
-    record: ComparisonRecord, source: PictureSource, picture: Picture | FullScan, peak: Peak
-) -> Row:
-    """Describe a picture for the record's list of `images`."""
-    return {
-        "name": source.name,
-        "path": source.path,
-        "shape": picture.image.shape,
-        "sha256": digest(picture.spectra if isinstance(picture, FullScan) else picture.image),
-        "luma": _luma(record, picture),
-        "peak": peak.stated,
-    } | ({"is_peak_given": True} if peak.is_given else {})
-
-
-def _luma(record: ComparisonRecord, picture: Picture | FullScan) -> Luma | None:
-    return record["settings"]["luma"] if picture.image.shape[2:] == (3,) else None
-
-
 def _save_measurements(
-    store: Store,
-    name: str,
-    picture: Picture | FullScan,
-    condition: SamplingCondition,
-    owner: object,
+    store: Store, entry: Row, picture: Original, condition: SamplingCondition
 ) -> None:
-    stem = f"measurements/{name_of_condition(condition.columns)}/{slug(without_extension(name))}"
-    path = store.claim(stem, ".npz", (owner, key_of(condition.identity(picture))))
+    """Write a picture's measurements, with their sampling patterns, to `measurements/`.
+
+    An operator made of functions cannot be stored, so only its values go to a `.npy` file.
+    """
+    try:
+        measured = condition.measure(picture)
+    except Exception:  # the runs report it
+        return
+    stem = f"{name_of_condition(condition.columns)}/{slug(without_extension(entry['name']))}"
+    owner = owner_of_original(entry), key_of(condition.identity(picture))
+    path = store.place(store.claim(f"measurements/{stem}", ".npz", owner))
     with store.guarded():
-        condition.save(picture, store.place(path))
+        if measured.operator.name == "functions":
+            with write_atomically(path.with_suffix(".npy")) as file:
+                np.save(file, measured.values)
+        else:
+            measured.save(path, embed=built_operator(measured.operator).stored_patterns is not None)

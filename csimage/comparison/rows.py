@@ -58,11 +58,11 @@ def flat_rows(record: ComparisonRecord) -> list[Row]:
     return [{name: row[name] for name in columns} for row in record["results"]]
 
 
-def grouped(rows: Iterable[Row], key: Callable[[Row], Any]) -> dict[Any, list[Row]]:
-    """Group the rows by a key. Both the groups and their rows keep their order."""
+def grouped(rows: Iterable[Row], key: str | Callable[[Row], Any]) -> dict[Any, list[Row]]:
+    """Group the rows by a column or a function. Both the groups and their rows keep their order."""
     groups: dict[Any, list[Row]] = {}
     for row in rows:
-        groups.setdefault(key(row), []).append(row)
+        groups.setdefault(row[key] if isinstance(key, str) else key(row), []).append(row)
     return groups
 
 

@@ -122,9 +122,9 @@ class Store(OutputFolder):
         self.write(f"earlier/{stem}.json", (self.folder / "results.json").read_bytes())
         (self.folder / "results.json").unlink()
 
-    def reserve(self, path: str, owner: object) -> None:
-        """Reserve the path of an earlier report's picture, so that no other picture takes it."""
-        self._owners.setdefault(path.casefold(), owner)
+    def reserve(self, owners: dict[str, object]) -> None:
+        """Reserve the paths of an earlier report's pictures, so that no others take them."""
+        self._owners = {path.casefold(): owner for path, owner in owners.items()} | self._owners
 
     def claim(self, stem: str, extension: str, owner: object) -> str:
         """Return the path `stem + extension`, numbered if another owner has it in any case."""

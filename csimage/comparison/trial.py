@@ -15,6 +15,7 @@ from csimage.comparison.conditions import SamplingCondition
 from csimage.comparison.estimates import as_estimate
 from csimage.comparison.methods import ComparedMethod
 from csimage.comparison.picture_files import as_png
+from csimage.comparison.pictures import Original
 from csimage.comparison.rows import PSNRS
 from csimage.comparison.task import Result, failure, timed
 from csimage.files.images import Picture
@@ -43,7 +44,7 @@ class Peak(NamedTuple):
     clips: bool
 
     @classmethod
-    def of(cls, picture: Picture | FullScan, given: float | None) -> "Peak":
+    def of(cls, picture: Original, given: float | None) -> "Peak":
         """Return the picture's default peak, or `given`, which is in the units of `score`."""
         levels = Levels.of(picture.image, picture.integers)
         white = picture.integers.white if picture.integers else 1
@@ -63,7 +64,7 @@ class Trial(NamedTuple):
         made_elsewhere: A function that reads the reconstruction, if another program made it.
     """
 
-    picture: Picture | FullScan
+    picture: Original
     condition: SamplingCondition
     method: ComparedMethod
     peak: Peak
@@ -73,7 +74,10 @@ class Trial(NamedTuple):
 
     def portable(self) -> "Trial":
         """Return a copy that can be sent to a machine without the user's modules."""
-        return self._replace(method=self.method.portable(), condition=self.condition.portable())
+        condition = self.condition._replace(
+            own=self.condition.own and self.condition.own.portable()
+        )
+        return self._replace(method=self.method.portable(), condition=condition)
 
     def run(self) -> Result:
         """Measure the picture, recover it, and score the estimate."""

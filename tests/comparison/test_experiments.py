@@ -15,7 +15,7 @@ import csimage
 from csimage import InputError, InputWarning
 from csimage.comparison.methods import parse_methods
 from csimage.comparison.report.content import Content
-from csimage.comparison.report.figures import against_rate
+from csimage.comparison.report.figures import main_drawings
 from csimage.comparison.report.printing import print_style
 
 pytestmark = pytest.mark.usefixtures("no_figures")
@@ -216,5 +216,5 @@ def test_the_report_names_a_basis_a_single_rate_and_the_choice_of_auto(tmp_path)
     assert "numpy:fliplr" in page and "function fliplr" not in page
     assert f"It chose {comparison.rows[-1]['chosen']}." in page
     with print_style():
-        (chart,) = against_rate(Content(comparison._record), least_rates=1)
+        (chart,) = main_drawings(Content(comparison._record), least_rates=1)
     assert list(chart.figure.axes[-1].get_xticks()) == [50]

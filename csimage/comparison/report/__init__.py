@@ -9,7 +9,7 @@ from csimage.api.notebook import embedded
 from csimage.comparison.report import figures, latex, text, vector_figures
 from csimage.comparison.report.content import Content
 from csimage.comparison.report.previews import Previews
-from csimage.comparison.report.printing import Drawing, Printed, encoded, print_style, printed
+from csimage.comparison.report.printing import Drawing, encoded, print_style, printed
 from csimage.comparison.report.rendering import fill
 from csimage.comparison.report.vector_content import VectorContent
 from csimage.comparison.rows import ComparisonRecord
@@ -29,33 +29,29 @@ _FIGURES: dict[str, Any] = {"pictures": figures, "vectors": vector_figures}
 def write(record: ComparisonRecord, store: Store) -> None:
     """Write the report's files. The slow figures come after the tables, in case of a kill."""
 
-    def save(name: str, content: str) -> None:
-        store.write(name, content.encode())
+    def save(files: dict[str, str]) -> None:
+        for name, file in files.items():
+            store.write(name, file.encode())
 
-    save("results.json", strict_json.dumps(record))
     kind, rows_csv = record["kind"], text.rows_csv(record)
+    save({"results.json": strict_json.dumps(record), "results.csv": rows_csv})
     content = _CONTENT[kind](record)
     as_latex = partial(latex.tables, remark=content.remark, cosparse=content.cosparse)
-    for name, table in ({"results": rows_csv} | content.csv_files()).items():
-        save(f"{name}.csv", table)
-    for name, tables in content.latex_files().items():
-        save(f"{name}.tex", as_latex(tables))
-    drawn = write_figures(_FIGURES[kind].drawings(content, store.folder), store)
-    save("report.md", fill(f"{kind}.md", content=content, figures=drawn))
-    save("report.tex", fill("report.tex", content=content, figures=drawn))
-    page = fill(
-        f"{kind}.html",
-        content=content,
-        figures=drawn,
-        styles=content.styles,
-        as_latex=as_latex,
-        rows_csv=rows_csv,
-        previews=Previews(content, store.folder) if kind == "pictures" else None,
-    )
-    save("report.html", page)
+    save(content.csv_files())
+    save({f"{stem}.tex": as_latex(tables) for stem, tables in content.latex_files().items()})
+    values = {
+        "content": content,
+        "figures": write_figures(_FIGURES[kind].drawings(content, store.folder), store),
+        "styles": content.styles,
+        "as_latex": as_latex,
+        "rows_csv": rows_csv,
+        "previews": Previews(content, store.folder) if kind == "pictures" else None,
+    }
+    save({"report.md": fill(f"{kind}.md", **values), "report.tex": fill("report.tex", **values)})
+    save({"report.html": fill(f"{kind}.html", **values)})
 
 
-def write_figures(drawings: Iterator[Drawing], store: Store) -> list[Printed]:
+def write_figures(drawings: Iterator[Drawing], store: Store) -> list[dict[str, Any]]:
     """Write each drawing as PDF and SVG, and remove the outdated figures that csimage wrote."""
     written, outdated = [], set(store.folder.glob("figures/*"))
     with print_style():
@@ -63,7 +59,7 @@ def write_figures(drawings: Iterator[Drawing], store: Store) -> list[Printed]:
             plain = re.sub(r"[^A-Za-z0-9_-]+", "-", drawing.name)  # for LaTeX's sake
             path = store.claim(f"figures/{plain}", "", ("figure", number))
             written.append(printed(drawing, path))
-            for extension, file in written[-1].files.items():
+            for extension, file in written[-1]["files"].items():
                 store.write(f"{path}.{extension}", file)
                 outdated.discard(store.folder / f"{path}.{extension}")
     for each in outdated:

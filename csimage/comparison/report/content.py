@@ -39,7 +39,9 @@ class Content:
         self.series = [list(some) for _, some in groupby(self.groups, lambda g: g.table_key.series)]
         self.rate_grids = [tables.by_rate(record, series) for series in self.series]
         self.means = [tables.means_table(group, self.headings) for group in self.groups]
-        self.by_rate = [tables.methods_down(grid, self.psnrs) for grid in self.rate_grids]
+        self.by_rate = [
+            tables.paper_table(grid, self.psnrs, methods_down=True) for grid in self.rate_grids
+        ]
         self.main_tables = self.means + (self.by_rate if record["published"] else [])
 
         quoted = (m for grid in self.rate_grids for m in grid.entries if m.endswith(tables.QUOTED))
@@ -53,14 +55,16 @@ class Content:
     @cached_property
     def by_picture(self) -> list[tables.Table]:
         """The tables of pictures by methods, one for each group."""
-        return [tables.methods_across(grid, self.psnrs) for grid in self.picture_grids]
+        return [
+            tables.paper_table(grid, self.psnrs, methods_down=False) for grid in self.picture_grids
+        ]
 
     def csv_files(self) -> dict[str, str]:
-        """Return the CSV files other than `results.csv`, by their stems."""
+        """Return the CSV files other than `results.csv`, by name."""
         peaks = provenance.stated_peaks(self.record)
         return {
-            "by-rate": text.by_rate_csv(self.rate_grids, self.psnrs, peaks),
-            "by-picture": text.by_picture_csv(self.picture_grids, self.psnrs, peaks),
+            "by-rate.csv": text.by_rate_csv(self.rate_grids, self.psnrs, peaks),
+            "by-picture.csv": text.by_picture_csv(self.picture_grids, self.psnrs, peaks),
         }
 
     def latex_files(self) -> dict[str, list[tables.Table]]:

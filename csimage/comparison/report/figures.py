@@ -16,7 +16,7 @@ from csimage.comparison.rows import PSNRS
 
 def drawings(content: Content, folder: Path) -> Iterator[Drawing]:
     """Yield every figure that has data. The strips' pictures are read from `folder`."""
-    yield from against_rate(content, least_rates=1)
+    yield from main_drawings(content, least_rates=1)
     for group in content.groups:
         condition = name_of_condition(group.rows[0] | {"seed": 0})
         for kind, quantity, axis_title, lines in (
@@ -38,24 +38,14 @@ def drawings(content: Content, folder: Path) -> Iterator[Drawing]:
             yield Drawing(f"psnr-strip_{condition}", *drawn)
 
 
-def main_drawings(content: Content) -> Iterator[Drawing]:
-    """Yield the figures that a notebook shows."""
-    return against_rate(content, least_rates=2)
-
-
-def against_rate(content: Content, least_rates: int) -> Iterator[Drawing]:
-    """Draw the mean PSNR against rate, with quoted scores, for each series with enough rates."""
+def main_drawings(content: Content, least_rates: int = 2) -> Iterator[Drawing]:
+    """Draw the mean PSNR against rate, for each series with enough rates, as a notebook does."""
     for grid, series in zip(content.rate_grids, content.series, strict=True):
         rates = {group.rate_label: 100 * group.table_key.nominal_rate for group in series}
         lines = {m: [(rates[r], each[r]) for r in each] for m, each in grid.entries.items()}
-        name, caption = (
-            f"psnr-rate_{slug(grid.title)}",
-            f"PSNR against rate; {grid.title}. {grid.note}",
-        )
+        chart = f"psnr-rate_{slug(grid.title)}", f"PSNR against rate; {grid.title}. {grid.note}"
         if len(series) >= least_rates and (
-            drawing := charts.draw(
-                name, caption, lines, "rate (%)", content.axis_titles, content.styles
-            )
+            drawing := charts.draw(*chart, lines, "rate (%)", content.axis_titles, content.styles)
         ):
             yield drawing._replace(conditions=[group.title for group in series])
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from PIL import Image
 
-from csimage.comparison.picture_files import LONGEST_SIDE, Stored, read_stored
+from csimage.comparison.picture_files import LONGEST_SIDE, Stored, has_file, read_stored
 from csimage.comparison.report import colouring, ranking
 from csimage.comparison.report.content import Content
 from csimage.comparison.report.rendering import data_url
@@ -35,14 +35,12 @@ class Previews:
 
     def __init__(self, content: Content, folder: Path) -> None:
         self._content, self._folder = content, folder
-        self.first_sides = [None, None, *ranking.best_first(content.groups[:1], content.psnrs)[:2]][
-            -2:
-        ]
-        shown = [[r for r in g.rows if r["seed"] in g.seeds[:1]] for g in content.groups]
+        best = ranking.best_first(content.groups[:1], content.psnrs)[:2]
+        self.first_sides = [None, None, *best][-2:]
         # The rows by condition, and then by picture.
-        self._rows = [grouped(rows, lambda row: row["image"]) for rows in shown]
+        self._rows = [grouped(group.shown, "image") for group in content.groups]
         shapes = {image["name"]: image["shape"][:2] for image in content.record["images"]}
-        self._shapes = [shapes[row["image"]] for rows in shown for row in rows]
+        self._shapes = [shapes[row["image"]] for group in content.groups for row in group.shown]
         self.side, self.error_side = map(self._side_within, (_MOST_PIXELS, _MOST_ERROR_PIXELS))
         self.longest_side = max(map(max, self._shapes), default=0)
         self.is_lossless = self._pixels(self.side) <= _LOSSLESS_PIXELS
@@ -55,12 +53,11 @@ class Previews:
 
     def pictures(self) -> list[dict[str, Any]]:
         """Return the data that viewer.js needs, for each picture whose file still exists."""
-        images = [image for image in self._content.record["images"] if self._has_file(image)]
+        images = [
+            image for image in self._content.record["images"] if has_file(self._folder, image)
+        ]
         with ThreadPoolExecutor(available_cores()) as pool:
             return list(pool.map(self._picture, images))
-
-    def _has_file(self, entry: dict[str, Any]) -> bool:
-        return bool(entry["picture"]) and (self._folder / entry["picture"]).is_file()
 
     def _picture(self, image: dict[str, Any]) -> dict[str, Any]:
         original = read_stored(self._folder / image["picture"])
@@ -76,29 +73,29 @@ class Previews:
 
     def _condition(self, original: Stored, rows: list[Row]) -> dict[str, Any]:
         runs = {row["method"]: {"method": row["method"], "notes": self._notes(row)} for row in rows}
-        results = {
-            row["method"]: read_stored(self._folder / row["picture"], original)
-            for row in filter(self._has_file, rows)
-        }
-        maps, bar = (
-            colouring.error_maps([*results.values()], self.error_side) if results else ([], None)
-        )
-        for (method, stored), error in zip(results.items(), maps, strict=True):
-            runs[method]["picture"] = _url(colouring.picture(stored), self.side, self.is_lossless)
-            runs[method]["error"] = _url(error, self.error_side, lossless=True)
+        saved = [row for row in rows if has_file(self._folder, row)]
+        results = [read_stored(self._folder / row["picture"], original) for row in saved]
+        maps, bar = colouring.error_maps(results, self.error_side) if results else ([], None)
+        for row, stored, error in zip(saved, results, maps, strict=True):
+            runs[row["method"]] |= {
+                "picture": _url(colouring.picture(stored), self.side, self.is_lossless),
+                "error": _url(error, self.error_side, lossless=True),
+            }
         return {"runs": list(runs.values()), "bar": _bar(bar)}
 
     def _notes(self, row: Row) -> list[str]:
         """Return the lines that the viewer shows under a method's label."""
         if row["status"] != "ok":
             return [f"Failed: {row['reason']}"]
-        notes = [
-            f"{label} {format_metric(n, row[n])}\xa0dB" for n, label in self._content.psnrs.items()
+        return [
+            *(
+                f"{label} {format_metric(n, row[n])}\xa0dB"
+                for n, label in self._content.psnrs.items()
+            ),
+            f"SSIM {format_metric('ssim', row['ssim'])}",
+            *([f"It chose {row['chosen']}."] if row["chosen"] else []),
+            *([] if has_file(self._folder, row) else ["Its picture is no longer in the folder."]),
         ]
-        notes.append(f"SSIM {format_metric('ssim', row['ssim'])}")
-        if row["chosen"]:
-            notes.append(f"It chose {row['chosen']}.")
-        return notes if self._has_file(row) else [*notes, "Its picture is no longer in the folder."]
 
 
 def _bar(bar: colouring.ColourBar | None) -> dict[str, Any] | None:

@@ -5,11 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
 from threading import Lock
-from typing import TYPE_CHECKING, Any, NamedTuple
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
+from typing import Any, NamedTuple
 
 #: The widths in inches of one column and of a page's text.
 COLUMN, PAGE = 3.4, 6.9
@@ -41,7 +37,7 @@ _MOST_POINTS = 200
 class Point(NamedTuple):
     """A point in the data coordinates of `axes`, and its tooltip on the HTML page."""
 
-    axes: "Axes"
+    axes: Any
     x: float
     y: float
     text: str
@@ -59,29 +55,11 @@ class Drawing(NamedTuple):
     """
 
     name: str
-    figure: "Figure"
+    figure: Any
     caption: str
     points: Sequence[Sequence[Point]] = ()
     rows: Sequence[Sequence[object]] = ()
     conditions: Sequence[str] = ()
-
-
-class Printed(NamedTuple):
-    """A drawing that has been encoded as files. Fields not listed here are the drawing's.
-
-    Attributes:
-        path: The files' path in the report's folder, without the extension.
-        files: The content of each file, by its extension.
-        points: Each point's distances from the left and the top, as fractions of the figure's size,
-            and its tooltip.
-    """
-
-    path: str
-    caption: str
-    files: dict[str, bytes]
-    points: list[list[tuple[float, float, str]]]
-    rows: Sequence[Sequence[object]]
-    conditions: Sequence[str]
 
 
 @contextmanager
@@ -111,7 +89,7 @@ def drawable(text: str) -> str:
     )
 
 
-def encoded(figure: "Figure", kind: str) -> bytes:
+def encoded(figure: Any, kind: str) -> bytes:
     """Encode the figure as `svg`, `pdf` or `png`."""
     file = io.BytesIO()
     figure.savefig(file, format=kind, dpi=150, metadata=_WITHOUT_DATE.get(kind))
@@ -119,19 +97,24 @@ def encoded(figure: "Figure", kind: str) -> bytes:
     return file.getvalue()
 
 
-def printed(drawing: Drawing, path: str) -> Printed:
-    """Encode the drawing as PDF and SVG. Call this within `print_style`."""
+def printed(drawing: Drawing, path: str) -> dict[str, Any]:
+    """Encode the drawing, and return it as the templates need it. Call this within `print_style`.
+
+    The result has the drawing's fields without the figure, its `path` in the report's folder
+    without an extension, and the content of its `files` by extension. Each of its `points` gives
+    its distances from the left and the top as fractions of the figure's size, and its tooltip.
+    """
     files = {kind: encoded(drawing.figure, kind) for kind in ("pdf", "svg")}
     # Saving has laid the figure out, so the points now have their final places.
-    points = [_located(line, drawing.figure) for line in drawing.points]
-    return Printed(path, drawing.caption, files, points, drawing.rows, drawing.conditions)
+    points = [_thinned(list(map(_located, line))) for line in drawing.points]
+    return drawing._asdict() | {"figure": None, "path": path, "files": files, "points": points}
 
 
-def _located(line: Sequence[Point], figure: "Figure") -> list[tuple[float, float, str]]:
-    located = []
-    for axes, x, y, text in line:
-        left, bottom = axes.transData.transform((x, y)) / figure.bbox.size
-        located.append((round(float(left), 4), round(1 - float(bottom), 4), text))
-    if len(located) <= _MOST_POINTS:
-        return located
-    return list({round(_MOST_POINTS * point[0]): point for point in located}.values())
+def _located(point: Point) -> tuple[float, float, str]:
+    left, bottom = point.axes.transData.transform((point.x, point.y)) / point.axes.figure.bbox.size
+    return round(float(left), 4), round(1 - float(bottom), 4), point.text
+
+
+def _thinned(line: list[tuple[float, float, str]]) -> list[tuple[float, float, str]]:
+    by_place = {round(_MOST_POINTS * point[0]): point for point in line}
+    return line if len(line) <= _MOST_POINTS else list(by_place.values())

@@ -10,6 +10,7 @@ from csimage.support.user_functions import name_of
 _LUMAS = {
     "full": "the full-range luma of BT.601 (0 to 255)",
     "matlab": "MATLAB's luma (rgb2ycbcr, 16 to 235)",
+    None: "all their channels, and not on a luma",
 }
 # A caption names at most this many pictures. The provenance names them all.
 _MOST_NAMED = 6
@@ -39,15 +40,13 @@ def _statements_on_peaks(record: ComparisonRecord, most: int) -> Iterator[str]:
 
 def _statement_on_colour(record: ComparisonRecord) -> str:
     """Say which luma was used, since the choice moves the PSNR by 1.3 dB."""
-    sentences = []
-    for settings in (each["settings"] for each in (record, *record["merged"])):
-        if settings["grey"]:
-            luma = _LUMAS[settings.get("luma") or "full"]
-            sentences.append(f"Any colour picture was turned into {luma} before sampling.")
-    for image in record["images"]:
-        if tuple(image["shape"][2:]) > (1,):
-            luma = _LUMAS.get(image["luma"], "all their channels, and not on a luma")
-            sentences.append(f"Colour pictures are scored on {luma}.")
+    settings = [each["settings"] for each in (record, *record["merged"])]
+    sampled = [_LUMAS[each.get("luma") or "full"] for each in settings if each["grey"]]
+    scored = [
+        _LUMAS[image["luma"]] for image in record["images"] if tuple(image["shape"][2:]) > (1,)
+    ]
+    sentences = [f"Any colour picture was turned into {luma} before sampling." for luma in sampled]
+    sentences += [f"Colour pictures are scored on {luma}." for luma in scored]
     return " ".join(dict.fromkeys(sentences)) or "All pictures are grey, so no luma was used."
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from csimage.comparison.names import without_extension
-from csimage.comparison.picture_files import LONGEST_SIDE, read_stored
+from csimage.comparison.picture_files import LONGEST_SIDE, has_file, read_stored
 from csimage.comparison.report import colouring
 from csimage.comparison.report.printing import PAGE, drawable
 from csimage.comparison.report.summary import Group, format_metric
@@ -44,20 +44,18 @@ def draw(record: ComparisonRecord, group: Group, folder: Path) -> tuple[Any, str
 
     settings = record["settings"]
     name = settings["strip"] or next(iter(group.pictures), None)
-    rows = [row for row in group.rows if row["image"] == name and row["seed"] in group.seeds[:1]]
-    rows = [row for row in rows if row["picture"] and (folder / row["picture"]).is_file()]
-    source = next((each["picture"] for each in record["images"] if each["name"] == name), None)
-    if not rows or source is None or not (folder / source).is_file():
+    rows = [row for row in group.shown if row["image"] == name and has_file(folder, row)]
+    sources = [each for each in record["images"] if each["name"] == name and has_file(folder, each)]
+    if not (rows and sources):
         return None
-    original = read_stored(folder / source)
+    original = read_stored(folder / sources[0]["picture"])
     stored = [original, *(read_stored(folder / row["picture"], original) for row in rows)]
     top, left, side = _crop([each.image for each in stored], settings["crop"])
     images = [colouring.picture(each) for each in stored]
     labels = PSNR_LABELS[settings["psnr"]]
+    psnrs = (" / ".join(format_metric(kind, row[kind]) for kind in labels) for row in rows)
     texts = [("original", " /\n".join(labels.values()))]
-    for row in rows:
-        psnrs = " / ".join(format_metric(kind, row[kind]) for kind in labels)
-        texts.append((row["method"], f"{psnrs} dB".replace("-", "−")))
+    texts += [(r["method"], f"{p} dB".replace("-", "−")) for r, p in zip(rows, psnrs, strict=True)]
 
     lines = math.ceil(len(images) / _MOST_ACROSS)
     across = math.ceil(len(images) / lines)

@@ -66,6 +66,11 @@ class Group(NamedTuple):
         return f"{self.table_key.series}, rate {self.rate_label}"
 
     @property
+    def shown(self) -> list[Row]:
+        """The runs whose pictures a report shows, which are those of the lowest seed."""
+        return [row for row in self.rows if row["seed"] in self.seeds[:1]]
+
+    @property
     def coverage(self) -> str:
         """Sentences that say which pictures and seeds the means cover."""
         text = f"Means of {counted(len(self.pictures), 'picture')}"
@@ -98,18 +103,18 @@ def summarise(record: ComparisonRecord) -> list[Group]:
     """Group a record's runs. The groups are ordered by series, and then by rising rate."""
     members = grouped((r for r in record["results"] if r["method"] is not None), table_key_of)
     series = list(dict.fromkeys(table_key.series for table_key in members))
-    table_keys = sorted(members, key=lambda each: (series.index(each.series), each.nominal_rate))
-    labels, groups = [method["label"] for method in record["methods"]], []
-    for table_key in table_keys:
-        rows, label = members[table_key], percent(table_key.nominal_rate)
-        twins = [members[each][0]["patterns"] for each in table_keys if each[:-1] == table_key[:-1]]
-        if len(twins) > 1:
-            name = rows[0]["patterns"] or "generated"
-            is_ambiguous = twins.count(name) > 1
-            label += f" ({name} {table_key.patterns_sha256:.6})" if is_ambiguous else f" ({name})"
-        rows.sort(key=lambda row: labels.index(row["method"]))
-        groups.append(_group(table_key, label, rows))
-    return groups
+    labels = [method["label"] for method in record["methods"]]
+
+    def rate_label(key: TableKey) -> str:
+        name = members[key][0]["patterns"] or "generated"
+        twins = [members[each][0]["patterns"] for each in members if each[:-1] == key[:-1]]
+        name += f" {key.patterns_sha256:.6}" if twins.count(name) > 1 else ""
+        return percent(key.nominal_rate) + (f" ({name})" if twins[1:] else "")
+
+    return [
+        _group(key, rate_label(key), sorted(members[key], key=lambda r: labels.index(r["method"])))
+        for key in sorted(members, key=lambda each: (series.index(each.series), each.nominal_rate))
+    ]
 
 
 def _group(table_key: TableKey, rate_label: str, rows: list[Row]) -> Group:
@@ -124,8 +129,11 @@ def _group(table_key: TableKey, rate_label: str, rows: list[Row]) -> Group:
             left_out[image] = f"{method} was not run on it"
         elif row["status"] != "ok":
             left_out[image] = f"{method} failed"
-    kept = [r for r in rows if r["method"] in working and r["seed"] in seeds]
-    kept = [row for row in kept if row["image"] not in left_out]
+    kept = [
+        r
+        for r in rows
+        if r["method"] in working and r["seed"] in seeds and r["image"] not in left_out
+    ]
     # One infinite PSNR would hide all the other pictures.
     infinite = {r["image"]: "infinite PSNR" for r in kept if math.isinf(r["psnr_cosparse"])}
     if any(row["image"] not in infinite for row in kept):
@@ -147,7 +155,7 @@ def averaged(rows: list[Row]) -> Metrics:
     """
     metrics = {}
     for name in METRICS:
-        by_seed = grouped((row for row in rows if row[name] is not None), lambda row: row["seed"])
+        by_seed = grouped((row for row in rows if row[name] is not None), "seed")
         if means := [sum(row[name] for row in some) / len(some) for some in by_seed.values()]:
             has_spread = len(means) > 1 and all(map(math.isfinite, means))
             metrics[name] = Value(sum(means) / len(means), stdev(means) if has_spread else None)
@@ -170,7 +178,7 @@ def failures(rows: list[Row]) -> list[str]:
 
 def cautions(rows: list[Row]) -> list[str]:
     """Return a line for each method whose runs have warnings, quoting the first warning."""
-    doubtful = grouped((row for row in rows if row["warning"]), lambda row: row["method"])
+    doubtful = grouped((row for row in rows if row["warning"]), "method")
     return [
         f"{method} on {some[0]['image']}"
         + (f" and in {counted(len(some) - 1, 'more run')}" if some[1:] else "")

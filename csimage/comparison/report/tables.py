@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
-from csimage.comparison.names import short_names, without_extension
+from csimage.comparison.names import without_extension
 from csimage.comparison.report.summary import Group, Metrics, Value, averaged, format_metric
 from csimage.comparison.rows import QUALITIES, ComparisonRecord, grouped, percent
 
@@ -124,10 +124,7 @@ def by_rate(record: ComparisonRecord, series: list[Group]) -> Grid:
 def by_picture(record: ComparisonRecord, group: Group) -> Grid:
     """Return each method's metrics on each picture of a group, and their means."""
     images = {row["image"] for row in group.rows}
-    names = short_names([each["name"] for each in record["images"] if each["name"] in images])
-    names = {
-        name: f"{short} (picture)" if short == MEAN else short for name, short in names.items()
-    }
+    names = _short_names([each["name"] for each in record["images"] if each["name"] in images])
     by_stem = {without_extension(name).casefold(): short for name, short in names.items()}
     entries: dict[str, dict[str, Metrics]] = {}
     offered = _quoted_for(record, group)
@@ -147,6 +144,13 @@ def by_picture(record: ComparisonRecord, group: Group) -> Grid:
     )
 
 
+def _short_names(names: list[str]) -> dict[str, str]:
+    """Map each picture's name to its stem, or to itself if another picture has the same stem."""
+    stems = [without_extension(name) for name in names]
+    short = {n: stem if stems.count(stem) == 1 else n for n, stem in zip(names, stems, strict=True)}
+    return {name: f"{each} (picture)" if each == MEAN else each for name, each in short.items()}
+
+
 def unused_quotes(record: ComparisonRecord, groups: list[Group]) -> list[str]:
     """Return a sentence on the quoted scores that match no table, if there are any."""
     used = {id(quoted) for group in groups for quoted in _quoted_for(record, group)}
@@ -155,49 +159,30 @@ def unused_quotes(record: ComparisonRecord, groups: list[Group]) -> list[str]:
     return [f"{text}{', '.join(map(percent, rates))}."] if rates else []
 
 
-def methods_down(grid: Grid, psnrs: dict[str, str]) -> Table:
-    """Turn a grid into a table of PSNR / SSIM, with a row for each method.
+def paper_table(grid: Grid, psnrs: dict[str, str], *, methods_down: bool) -> Table:
+    """Turn a grid into a table of PSNR / SSIM cells, with a panel for each PSNR.
 
-    There is a panel for each PSNR in `psnrs`, which holds their labels by name. A panel leaves out
-    the quoted methods that lack its PSNR.
+    `psnrs` holds the PSNRs' labels by name. With `methods_down`, the methods are the rows, and a
+    panel leaves out the quoted methods that lack its PSNR.
     """
-    panels = [
-        Panel(
-            title,
-            [
-                (method, [_grid_cell(grid, psnr, method, other) for other in grid.others])
-                for method, entries in grid.entries.items()
-                if not method.endswith(QUOTED) or any(psnr in each for each in entries.values())
-            ],
-        )
-        for psnr, title in _panel_titles(psnrs).items()
-    ]
-    return Table(grid.title, "method", grid.others, panels, grid.note)
 
+    def cell(psnr: str, method: str, other: str) -> Cell:
+        rivals = [each.get(other, {}) for each in grid.entries.values()]
+        return _cell([psnr, "ssim"], grid.entries[method].get(other), rivals)
 
-def methods_across(grid: Grid, psnrs: dict[str, str]) -> Table:
-    """Turn a grid into a table like that of `methods_down`, but with a column for each method."""
-    panels = [
-        Panel(
-            title,
-            [
-                (other, [_grid_cell(grid, psnr, method, other) for method in grid.entries])
-                for other in grid.others
-            ],
-        )
-        for psnr, title in _panel_titles(psnrs).items()
-    ]
-    return Table(grid.title, "picture", list(grid.entries), panels, grid.note)
+    def rows(psnr: str) -> list[tuple[str, list[Cell]]]:
+        if not methods_down:
+            return [(other, [cell(psnr, m, other) for m in grid.entries]) for other in grid.others]
+        return [
+            (method, [cell(psnr, method, other) for other in grid.others])
+            for method, entries in grid.entries.items()
+            if not method.endswith(QUOTED) or any(psnr in each for each in entries.values())
+        ]
 
-
-def _panel_titles(psnrs: dict[str, str]) -> dict[str, str]:
     unit = "in dB" if len(psnrs) > 1 else "(dB)"
-    return {psnr: f"{label} {unit} / SSIM" for psnr, label in psnrs.items()}
-
-
-def _grid_cell(grid: Grid, psnr: str, method: str, other: str) -> Cell:
-    rivals = [each.get(other, {}) for each in grid.entries.values()]
-    return _cell([psnr, "ssim"], grid.entries[method].get(other), rivals)
+    panels = [Panel(f"{label} {unit} / SSIM", rows(psnr)) for psnr, label in psnrs.items()]
+    corner, columns = ("method", grid.others) if methods_down else ("picture", list(grid.entries))
+    return Table(grid.title, corner, columns, panels, grid.note)
 
 
 def _cell(names: Sequence[str], metrics: Metrics | None, rivals: Iterable[Metrics]) -> Cell:

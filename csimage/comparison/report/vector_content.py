@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from itertools import pairwise
-from operator import itemgetter
 from typing import NamedTuple
 
 from csimage.comparison.report import charts, provenance
@@ -70,7 +69,7 @@ class VectorContent:
         ]
         title = "m = {measurements}" if self.across == "sparsity" else "k = {sparsity}"
         self.sweeps = {
-            fixed: grouped(some, itemgetter("method"))
+            fixed: grouped(some, "method")
             for fixed, some in grouped(rows, title.format_map).items()
         }
         self.transitions = {
@@ -154,7 +153,7 @@ class VectorContent:
     def _failures(self) -> Iterator[str]:
         trials = counted(len(self.counts) * len(self.sparsities) * self.settings["trials"], "trial")
         failed = (row for row in self.record["results"] if row["failures"])
-        for method, rows in grouped(failed, itemgetter("method")).items():
+        for method, rows in grouped(failed, "method").items():
             yield (
                 f"{method}, in {sum(row['failures'] for row in rows)} of {trials}, which count as "
                 f"no success and are left out of its other means. The first was at "

@@ -39,8 +39,11 @@ class Batch(NamedTuple):
 
     def portable(self) -> "Batch":
         """Return a copy that can be sent to a machine without the user's modules."""
-        method, ensemble = self.method.portable(), self.ensemble.portable()
-        return self._replace(method=method, ensemble=ensemble, metrics=portable(self.metrics))
+        return self._replace(
+            method=self.method.portable(),
+            ensemble=Ensemble(**portable(self.ensemble._asdict())),
+            metrics=portable(self.metrics),
+        )
 
     def run(self) -> Result:
         """Run the trials. The result lists each trial's metrics, or the reason why it failed."""

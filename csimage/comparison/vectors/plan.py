@@ -39,7 +39,8 @@ def jobs(
     """
     settings = record["settings"]
     sizes = list(product(settings["measurements"], settings["sparsities"]))
-    shared = ensemble.identity(), {name: fingerprint(each) for name, each in metrics.items()}
+    problems = ensemble._replace(own=None), ensemble.own and fingerprint(ensemble.own)
+    shared = problems, {name: fingerprint(each) for name, each in metrics.items()}
     keys = {each.label: key_of(shared, each.identity()) for each in methods}
     rows = {
         (label, m, k): dict.fromkeys(COLUMNS) | {"method": label, "measurements": m, "sparsity": k}

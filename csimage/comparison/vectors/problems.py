@@ -7,7 +7,7 @@ import numpy as np
 from csimage.operators.recipe import stream
 from csimage.support.arrays import Array, as_numbers, describe
 from csimage.support.errors import InputError
-from csimage.support.user_functions import Function, Portable, fingerprint
+from csimage.support.user_functions import Function
 
 # Near 2³² over the golden ratio, so that the trials of neighbouring seeds are far apart.
 _SEED_STEP = 2654435769
@@ -65,20 +65,6 @@ class Ensemble(NamedTuple):
         real, imaginary = stream(seed, _NOISE_STREAM).standard_normal((2, measurements))
         noise = real + 1j * imaginary if np.iscomplexobj(problem.y) else real
         return problem._replace(y=problem.y + self.noise * noise)
-
-    def identity(self) -> list[Any]:
-        """Return everything that the problems depend on, apart from the arguments of `draw`."""
-        return [
-            self.length,
-            self.group_size,
-            self.noise,
-            self.seed,
-            self.own and fingerprint(self.own),
-        ]
-
-    def portable(self) -> "Ensemble":
-        """Return a copy that can be sent to a machine without the user's modules."""
-        return self._replace(own=self.own and Portable(self.own))
 
 
 def _checked(drawn: Any, shape: tuple[int, int]) -> Problem:
