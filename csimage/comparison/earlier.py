@@ -147,7 +147,7 @@ def _pictures(record: ComparisonRecord) -> dict[str, object]:
 
 def _checked(record: ComparisonRecord) -> ComparisonRecord:
     """Return a stored record, or raise an exception if it lacks something that is used later."""
-    _lacking(record, record, _with_results(record))
+    _lacking(record, record, [])
     set(map(identity_of_quoted, record["published"]))
     for path in map(PurePosixPath, _pictures(record)):
         if not path.is_relative_to("pictures") or ".." in path.parts:

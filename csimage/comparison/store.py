@@ -25,7 +25,6 @@ from csimage.support.version import __version__
 FORMAT_VERSION = 1
 _LIBRARIES = ("numpy", "scipy", "numba", "pywavelets", "scikit-image")
 _SUBFOLDERS = ("runs", "pictures", "measurements", "figures", "earlier")
-_PARTIAL_FILES = (PATTERN, *(f"{name}/**/{PATTERN}" for name in _SUBFOLDERS))
 
 
 @cache
@@ -89,7 +88,7 @@ class Store(OutputFolder):
                 f"another comparison is writing to {self.folder}; "
                 "wait for it, or name another folder"
             ) from None
-        for pattern in _PARTIAL_FILES:
+        for pattern in (PATTERN, *(f"{name}/**/{PATTERN}" for name in _SUBFOLDERS)):
             remove_abandoned(self.folder.glob(pattern))
         return self
 

@@ -61,10 +61,11 @@ def _in_processes(jobs: list[Job], count: int) -> Results:
     latest: dict[ProcessPoolExecutor, Future[Result]] = {}
 
     def submit(task: Task) -> Future[Result]:
-        idle = (pool for pool, each in latest.items() if each.done() and not _has_died(each))
-        pool = next(idle, None) or ProcessPoolExecutor(
-            1, initializer=_follow, initargs=(os.getpid(),), env=_ONE_THREAD
-        )
+        pool = next((pool for pool, future in latest.items() if future.done()), None)
+        if pool is None or _result(latest.pop(pool)) is _DIED:
+            pool = ProcessPoolExecutor(
+                1, initializer=_follow, initargs=(os.getpid(),), env=_ONE_THREAD
+            )
         latest[pool] = pool.submit(attempt, task)
         return latest[pool]
 
@@ -83,7 +84,7 @@ def _as_finished(jobs: list[Job], submit: Callable[[Task], Future[Result]], most
         for future in first_finished(waiting):
             if future.cancelled():
                 raise lost_executor()
-            yield waiting.pop(future), _DIED if _has_died(future) else _result(future)
+            yield waiting.pop(future), _result(future)
 
     try:
         for job in jobs:
@@ -101,13 +102,11 @@ def _as_finished(jobs: list[Job], submit: Callable[[Task], Future[Result]], most
             future.cancel()
 
 
-def _has_died(future: Future[Result]) -> bool:
-    error = future.exception()
-    return isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker"
-
-
 def _result(future: Future[Result]) -> Result:
-    return failure(error) if (error := future.exception()) else future.result()
+    error = future.exception()
+    if isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker":
+        return _DIED
+    return future.result() if error is None else failure(error)
 
 
 def _follow(parent: int) -> None:

@@ -10,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 
 import csimage
@@ -155,6 +156,26 @@ def test_a_killed_command_continues(command, grey):
     assert 0 < len(saved) < 8
     assert command(line)[0] == 0 and len(list(Path().glob("out/runs/*.json"))) == 8
     assert all(path.stat().st_mtime_ns == moment for path, moment in saved.items())
+
+
+def test_an_interruption_ends_the_workers_that_are_busy(grey, tmp_path, monkeypatch):
+    (tmp_path / "unruly.py").write_text(
+        "import os, time\n"
+        "def stuck(y, file):\n    open(file, 'w').write(str(os.getpid()))\n    time.sleep(30)\n"
+        "def wait(y, file):\n    while not os.path.getsize(file): time.sleep(0.05)\n"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    file, stopped = tmp_path / "pid", []
+    file.touch()
+
+    def stop(_):
+        stopped.append(time.monotonic())
+        raise KeyboardInterrupt
+
+    methods = [(f"unruly:{name}", {"file": str(file)}) for name in ("stuck", "wait")]
+    with pytest.raises(KeyboardInterrupt):
+        csimage.compare(grey, methods, 0.3, workers=2, callback=stop)
+    assert time.monotonic() - stopped[0] < 15 and not psutil.pid_exists(int(file.read_text()))
 
 
 def test_any_executor_gives_the_same_figures(pictures):

@@ -11,7 +11,7 @@ from csimage.comparison.report import charts, strips
 from csimage.comparison.report.content import Content
 from csimage.comparison.report.printing import Drawing
 from csimage.comparison.report.summary import Group, Value
-from csimage.comparison.rows import PSNRS
+from csimage.comparison.rows import PSNRS, grouped
 
 
 def drawings(content: Content, folder: Path) -> Iterator[Drawing]:
@@ -62,11 +62,10 @@ def _times(group: Group) -> charts.Lines:
 def _traces(group: Group) -> charts.Lines:
     """Return each method's mean PSNR by iteration. A run that has ended keeps its last value."""
     lines: charts.Lines = {}
-    covered = [r for r in group.rows if r["image"] in group.pictures and r["seed"] in group.seeds]
-    for method in group.means:
-        traces = [row.get("trace") for row in covered if row["method"] == method]
-        if traces and all(trace and trace[PSNRS[0]] for trace in traces):
-            means = [_padded_mean([trace[name] for trace in traces if trace]) for name in PSNRS]
+    covered = (r for r in group.rows if r["image"] in group.pictures and r["seed"] in group.seeds)
+    for method, rows in grouped(covered, "method").items():
+        if all(row.get("trace") and row["trace"][PSNRS[0]] for row in rows):
+            means = [_padded_mean([row["trace"][name] for row in rows]) for name in PSNRS]
             lines[method] = [
                 (iteration, dict(zip(PSNRS, map(Value, pair), strict=True)))
                 for iteration, pair in enumerate(zip(*means, strict=True), 1)

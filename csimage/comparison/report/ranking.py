@@ -28,8 +28,7 @@ def verdicts(groups: list[Group], psnrs: dict[str, str]) -> list[Verdict]:
     psnr, seconds = _overall(groups, next(iter(psnrs))), _overall(groups, "seconds")
     if not psnr:
         return []
-    is_mean = sum(len(group.pictures) * len(group.seeds) for group in groups) > 1
-    average = " on average" * is_mean
+    average = " on average" * (sum(len(group.pictures) * len(group.seeds) for group in groups) > 1)
     best, *worse = best_first(groups, psnrs)
     scores = (f"{label} {_overall(groups, name)[best]:.2f} dB" for name, label in psnrs.items())
     quality = ", ".join(scores) + average
