@@ -16,8 +16,7 @@ RESULTS = (
     "api.reconstruct.Reconstruction",
     "api.score.Score",
     "api.solve.Solution",
-    "comparison.comparing.Comparison",
-    "comparison.vectors.comparing.VectorComparison",
+    "comparison.runner.Comparison",
     "api.operator.Operator",
 )
 

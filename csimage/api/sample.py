@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csimage.api.inputs.matrix_and_mask import as_matrix, block_of
+from csimage.api.inputs.matrix import as_matrix, block_of
 from csimage.api.inputs.own_operator import for_image
 from csimage.api.inputs.pixels import warn_if_inverted, warn_if_like_holes
 from csimage.api.measurements import Measurements, keeping_notes

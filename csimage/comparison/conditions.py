@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from csimage.api.inputs.matrix_and_mask import as_matrix
+from csimage.api.inputs.matrix import as_matrix
 from csimage.api.measurements import Measurements
 from csimage.api.sample import sample
 from csimage.api.scans import FullScan

@@ -25,7 +25,6 @@ class OutputFolder:
         self._moved: list[str] = []
         with suppress(OSError):
             self._entries = set(manifest.read_text("ascii", "replace").splitlines())
-        self.had_manifest = bool(self._entries)
 
     @contextmanager
     def guarded(self) -> Iterator[None]:

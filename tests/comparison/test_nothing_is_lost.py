@@ -1,6 +1,7 @@
 """Files that csimage did not write, or that were edited since, in the folders that it writes."""
 
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -107,16 +108,15 @@ def test_commands_on_many_files_keep_what_is_in_the_way(command):
 
 
 def test_what_a_killed_writer_left_is_removed_and_what_a_live_one_writes_is_not(run, tmp_path):
-    plant(tmp_path, ["pictures/old/.csimage-0123456789abcdef.partial", ".csimage-mine.partial"])
-    (tmp_path / "elsewhere").mkdir()
+    plant(tmp_path, ["pictures/old/.csimage-0123456789abcdef.partial"])
     script = (
         "import os, sys; from csimage.files.atomic import write_atomically\n"
-        "with write_atomically(sys.argv[1]), write_atomically(sys.argv[2]): os._exit(1)"
+        "with write_atomically(sys.argv[1]): os._exit(1)"
     )
-    targets = tmp_path / "x", tmp_path / "elsewhere/x"
-    subprocess.run([sys.executable, "-c", script, *targets], check=False)
-    assert len(list(tmp_path.rglob("*.partial"))) == 4
-    csimage.write_image(tmp_path / "elsewhere/y.png", np.tri(8))
+    subprocess.run([sys.executable, "-c", script, tmp_path / "x"], check=False)
+    assert len(left := list(tmp_path.rglob("*.partial"))) == 2
+    for file in left:
+        os.utime(file, (0, 0))
     with write_atomically(tmp_path / "live"):
         run()
-    assert [file.name for file in tmp_path.rglob("*.partial")] == [".csimage-mine.partial"]
+    assert not list(tmp_path.rglob("*.partial")) and (tmp_path / "live").exists()

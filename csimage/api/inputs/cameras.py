@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csimage.api.inputs.matrix_and_mask import as_matrix, block_of
+from csimage.api.inputs.matrix import as_matrix, block_of
 from csimage.operators.base import Operator
 from csimage.operators.blocks.grid import block_grid
 from csimage.operators.general.functions import of_matrix

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from csimage.api.inputs.cameras import with_dense_matrix
 from csimage.api.inputs.dot_test import check_adjoint, check_complex_linear
-from csimage.api.inputs.matrix_and_mask import as_dense_or_sparse, in_smallest_type
+from csimage.api.inputs.matrix import as_dense_or_sparse, in_smallest_type
 from csimage.api.operator import Operator, built_operator
 from csimage.operators import base
 from csimage.operators.general.functions import Functions, guarded, of_matrix

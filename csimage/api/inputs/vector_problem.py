@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 
 from csimage.api.inputs.dot_test import check_adjoint, check_complex_linear
-from csimage.api.inputs.matrix_and_mask import as_dense_or_sparse
+from csimage.api.inputs.matrix import as_dense_or_sparse
 from csimage.api.operator import Operator, built_operator
 from csimage.operators.general.functions import Functions, guarded
 from csimage.solvers.vector.system import Matrix
