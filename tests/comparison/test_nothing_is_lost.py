@@ -114,7 +114,8 @@ def test_what_a_killed_writer_left_is_removed_and_what_a_live_one_writes_is_not(
         "with write_atomically(sys.argv[1]): os._exit(1)"
     )
     subprocess.run([sys.executable, "-c", script, tmp_path / "x"], check=False)
-    assert len(left := list(tmp_path.rglob("*.partial"))) == 2
+    left = list(tmp_path.rglob("*.partial"))
+    assert len(left) == 2
     for file in left:
         os.utime(file, (0, 0))
     with write_atomically(tmp_path / "live"):
