@@ -16,7 +16,8 @@ if TYPE_CHECKING:
     from csimage.api.solve import kruskal_rank, solve
     from csimage.comparison.comparing import compare
     from csimage.comparison.vectors.comparing import compare_vectors
-    from csimage.files.images import read_image, write_image
+    from csimage.files.images import read_image
+    from csimage.files.writing import write_image
     from csimage.support.errors import InputError, InputWarning
 
 __all__ = [
@@ -50,7 +51,7 @@ _MODULE_OF = {
     "sample": "api.sample",
     "score": "api.score",
     "solve": "api.solve",
-    "write_image": "files.images",
+    "write_image": "files.writing",
 }
 
 

@@ -17,10 +17,11 @@ from csimage.files import measurement_file
 from csimage.files.measurement_file import Record, Source
 from csimage.files.quantising import Grid
 from csimage.files.scan import Scan
+from csimage.files.writing import Storage
 from csimage.operators import base
 from csimage.scans.kspace import from_kspace
 from csimage.scans.scanner import from_scan
-from csimage.support.arrays import Array, describe
+from csimage.support.arrays import Array, as_array, describe
 from csimage.support.levels import KEEP_UNITS
 from csimage.support.notes import Notes, in_words, note_guess, taking_notes
 from csimage.support.options import checked
@@ -145,11 +146,12 @@ class Measurements:
                 that has its length.
             missing: A mask that is non-zero in the holes, in any shape that `known` takes. Give at
                 most one of the two masks.
-            missing_value: The value that means no data, such as -9999, before any scaling.
-            keep_units: Keep integers in their own units. By default they are scaled so that white
-                is 1.
-            noise: The noise's standard deviation; 0 keeps the known pixels as they are. By default
-                `reconstruct` estimates it.
+            missing_value: The value that means no data, such as -9999, before any scaling. In a
+                colour picture, a value such as 0 marks a pixel only if all its channels have it.
+            keep_units: Keep unsigned integers of 8 or 16 bits in their own units. By default they
+                are scaled so that white is 1. Other types always keep their units.
+            noise: The noise's standard deviation, if the known pixels are to be denoised too. By
+                default they come back unchanged.
 
         Raises:
             InputError: Nothing marks any holes, or the mask does not fit the image.
@@ -252,7 +254,7 @@ class Measurements:
             <Measurements of 16 x 16 at rate 1: <functions operator on the whole image>>
         """
         data, built = from_operator(values, operator, shape, real)
-        if not real and (built.recipe.is_complex or np.iscomplexobj(values)):
+        if not real and (built.recipe.is_complex or np.iscomplexobj(as_array(values, "values"))):
             note_guess("real", not built.recipe.is_complex)
         return cls._imported(data, built, noise)
 
@@ -307,16 +309,19 @@ def of_pixels(
     *,
     keep_units: bool,
     noise: float | None,
-    white: int | None = None,
+    storage: Storage | None = None,
 ) -> Measurements:
-    """Implement `Measurements.from_pixels`. `white` is the integer for 1, if a file states it."""
+    """Implement `Measurements.from_pixels`. `storage` is that of the image's file, if any."""
     noise = checked("noise", noise, float | None, at_least=0)
-    values, built, integers = from_pixels(image, known, missing, missing_value, keep_units, white)
-    if integers is None:
-        return Measurements(values, Operator(built), noise)
-    integers.announce("the image", KEEP_UNITS)
-    depth = None if np.asarray(image).min() < 0 else integers.depth
-    return Measurements(values, Operator(built), noise, Source(None, depth, integers.are_counts))
+    storage = storage or Storage(as_array(image, "the image").dtype.name)
+    values, built, integers = from_pixels(
+        image, known, missing, missing_value, keep_units, storage.white
+    )
+    if integers:
+        integers.announce("the image", KEEP_UNITS)
+    storage = storage._replace(white=integers.white if integers else None)
+    source = Source(depth=integers.depth if integers else None, storage=storage)
+    return Measurements(values, Operator(built), noise, source)
 
 
 def of_scan(scan: Scan, mask: Any, *, noise: float | None, **layout: Any) -> Measurements:

@@ -64,7 +64,7 @@ class Operator:
 
     def rmatvec(self, values: ArrayLike) -> Array:
         """Apply `adjoint` to flat values, and return a flat image."""
-        values = np.real(values) if self._recipe.is_complex else values
+        values = np.real(as_numbers(values, "the vector")) if self._recipe.is_complex else values
         return self._on_vector(self.adjoint, values, self._built.public_shape, False)
 
     # PyLops calls these names.
@@ -78,14 +78,14 @@ class Operator:
         takes_complex: bool,
     ) -> Array:
         vector, size = as_float(as_numbers(data, "the vector")), math.prod(shape)
-        if vector.shape not in ((size,), (size, 1)):
+        if vector.shape not in ((size,), (size, 1), (1, size)):
             raise InputError(f"the vector is {describe(vector.shape)}, but it must be {size} long")
         array = vector.reshape(shape)
         if np.iscomplexobj(array) and not takes_complex:
             result = product(array.real) + 1j * product(array.imag)
         else:
             result = product(array)
-        return result.reshape(-1, *vector.shape[1:])
+        return result.reshape((-1, *vector.shape[1:]) if len(vector) == size else (1, -1))
 
     def forward(self, image: ArrayLike) -> Array:
         """Return Ax, the image's noiseless measurements, in the shape of `Measurements.values`."""

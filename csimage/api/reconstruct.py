@@ -144,7 +144,8 @@ def reconstruct(
             image. Its argument has `.iteration`, `.fraction` (the share of the work done) and
             `.image`. An exception from the function stops the work.
         noise: The noise's standard deviation, in place of `measured.noise`. `"auto"` estimates
-            it, which is the default where the level is unknown.
+            it, which is the default where the level is unknown. The known pixels of a picture with
+            holes are denoised only if a level or `"auto"` is given.
         offset: A constant that the detector adds to each value, or one constant for each channel.
             `"auto"` estimates the offset and also removes a smooth drift; it is the default for
             imported patterns. 0 switches both off.
@@ -213,7 +214,8 @@ def reconstruct(
             callback(Progress(iteration, fraction, lambda: record.source.cropped(image())))
 
     values = record.values.reshape(operator.values_shape)
-    request = Request(shortlist_for, constraints, detector, groups, tile)
+    keeps_known = not detector.noise and noise != "auto"
+    request = Request(shortlist_for, constraints, detector, groups, tile, keeps_known)
     found = recover(operator, values, request, Workers(threads, executor, report))
     choice, level = found.parts[0].choice, found.parts[0].noise
     psnrs = _estimate(found, record) if estimate else None

@@ -22,7 +22,7 @@ from csimage.operators.table import KINDS, build
 from csimage.operators.whole.frequencies import draw_scan_mask, radial_lines
 from csimage.scans.coil_maps import CENTRE, LEAST_CENTRE
 from csimage.scans.masks import as_frequency_mask, uncentred
-from csimage.support.arrays import Array, as_image, describe, integer_depth
+from csimage.support.arrays import Array, as_array, as_image, describe
 from csimage.support.errors import InputError, warn, warn_of_unused
 from csimage.support.levels import Integers
 from csimage.support.options import checked, checked_choice
@@ -53,8 +53,8 @@ def sample(
     A matrix, a mask or your own operator replaces the rate, the block size and the pattern.
 
     Args:
-        image: An array of shape (H, W) or (H, W, C). Unsigned integers are scaled to `[0, 1]` and
-            signed ones to `[−1, 1]`; floats keep their units. It may also be a fully sampled MRI
+        image: An array of shape (H, W) or (H, W, C). Unsigned integers of 8 or 16 bits are
+            scaled to `[0, 1]`; other types keep their units. It may also be a fully sampled MRI
             scan, as `Measurements` or as complex coil images. A scan is undersampled in k-space,
             and keeps a fully sampled centre for estimating the coil maps.
         rate: The number of real values to store for each pixel and channel, above 0 and at most 1.
@@ -85,6 +85,8 @@ def sample(
         >>> csimage.sample(np.tri(64), 0.25).values.shape  # 4 blocks of 32 x 32
         (4, 256)
     """
+    if not isinstance(image, Measurements | FullScan):
+        image = as_array(image, "the image")
     scan = as_full_scan(image)
     pixels = as_image(image) if scan is None else scan.image  # type: ignore[arg-type]
     if np.iscomplexobj(pixels) and pixels.ndim == 3:
@@ -151,7 +153,7 @@ def _source(original: Array, pixels: Array) -> Source:
     if integers:
         integers.announce("the image", "give it as floats to keep its units")
     limits = float(levels.min()), float(levels.max())
-    return Source(limits, integer_depth(original.dtype), bool(integers and integers.are_counts))
+    return Source(limits, integers.depth if integers else None)
 
 
 def _warn_of_padding(recipe: Recipe, rate: float) -> None:

@@ -110,7 +110,7 @@ def _from_measurements(measured: Measurements) -> FullScan:
 
 
 def with_source(measured: Measurements, picture: Picture | FullScan) -> Measurements:
-    """Return the measurements with the bit depth and integer kind of the picture's file."""
-    record, is_counts = to_record(measured), bool(picture.integers and picture.integers.are_counts)
-    source = replace(record.source, depth=picture.depth, is_counts=is_counts)
+    """Return the measurements with the bit depth of the picture's file."""
+    record = to_record(measured)
+    source = replace(record.source, depth=picture.depth)
     return from_record(replace(record, source=source))

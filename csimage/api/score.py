@@ -13,7 +13,7 @@ from csimage.api.scales import compare_scales
 from csimage.api.scans import FullScan
 from csimage.files.images import Picture
 from csimage.files.pictures.raster import to_luma
-from csimage.support.arrays import Array, as_numbers, describe
+from csimage.support.arrays import Array, as_array, describe
 from csimage.support.errors import InputError, warn
 from csimage.support.levels import Levels
 from csimage.support.options import checked
@@ -77,8 +77,9 @@ def score(
 ) -> Score:
     """Measure how close an estimate is to its reference, by PSNR, SSIM and SNR.
 
-    Nothing is clipped. Integer images are first scaled so that white is 1. A complex image is
-    compared with a real one by its magnitude.
+    Nothing is clipped. Unsigned integers of 8 or 16 bits are first scaled so that white is 1. A
+    complex image is compared with a real one by its magnitude. Pixels that are masked in either
+    image are left out, and there is then no SSIM.
 
     Args:
         reference: The true image.
@@ -110,7 +111,7 @@ def score(
 
 
 def _picture(data: ArrayLike, what: str) -> Picture:
-    return Picture.of(as_numbers(data, what), what)
+    return Picture.of(as_array(data, what), what)
 
 
 def check_shapes(reference: tuple[int, ...], estimate: tuple[int, ...]) -> None:
@@ -141,6 +142,12 @@ def score_pictures(
     if luma is None or truth.shape[:2] != guess.shape[:2]:
         check_shapes(truth.shape, guess.shape)
     truth, guess = np.atleast_3d(truth), np.atleast_3d(guess)
+    if np.ma.is_masked(truth) or np.ma.is_masked(guess):
+        is_valid = ~(np.ma.getmaskarray(truth).any(axis=2) | np.ma.getmaskarray(guess).any(axis=2))
+        if not is_valid.any():
+            raise InputError("no pixel has data in both the reference and the estimate")
+        warn(f"scored on the {is_valid.sum()} of {is_valid.size} pixels that have data")
+        truth, guess = (np.asarray(each)[is_valid][:, None] for each in (truth, guess))
     signed = None
     if np.iscomplexobj(truth) != np.iscomplexobj(guess):
         signed = Levels.of(truth, reference.integers)  # magnitudes would hide a swing about zero
@@ -150,7 +157,7 @@ def score_pictures(
         truth, guess = (np.atleast_3d(to_luma(image, luma)) for image in (truth, guess))
     if not is_iterate and (mismatch := compare_scales(truth, guess)) and mismatch.is_gross:
         warn(mismatch.message)
-    if peak is not None and peak > 1:
+    if peak is not None:
         peak /= whites[0] or divisor
 
     levels = Levels.of(truth, reference.integers)
@@ -187,7 +194,7 @@ def _on_one_scale(
     if white == 1 or Levels.of(floats).largest <= max(2, Levels.of(picture).largest * white**0.5):
         return truth, guess, 1
     warn(
-        f"the {'estimate' if whites[0] else 'reference'} holds floats far above 1, "
+        f"the {'estimate' if whites[0] else 'reference'} holds numbers far above 1, "
         f"so it is taken to be on the other image's scale of 0 to {white}"
     )
     return (truth, guess / white, 1) if whites[0] else (truth / white, guess, white)

@@ -74,12 +74,13 @@ def run(
     place = Path(next(iter(outputs.values()))).parent
     folder = OutputFolder(place, _manifest_of(place))
     for file, output in outputs.items():
-        with warnings.catch_warnings(), folder.guarded():
+        with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, file=file, **__: tell(
                 f"Warning: {file}: {message}"
             )
             try:
-                results.append({"input": file} | work(file, output))
+                with folder.guarded(Path(file)):
+                    results.append({"input": file} | work(file, output))
             except USER_ERRORS as error:
                 reason = explain(error)
                 results.append({"input": file, "error": reason})

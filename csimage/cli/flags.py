@@ -21,7 +21,9 @@ luma = click.option(
     "`matlab` from 16 to 235.",
 )
 keep_units = click.option(
-    "--keep-units", is_flag=True, help="Read integer pictures in their own units, not as 0 to 1."
+    "--keep-units",
+    is_flag=True,
+    help="Read 8- and 16-bit pictures in their own units, not as 0 to 1.",
 )
 frame = click.option(
     "--frame",

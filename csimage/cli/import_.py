@@ -113,7 +113,7 @@ def import_(values: str, output: str, noise: float | None, as_json: bool, **give
     csimage import log.csv --patterns patterns/ -o scene.npz
     csimage import y.csv --matrix patterns.mat --shape 64x64 -o scene.npz
     csimage import photo.png --pixels --missing scratches.png -o photo.npz
-    csimage import heights.tif --pixels --missing-value -32768 --keep-units -o heights.npz
+    csimage import heights.tif --pixels --missing-value -32768 -o heights.npz
     csimage import scan.h5 --kspace --slice 10 -o scan.npz
     """
     from csimage.api.measurements import keeping_notes
@@ -196,11 +196,11 @@ def _from_pixels(values: str, given: dict[str, Any], noise: float | None) -> "cs
     from csimage.api.measurements import of_pixels
     from csimage.files.images import read_samples
 
-    samples, white = read_samples(values)
+    samples, storage = read_samples(values)
     known, missing = flags.read_mask(given["known"]), flags.read_mask(given["missing"])
     value, keep_units = given["missing_value"], given["keep_units"]
     return of_pixels(
-        samples, known, missing, value, keep_units=keep_units, noise=noise, white=white
+        samples, known, missing, value, keep_units=keep_units, noise=noise, storage=storage
     )
 
 

@@ -105,7 +105,7 @@ def reconstruct(
     """
     from csimage.cli.cluster import connect
     from csimage.files.atomic import refuse_overwrite
-    from csimage.files.images import check_format
+    from csimage.files.writing import check_format
     from csimage.solvers.table import parse
 
     files, pairs = _split(words)
@@ -192,7 +192,8 @@ def _recover(
     from csimage.api.scans import FullScan, read_picture_or_scan
     from csimage.api.score import check_shapes, score_pictures
     from csimage.files.atomic import refuse_overwrite
-    from csimage.files.images import LOSSLESS, Picture, check_writable, read_picture, write_image
+    from csimage.files.images import Picture, read_picture
+    from csimage.files.writing import LOSSLESS, check_writable, write_with_header
     from csimage.solvers.forms import form_that_ran
 
     measured = load(file)
@@ -207,8 +208,10 @@ def _recover(
         result = api.reconstruct(
             measured, callback=lambda done: advance(done.fraction), **arguments
         )
-    depth = None if Path(output).suffix.lower() in LOSSLESS else to_record(measured).source.depth
-    write_image(output, result.image, depth=depth)
+    source = to_record(measured).source
+    depth = None if source.storage or Path(output).suffix.lower() in LOSSLESS else source.depth
+    image = source.storage.restored(result.image) if source.storage else result.image
+    write_with_header(output, image, depth, source.storage and source.storage.header)
     if not result.converged:
         warn(f"{result.method} stopped without converging")
 

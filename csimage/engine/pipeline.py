@@ -35,6 +35,8 @@ def recover(operator: Operator, values: Array, request: Request, workers: Worker
     """Clean the values, plan the reconstruction, solve it, and check the result."""
 
     def to_image(planes: Array) -> Array:
+        if request.keeps_known:
+            operator.restore_known(planes, calibration.values)
         if request.constraints is not None:
             request.constraints.enforce(planes)
         return operator.recipe.to_image(planes)

@@ -29,6 +29,7 @@ class Request:
         shortlist: Maps a number of channels to the methods that may be chosen for them.
         constraints: The bounds and the support. The method is chosen without them.
         tile: The side of a tile; None to solve the image whole.
+        keeps_known: Whether pixels that were measured directly come back unchanged.
     """
 
     shortlist: Callable[[int], Shortlist]
@@ -36,6 +37,7 @@ class Request:
     detector: Settings
     channel_groups: ChannelGroups
     tile: int | None
+    keeps_known: bool
 
 
 class Part(NamedTuple):

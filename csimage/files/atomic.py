@@ -39,6 +39,11 @@ def before_replacing(hook: _Hook) -> Iterator[None]:
         _hook.reset(token)
 
 
+def is_guarded() -> bool:
+    """Whether a hook of `before_replacing` looks after the files that are in the way."""
+    return _hook.get() is not None
+
+
 @contextmanager
 def write_atomically(path: PathLike) -> Iterator[BinaryIO]:
     """Open a binary file that appears at `path` only if the block ends without an exception."""
@@ -48,7 +53,7 @@ def write_atomically(path: PathLike) -> Iterator[BinaryIO]:
     # `tempfile` is not used, because only the owner may read the files that it makes.
     partial = target.with_name(f".csimage-{os.urandom(8).hex()}.partial")
     try:
-        with partial.open("x+b") as file:
+        with partial.open("w+b") as file:
             yield file
             file.flush()
             os.fsync(file.fileno())

@@ -5,11 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from csimage.files.atomic import write_atomically
+from csimage.files.atomic import is_guarded, write_atomically
 from csimage.files.formats import check_unpacked, damaged, truncated
 from csimage.files.paths import PathLike
 from csimage.files.variable import Variable
 from csimage.support.arrays import Array
+from csimage.support.errors import InputError
 
 _DTYPE = np.dtype("<c8")
 
@@ -49,6 +50,15 @@ def bart_variable(path: Path) -> Variable:
     sizes = _read_sizes(path)
     shape = tuple(side for side in sizes if side > 1 or len(sizes) <= 2)
     return Variable(shape, _DTYPE, read)
+
+
+def check_header(path: PathLike) -> None:
+    """Refuse to write a .cfl file if its .hdr file would replace another program's, as ENVI's."""
+    header = Path(path).with_suffix(".hdr")
+    if header.is_file() and not is_guarded() and b"# Dimensions" not in header.read_bytes():
+        raise InputError(
+            f"writing {path} would overwrite {header}, which is not BART's; choose another name"
+        )
 
 
 def write_cfl(path: PathLike, image: Array) -> None:

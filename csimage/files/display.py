@@ -15,11 +15,18 @@ UNIT_RANGE = (0.0, 1.0)
 # data.
 _OVERSHOOT_REACH = 0.25
 _OVERSHOOT_ENERGY = 0.02
+# Overshoot averages out over squares of `_SQUARE` pixels, and real data does not. So the range is
+# also widened if the share `_OUTSIDE` of their means leaves it by the share `_MARGIN` of the data's
+# own range.
+_SQUARE, _OUTSIDE, _MARGIN = 8, 0.002, 0.05
+# Data that spans fewer grey levels than this would look flat, so it is stretched, unless it varies
+# by less than the share `_CONSTANT` of its size.
+_FEWEST_LEVELS, _CONSTANT = 8, 1e-4
 # Data whose maximum is below this would look black, so it is stretched. A higher value would
 # brighten real night scenes.
 _DARKEST_PEAK = 0.1
-# Data whose maximum is below this is more likely to be in physical units than in 8-bit levels.
-_DARKEST_PEAK_LEVEL = 64
+# Data that spans less than this is more likely to be in physical units than in 8-bit levels.
+_NARROWEST_LEVELS = 64
 # The rounding error that single precision can leave in an 8-bit level, with a margin.
 _LEVEL_TOLERANCE = 1e-4
 
@@ -47,15 +54,36 @@ def display_range(image: Array) -> tuple[float, float]:
     if low == high and 0 <= low <= 1:
         return UNIT_RANGE
     size = max(-low, high)
-    if -low > _OVERSHOOT_REACH * high and _clipping_loses(image, 0, np.inf, size):
-        return low, high if high > low else 0.0
-    if high < _DARKEST_PEAK:
-        return UNIT_RANGE if _is_8_bit(image, high) else (0.0, high)
-    for white in (1.0, 255.0) if high >= _DARKEST_PEAK_LEVEL else (1.0,):
-        reaches = high > (1 + _OVERSHOOT_REACH) * white
-        if not (reaches and _clipping_loses(image, -np.inf, white, size)):
+    # Black stays at zero, unless the data would then use little of the range.
+    stretched = (
+        (0.0 if 0 <= low < high / 4 or low == high > 0 else low),
+        (high if high > low or high > 0 else 0.0),
+    )
+    means, margin = _means_of_squares(image), _MARGIN * (high - low)
+    is_deep = -low > _OVERSHOOT_REACH * high and _clipping_loses(image, 0, np.inf, size)
+    if is_deep or np.mean(means < -margin) > _OUTSIDE:
+        return stretched
+    is_faint = _CONSTANT * size < high - low < _FEWEST_LEVELS / 255
+    if high < _DARKEST_PEAK or (is_faint and high <= 1):
+        return UNIT_RANGE if _is_8_bit(image, high) else (max(stretched[0], 0.0), high)
+    for white in (1.0, 255.0) if high - low >= _NARROWEST_LEVELS else (1.0,):
+        reaches = high > (1 + _OVERSHOOT_REACH) * white and _clipping_loses(
+            image, -np.inf, white, size
+        )
+        if not reaches and np.mean(means > white + margin) <= _OUTSIDE:
             return 0.0, white
-    return 0.0, high
+    return max(stretched[0], 0.0), high
+
+
+def _means_of_squares(image: Array) -> Array:
+    """Return each channel's mean over each whole square, as a flat array."""
+    means = []
+    for _, strip in _real_strips(image):
+        height, width = (min(_SQUARE, side) for side in strip.shape[:2])
+        down, across = len(strip) // height, strip.shape[1] // width
+        squares = strip[: down * height, : across * width].reshape(down, height, across, width, -1)
+        means.append(squares.mean(axis=1, dtype=np.float64).mean(axis=2).ravel())
+    return np.concatenate(means)
 
 
 def _real_strips(image: Array) -> Iterator[tuple[slice, Array]]:

@@ -18,6 +18,7 @@ _PICTURES = {
     "GIF": rb"GIF8[79]a",
     "BMP": rb"BM.{12}[\x0c\x10\x28\x34\x38\x40\x6c\x7c]\x00\x00\x00",
     "WebP": rb"RIFF....WEBP",
+    "FITS": rb"SIMPLE  =",
     "PBM": rb"P[14]\s+[#0-9]",
     "Netpbm": rb"P[2356]\s+[#0-9]",
 }
@@ -44,7 +45,6 @@ _FOREIGN = {
     "a video": rb"....ftyp|RIFF....AVI ",
     "a JPEG 2000 or JPEG XL picture": rb"\x00\x00\x00\x0c(jP  |JXL )|\xffO\xffQ|\xff\x0a",
     "a DICOM file": rb".{128}DICM",
-    "a FITS file": rb"SIMPLE  =",
     "a compressed archive": rb"\x1f\x8b|BZh\d|\xfd7zXZ|7z\xbc\xaf|Rar!",
     "a Python pickle, which is not safe to open": rb"\x80[\x02-\x05]",
     "an old Office document": rb"\xd0\xcf\x11\xe0",
@@ -59,7 +59,8 @@ _ENDS_EARLY = (
     r"|not enough bytes|no more images"
 )
 _KNOWN = (
-    "PNG, TIFF, JPEG, GIF, BMP, WebP, Netpbm, .npy, .npz, .mat, HDF5, BART's .cfl or a text table"
+    "PNG, TIFF, JPEG, GIF, BMP, WebP, Netpbm, FITS, .npy, .npz, .mat, HDF5, "
+    "BART's .cfl or a text table"
 )
 
 

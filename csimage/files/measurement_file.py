@@ -14,6 +14,7 @@ from csimage.files.atomic import write_atomically
 from csimage.files.formats import PICTURE_FORMATS, check_unpacked, identify
 from csimage.files.paths import PathLike
 from csimage.files.quantising import Grid
+from csimage.files.writing import Storage
 from csimage.operators.base import Operator
 from csimage.operators.general.functions import of_matrix
 from csimage.operators.general.operator import GeneralOperator
@@ -45,22 +46,27 @@ class Source:
     Attributes:
         value_range: The image's least and greatest value. It is None for imported measurements.
         depth: The bits for each sample, if the image was an integer picture.
-        is_counts: Whether the image had integers whose type says nothing about their range.
+        is_counts: Whether a file of version 3 or less holds signed or wide integers that were
+            scaled. Their peak is their largest magnitude.
         crop: The size of the result, if it differs from the field that is solved for.
+        storage: How an imported picture with holes was stored.
     """
 
     value_range: tuple[float, float] | None = None
     depth: int | None = None
     is_counts: bool = False
     crop: tuple[int, int] | None = None
+    storage: Storage | None = None
 
     def levels(self) -> Levels | None:
         """Return the levels of the sampled image, or None if its range is unknown."""
         if self.value_range is None:
             return None
+        if self.is_counts:
+            largest = Levels(*self.value_range).largest
+            return Levels(-largest, largest)
         # The divisor is not stored, and the peak does not depend on it.
-        is_from_integers = self.depth is not None or self.is_counts
-        return Levels(*self.value_range, Integers(1, self.is_counts) if is_from_integers else None)
+        return Levels(*self.value_range, Integers(1) if self.depth else None)
 
     def cropped(self, images: Array) -> Array:
         """Crop or pad the last two axes from the solved field to the size of the result."""
@@ -93,6 +99,7 @@ def write(record: Record, path: PathLike, *, embed: bool = False) -> None:
         "value_range": record.source.value_range,
         "depth": record.source.depth,
         "counts": record.source.is_counts or None,
+        "storage": record.source.storage and json.dumps(record.source.storage._asdict()),
         "noise": record.noise,
         "operator": json.dumps(settings),
         "guesses": json.dumps(record.notes.guesses) if recipe.name == "coils" else None,
@@ -206,6 +213,7 @@ def _decode(entries: dict[str, Array]) -> Record:
         checked("depth", entries.get("depth"), Literal[8, 16] | None),
         checked("counts", entries.get("counts", False), bool),
         None if crop is None else (crop[0], crop[1]),
+        Storage(**json.loads(entries["storage"].item())) if "storage" in entries else None,
     )
     noise = checked("noise", entries.get("noise"), float | None, at_least=0)
     return Record(operator, values, noise, source, grid, _notes(entries))

@@ -23,12 +23,17 @@ class OutputFolder:
         self.folder, self._manifest = folder, manifest
         self._entries: set[str] = set()
         self._moved: list[str] = []
+        self._source: list[str] = []
         with suppress(OSError):
             self._entries = set(manifest.read_text("ascii", "replace").splitlines())
 
     @contextmanager
-    def guarded(self) -> Iterator[None]:
-        """In this block, move the user's files to `earlier/` before csimage would replace them."""
+    def guarded(self, source: Path | None = None) -> Iterator[None]:
+        """In this block, move the user's files to `earlier/` before csimage would replace them.
+
+        If the results come from the file `source`, those of any other input are moved too.
+        """
+        self._source = [_sha256(source)] if source and source.is_file() else []
         with before_replacing(self._make_room):
             yield
 
@@ -61,8 +66,8 @@ class OutputFolder:
         moved, self._moved = sorted(self._moved, key=lambda name: "/" in name), []
         if moved:
             warn(
-                f"files in the way were edited, or csimage has no record of writing them, so they "
-                f"are kept in {self.folder / 'earlier'}: {listed(moved)}"
+                f"files in the way were edited, came from another input, or are not on record as "
+                f"csimage's, so they are kept in {self.folder / 'earlier'}: {listed(moved)}"
             )
 
     def _make_room(self, file: Path, replacement: Path) -> None:
@@ -83,7 +88,9 @@ class OutputFolder:
         return file.is_file() and self._entry(file, file) in self._entries
 
     def _entry(self, file: Path, content: Path) -> str:
-        return json.dumps([file.relative_to(self.folder).as_posix(), _sha256(content)])
+        return json.dumps(
+            [file.relative_to(self.folder).as_posix(), _sha256(content), *self._source]
+        )
 
 
 def _sha256(path: Path) -> str:

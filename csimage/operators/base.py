@@ -117,10 +117,21 @@ class Operator(ABC):
         """Bound the noise in the values. A bound that cannot overrule `stated` may be skipped."""
         return NoiseBound()
 
+    def unexplained(self, values: Array) -> Array | None:
+        """Return the part of the values that the operator barely measures, which is mostly noise.
+
+        The result is linear in the values, 0 where they are NaN, and depends mostly on the values
+        nearby. It is None unless the operator is a blur, a projection or the like.
+        """
+        return None
+
     @property
     def places(self) -> Array | None:
         """For a complex k-space, each sample's frequency as row + i·column, in cycles per image."""
         return None
+
+    def restore_known(self, planes: Array, values: Array) -> None:  # noqa: B027 - only for pixels
+        """Set the pixels that were measured directly to their values, in place."""
 
     def tiles(self, values: Array, side: int | None) -> list[Tile]:
         """Cut the image into overlapping tiles of about `side` pixels; None gives a single tile."""

@@ -1,5 +1,6 @@
 """Checks and conversions of the user's arrays, and small helpers for arrays."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from csimage.support.errors import InputError, warn
+from csimage.support.limits import MAX_PIXELS, MAX_UNPACKED_BYTES
 
 Array = NDArray[Any]
 
@@ -18,15 +20,32 @@ def describe(shape: tuple[int, ...]) -> str:
     return " x ".join(str(side) for side in shape) or "a single number"
 
 
+def as_array(data: Any, what: str) -> Array:
+    """Return `data` as an array, without copying it if it is one. `what` names it in errors.
+
+    A masked array stays masked. An array past the limits is refused.
+    """
+    shape = tuple(getattr(data, "shape", ()))
+    if math.prod(sorted(shape)[-2:]) > MAX_PIXELS or math.prod(shape) > MAX_UNPACKED_BYTES // 4:
+        raise InputError(
+            f"{what} is {describe(shape)}, which is past the limit of {MAX_PIXELS:,} pixels or "
+            f"{MAX_UNPACKED_BYTES // 2**30} GiB; give it in parts"
+        )
+    if hasattr(data, "resolve_conj"):  # a PyTorch tensor, which may be one that NumPy cannot view
+        data = data.float() if "bfloat" in str(data.dtype) else data
+        return np.asarray(data.to_dense().numpy(force=True))
+    try:
+        return data if np.ma.isMaskedArray(data) else np.asarray(data)
+    except (ValueError, TypeError, RuntimeError) as error:
+        raise InputError(f"{what} is not a rectangular array of numbers") from error
+
+
 def as_numbers(data: ArrayLike, what: str, *, may_have_gaps: bool = False) -> Array:
     """Return `data` as a non-empty array of finite numbers. `what` names the data in errors.
 
     With `may_have_gaps`, entries that are NaN, infinite or masked come back as NaN.
     """
-    try:
-        array = np.asarray(data)
-    except (ValueError, TypeError) as error:
-        raise InputError(f"{what} is not a rectangular array of numbers") from error
+    array = np.asarray(as_array(data, what))
     if array.dtype.kind not in "biufc":
         raise InputError(f"{what} must be an array of numbers, not {type(data).__name__}")
     if array.size == 0:
@@ -37,12 +56,13 @@ def as_numbers(data: ArrayLike, what: str, *, may_have_gaps: bool = False) -> Ar
             raise InputError(f"{what} has no numbers: every entry is NaN, infinite or masked")
         gap = complex(np.nan, np.nan) if array.dtype.kind == "c" else np.nan
         return np.where(is_gap, gap, array) if is_gap.any() else array
-    if array.dtype.kind in "fc" and not np.isfinite(array).all():
-        bad = ~np.isfinite(array)
+    if np.ma.is_masked(data) or (array.dtype.kind in "fc" and not np.isfinite(array).all()):
+        bad = ~np.isfinite(array) | np.ma.getmask(data)
+        kind = "no-data" if np.ma.is_masked(data) else "NaN or infinite"
         first = tuple(int(index) for index in np.unravel_index(bad.argmax(), bad.shape))
         raise InputError(
-            f"{what} has {np.count_nonzero(bad)} NaN or infinite value(s), the first at {first}; "
-            "replace them with numbers"
+            f"{what} has {np.count_nonzero(bad)} {kind} "
+            f"value(s), the first at {first}; replace them with numbers"
         )
     return array
 
@@ -71,24 +91,11 @@ def as_compact(matrix: Array) -> Array:
 
 
 def white_level(array: Array) -> int | None:
-    """Return the integer that stands for white, or None for floats, which keep their units.
+    """Return the integer that stands for white, or None for an array that keeps its units.
 
-    For booleans and 8- and 16-bit integers, white is the type's largest value. NumPy makes wider
-    integers of any plain whole numbers, so their type says nothing about their range. Their white
-    is the first of 255, 65535 and the type's largest value that no magnitude exceeds.
+    Only booleans and unsigned integers of 8 or 16 bits are pictures with a white.
     """
-    if array.dtype.kind not in "iu":
-        return 1 if array.dtype.kind == "b" else None
-    white = int(np.iinfo(array.dtype).max)
-    if array.itemsize <= 2:
-        return white
-    largest = max(int(array.max()), -int(array.min()))
-    return next((limit for limit in (255, 65535) if largest <= limit), white)
-
-
-def integer_depth(dtype: np.dtype[Any]) -> int | None:
-    """The bit depth for writing a picture of this type: None unless it is bool, uint8 or uint16."""
-    return {"b1": 8, "u1": 8, "u2": 16}.get(dtype.str[1:])
+    return {"b1": 1, "u1": 255, "u2": 65535}.get(array.dtype.str[1:])
 
 
 def as_image(
@@ -100,7 +107,7 @@ def as_image(
 ) -> Array:
     """Return `data` as a float image of shape (H, W) or (H, W, C).
 
-    Integers are divided by `white`, which is by default their `white_level`.
+    A picture's integers are divided by `white`, which is by default their `white_level`.
     """
     array = as_numbers(data, what, may_have_gaps=may_have_gaps)
     if array.ndim not in (2, 3):
@@ -118,7 +125,7 @@ def as_image(
     white = white or white_level(array)
     if white is None:
         return as_float(array)
-    return np.divide(array, white, dtype=np.float32 if white <= 65535 else np.float64)
+    return np.divide(array, white, dtype=np.float32)
 
 
 def resized(array: Array, sides: Sequence[int]) -> Array:

@@ -24,35 +24,31 @@ class Integers(NamedTuple):
     """A description of the integers that were divided by `white` to make a float image.
 
     Attributes:
-        are_counts: Whether the integer type says nothing about the range. That holds for signed
-            types of 8 or 16 bits, and for wider types unless the values lie within 0 to 255.
         are_small: Whether the values use too little of their type's range to be a picture.
     """
 
     white: int
-    are_counts: bool = False
     are_small: bool = False
 
     @classmethod
     def of(cls, array: Array, white: int | None = None) -> "Integers | None":
-        """Describe an integer array, or return None for floats. A file may state `white`."""
-        is_picture = white is not None or (array.dtype.kind in "bu" and array.itemsize <= 2)
+        """Describe a picture's integers; None for other data. A file may state `white`."""
         if (white := white or white_level(array)) is None:
             return None
-        if is_picture:
-            return cls(white, are_small=white > 255 and 0 < int(array.max()) < _LEAST_USED * white)
-        return cls(white, array.itemsize <= 2 or white > 255 or bool(array.min() < 0))
+        return cls(white, are_small=white > 255 and 0 < int(array.max()) < _LEAST_USED * white)
 
     @property
-    def depth(self) -> int | None:
-        """The bits of a picture file that holds 0 to `white`; None if 16 are too few."""
-        return 8 if self.white < 2**8 else 16 if self.white < 2**16 else None
+    def depth(self) -> int:
+        """The bits of a picture file that holds 0 to `white`."""
+        return 8 if self.white < 2**8 else 16
 
     def announce(self, what: str, remedy: str) -> None:
-        """Warn that counts or small integers were scaled, since their units may matter."""
-        if self.are_counts or self.are_small:
-            kind = "signed or wide integers" if self.are_counts else "integers far below its white"
-            warn(f"{what} has {kind}, and was divided by {self.white}; {remedy}")
+        """Warn that small integers were scaled, since their units may matter."""
+        if self.are_small:
+            warn(
+                f"{what} has integers far below its white, and was divided by {self.white}; "
+                f"{remedy}"
+            )
 
 
 @dataclass(frozen=True)
@@ -62,7 +58,7 @@ class Levels:
     Attributes:
         low: The least value.
         high: The greatest value.
-        integers: The integers that the image was scaled from, or None if it came as floats.
+        integers: The integers that the image was scaled from, or None if it kept its units.
         is_8_bit_floats: Whether the image holds floats that are all whole numbers from 0 to 255.
     """
 
@@ -87,10 +83,8 @@ class Levels:
     @property
     def _has_white_of_one(self) -> bool:
         """Whether the image is a picture whose white is 1, allowing for some undershoot."""
-        if self.largest == 0:
+        if self.largest == 0 or self.integers is not None:
             return True
-        if self.integers is not None:
-            return not self.integers.are_counts
         return DARKEST_PICTURE <= self.high <= 1 and -self.low <= _MOST_UNDERSHOOT * self.high
 
     @property

@@ -108,7 +108,7 @@ def test_a_missing_value_must_be_a_number_that_leaves_some_pixels():
         Measurements.from_pixels(np.zeros((8, 8)), missing_value=0)
 
 
-@pytest.mark.parametrize(("kind", "value"), [("u2", 65535), ("i4", -(2**31))])
+@pytest.mark.parametrize(("kind", "value"), [("u2", 65535), ("u2", 0)])
 def test_scaling_is_said_and_ignores_the_holes(kind, value):
     with pytest.warns(InputWarning, match="divided by 65535; --keep-units"):
         measured = Measurements.from_pixels(with_void(kind, value), missing_value=value)
@@ -144,7 +144,8 @@ def test_heights_come_back_in_metres_from_the_commands(command, name, kind, valu
     filled, is_known = tifffile.imread("out.tif"), COLUMNS & ~VOID
     np.testing.assert_allclose(filled[is_known], HEIGHTS[is_known], atol=0.1)
     assert np.abs(filled - HEIGHTS).mean() < 10
-    assert "scaled for display" in command("reconstruct in.npz --method tv -o out.png")[2]
+    said = command("reconstruct in.npz --method tv -o out.png")[2]
+    assert ("scaled for display" in said) == (kind != "u2")
 
 
 def test_the_command_scales_by_the_white_that_the_file_states(command):

@@ -33,8 +33,13 @@ def test_a_score_names_any_peak_but_white(grey):
     assert csimage.score(grey, noisy, peak=2).peak == 2
     counts = np.rint(180_000 * WAVE).astype(np.int16)
     assert csimage.score(counts, counts + 1).peak == 900
+    levels = np.uint8(200 * grey)
     with pytest.warns(InputWarning, match="on the other image's scale"):
-        assert csimage.score(counts.astype(float), counts + 1).peak == pytest.approx(900)
+        assert csimage.score(levels.astype(float), levels + 1).psnr_standard == pytest.approx(
+            48.13, abs=0.01
+        )
+    one, more = (csimage.score(levels, levels + 1, peak=peak).psnr_standard for peak in (1, 1.01))
+    assert (one, more) == pytest.approx((0, 0.086), abs=0.001)
 
 
 def test_the_commands_name_the_peak(command, grey):
@@ -85,7 +90,7 @@ def test_runs_under_another_peak_are_not_merged(run, tmp_path):
     (tmp_path / ".csimage-manifest").unlink()  # which they did not write either
     del images["other"]
     with (
-        pytest.warns(InputWarning, match="no record of writing them"),
+        pytest.warns(InputWarning, match="not on record"),
         pytest.warns(InputWarning, match=r"options: wave \(scored with another peak\)\."),
     ):
         merged = run(images, "tv", add=True)
@@ -95,9 +100,8 @@ def test_runs_under_another_peak_are_not_merged(run, tmp_path):
 
 
 def test_one_picture_under_two_recorded_peaks_is_not_merged(run):
-    counts = np.rint(180_000 * np.abs(WAVE)).astype(np.int16)
-    run({"a": np.divide(counts, 32767, dtype=np.float32)}, "linear")
+    run({"a": WAVE}, "linear", peak=2)
     with pytest.warns(InputWarning) as caught:
-        rows = run({"a": counts}, "tv", add=True).rows
+        rows = run({"a": WAVE}, "tv", add=True).rows
     assert [row["method"] for row in rows] == ["tv"]
     assert "scored with another peak" in str(caught[-1].message)

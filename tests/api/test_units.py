@@ -25,35 +25,21 @@ def test_the_peak_of_counts_comes_from_the_data(counts):
     assert csimage.score(counts, counts + 5).psnr_standard == pytest.approx(
         own_psnr(counts, counts + 5), abs=0.01
     )
-    with pytest.warns(InputWarning, match="was divided by"):
-        scaled = csimage.compare(counts, "tv", 0.3, workers=1).rows[0]
-    kept = csimage.compare(counts, "tv", 0.3, workers=1, keep_units=True).rows[0]
+    row = csimage.compare(counts, "tv", 0.3, workers=1).rows[0]
     estimate = csimage.reconstruct(csimage.sample(counts.astype(float), 0.3), "tv").image
-    for row in (scaled, kept):
-        assert row["psnr_standard"] == pytest.approx(own_psnr(counts, estimate), abs=0.05)
+    assert row["psnr_standard"] == pytest.approx(own_psnr(counts, estimate), abs=0.05)
 
 
 def test_counts_through_the_commands(command, counts):
     tifffile.imwrite("in.tif", counts)
-    assert not command("sample in.tif -o own.npz --keep-units")[2]
+    assert not command("sample in.tif -o own.npz")[2]
     line = "reconstruct {} --reference in.tif --estimate --json"
-    own = json.loads(command(line.format("own.npz -o out.tif --keep-units"))[1])
+    own = json.loads(command(line.format("own.npz -o out.tif"))[1])
     assert own["psnr_standard"] == pytest.approx(
         own_psnr(counts, tifffile.imread("out.tif")), abs=0.01
     )
-    scored = json.loads(command("score in.tif out.tif --keep-units --json")[1])
+    scored = json.loads(command("score in.tif out.tif --json")[1])
     assert scored["psnr_standard"] == pytest.approx(own["psnr_standard"])
-
-    assert "--keep-units" in command("sample in.tif -o scaled.npz")[2]
-    scaled = json.loads(command(line.format("scaled.npz -o out.npy"))[1])
-    assert np.load("out.npy").max() < 0.1
-    for name in ("psnr_standard", "estimated_psnr_standard"):
-        assert scaled[name] == pytest.approx(own[name], abs=0.05)
-
-
-def test_sampling_counts_says_that_they_are_scaled(counts):
-    with pytest.warns(InputWarning, match="was divided by"):
-        csimage.sample(counts, 0.25)
 
 
 def test_heights_in_16_unsigned_bits_are_said_to_be_scaled(command, grey):
@@ -82,15 +68,13 @@ def test_much_padding_is_said():
     assert csimage.sample(np.tri(60), 0.25).rate < 0.3
 
 
-def test_a_folder_of_signed_patterns_warns_once_and_can_keep_its_units(command):
+def test_a_folder_of_signed_patterns_keeps_its_units(command):
     patterns = np.random.RandomState(0).choice([-1, 1], (12, 6, 6)).astype(np.int16)
     Path("patterns").mkdir()
     for index, pattern in enumerate(patterns):
         tifffile.imwrite(f"patterns/{index}.tif", pattern)
     np.save("y.npy", patterns.sum(axis=(1, 2)).astype(float))
-    line = "import y.npy --patterns patterns -o y.npz"
-    assert command(line)[2].count("was divided by") == 1
-    assert not command(line + " --keep-units")[2]
+    assert not command("import y.npy --patterns patterns -o y.npz")[2]
     measured = csimage.load("y.npz")
     np.testing.assert_allclose(measured.operator.forward(np.ones((6, 6))), measured.values)
 

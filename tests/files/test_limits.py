@@ -15,7 +15,8 @@ import scipy.sparse
 import tifffile
 from PIL import Image
 
-from csimage.files.images import read_image, write_image
+from csimage.files.images import read_image
+from csimage.files.writing import write_image
 
 # Reads each file with 300 MB of address space to spare, and prints the errors.
 UNDER_A_CAP = """

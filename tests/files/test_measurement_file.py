@@ -90,15 +90,6 @@ def test_eight_bits_make_a_small_file_and_lose_little(root, tmp_path, psnr):
     assert small > full - 0.3
 
 
-def test_a_file_remembers_that_its_image_was_counts(grey, tmp_path):
-    """The peak of counts is their largest value, so the two PSNRs differ by 10·log10(pixels)."""
-    counts = (1000 * grey).astype(np.int16)
-    with pytest.warns(csimage.InputWarning, match="signed or wide integers"):
-        csimage.sample(counts, 0.25, block=16).save(tmp_path / "y.npz")
-    psnrs = csimage.reconstruct(csimage.load(tmp_path / "y.npz"), "linear", estimate=True).estimate
-    assert psnrs.psnr_standard - psnrs.psnr_cosparse == pytest.approx(10 * np.log10(counts.size))
-
-
 @pytest.fixture
 def entries(root):
     with np.load(root / "tests/stored/v1-gaussian.npz", allow_pickle=False) as file:

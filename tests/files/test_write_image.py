@@ -7,7 +7,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 
-from csimage.files.images import check_writable, read_image, write_image
+from csimage.files.images import read_image
+from csimage.files.writing import check_writable, write_image
 from csimage.support.errors import InputError, InputWarning
 
 RANDOM = np.random.RandomState(0)
@@ -57,9 +58,12 @@ def test_small_and_constant_pictures(tmp_path, extension, shape, level):
 
 def test_complex_images(tmp_path):
     image = UNIT * np.exp(1j * NOISE)
-    for name, expected, error in [("npy", image, 0), ("tif", UNIT, 1e-12), ("png", UNIT, 1 / 510)]:
-        write_image(tmp_path / f"a.{name}", image)
-        assert_allclose(read_image(tmp_path / f"a.{name}"), expected, atol=error)
+    for name in ("a.npy", "a.tif", "a.mat", "a.csv"):
+        write_image(tmp_path / name, image)
+        assert_allclose(read_image(tmp_path / name), image)
+    with pytest.warns(InputWarning, match="only the magnitude"):
+        write_image(tmp_path / "a.png", image)
+    assert_allclose(read_image(tmp_path / "a.png"), UNIT, atol=1 / 510)
 
 
 @pytest.mark.parametrize(
@@ -139,7 +143,7 @@ def test_check_writable_writes_nothing(tmp_path):
 
 def test_png_needs_no_other_codec(tmp_path):
     script = (
-        "import sys; from csimage.files.images import *;"
+        "import sys; from csimage.files.images import *; from csimage.files.writing import *;"
         "write_image(sys.argv[1], [[0.5]]); read_image(sys.argv[1]); print(*sys.modules)"
     )
     modules = subprocess.check_output([sys.executable, "-c", script, tmp_path / "a.png"], text=True)

@@ -37,7 +37,7 @@ def as_constraints(bounds: Any, support: Any, record: Record) -> Constraints | N
 
 
 def _as_bounds(bounds: Any) -> tuple[float, float]:
-    pair = bounds.tolist() if isinstance(bounds, np.ndarray) else bounds
+    pair = bounds.tolist() if hasattr(bounds, "tolist") else bounds
     is_pair = isinstance(pair, tuple | list) and len(pair) == 2
     if not is_pair or not all(each is None or isinstance(each, numbers.Real) for each in pair):
         raise InputError(

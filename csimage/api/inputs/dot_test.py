@@ -27,7 +27,14 @@ def check_adjoint(operator: Functions, shape: tuple[int, ...], *, is_complex: bo
 
     images = draw(shape, is_complex and operator.is_complex)
     values = draw(operator.values_shape, operator.is_complex)
-    forwards = [operator.apply(x) for x in images]
+    try:
+        forwards = [operator.apply(x) for x in images]
+    except TypeError as error:
+        if not np.iscomplexobj(images[0]):
+            raise
+        raise InputError(
+            f"the operator takes no complex image ({error}); give real=True"
+        ) from error
     try:
         backwards = [operator.apply_adjoint(y) for y in values]
     except NotImplementedError as error:

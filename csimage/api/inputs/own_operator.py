@@ -39,6 +39,8 @@ def from_operator(
         if real and built.recipe.is_complex:
             raise InputError("this operator takes complex images; leave out real=True")
         return _in_shape(data, built.public_shape), built
+    if isinstance(layout := getattr(operator, "dimsd", None), tuple):  # as PyLops has it
+        data = _in_shape(data, layout)
     return _with_functions(data, *_as_functions(operator, size, real), size, real)
 
 
@@ -58,14 +60,16 @@ def _as_functions(operator: Any, size: tuple[int, ...], real: bool) -> tuple[Fun
     if isinstance(operator, tuple | list) and any(map(callable, operator)):
         if len(operator) != 2 or not all(map(callable, operator)):
             raise InputError("give two functions as the operator: (forward, adjoint)")
-        functions = _from_functions(operator[0], operator[1], size, size)
+        functions = _from_functions(operator[0], operator[1], size, size, real)
     elif hasattr(operator, "matvec"):
         if not hasattr(operator, "rmatvec"):
             raise InputError("the operator has no adjoint; give it an rmatvec")
         if hasattr(operator, "shape"):
             _check_columns(operator.shape, size, [math.prod(size)])
         _check_dims(getattr(operator, "dims", None), size)
-        functions = _from_functions(operator.matvec, operator.rmatvec, size, (math.prod(size),))
+        functions = _from_functions(
+            operator.matvec, operator.rmatvec, size, (math.prod(size),), real
+        )
         if hasattr(operator, "shape") and not real and not functions.is_complex:
             check_complex_linear(operator)
     elif callable(operator):
@@ -120,12 +124,13 @@ def _from_functions(
     adjoint: Callable[[Array], Any],
     shape: tuple[int, ...],
     argument_shape: tuple[int, ...],
+    real: bool,
 ) -> Functions:
     """Wrap two functions. A call on a random image finds the shape and type of the values."""
     probe = np.random.RandomState(0).standard_normal(argument_shape)
     response = as_numbers(forward(probe), "the operator's result")
     own = Functions(forward, adjoint, np.atleast_1d(response).shape, _has_imaginary_part(response))
-    return guarded(own, shape, argument_shape)
+    return guarded(own, shape, argument_shape, real=real)
 
 
 def _check_columns(found: tuple[int, ...], shape: tuple[int, ...], allowed: list[int]) -> None:

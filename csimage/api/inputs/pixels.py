@@ -3,12 +3,12 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from csimage.api.inputs import no_data
 from csimage.operators.base import Operator
 from csimage.operators.recipe import Recipe
 from csimage.operators.table import build
 from csimage.operators.whole.frequencies import radius
-from csimage.support.arrays import Array, as_exact_floats, as_image, as_numbers, describe
+from csimage.support import no_data
+from csimage.support.arrays import Array, as_array, as_exact_floats, as_image, as_numbers, describe
 from csimage.support.errors import InputError, warn
 from csimage.support.levels import Integers
 from csimage.support.options import checked
@@ -38,13 +38,13 @@ def from_pixels(
     """
     if known is not None and missing is not None:
         raise InputError("give the mask as known or as missing, not both")
+    image = as_array(image, "the image")
     is_hole = np.isnan(as_numbers(image, "the image", may_have_gaps=True))
     samples = np.asarray(image)
     if missing_value is not None:
         is_hole |= no_data.find(samples, missing_value)
         if is_hole.all():
             raise InputError(f"no pixel is known: every one has the missing value {missing_value}")
-    # The holes are zeroed first, so that their values do not affect how integers are scaled.
     samples = np.where(is_hole, np.zeros((), samples.dtype), samples)
     integers = None if checked("keep_units", keep_units, bool) else Integers.of(samples, white)
     pixels = as_image(samples, white=white) if integers else as_image(as_exact_floats(samples))
@@ -71,7 +71,7 @@ def from_pixels(
         )
     if advice:
         warn(advice)
-    if integers and not integers.are_counts:  # only the known pixels show the range
+    if integers:  # only the known pixels show the range
         integers = Integers.of(kept, integers.white)
 
     is_used = _in_any_channel(~is_hole)

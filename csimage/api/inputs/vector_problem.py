@@ -12,6 +12,7 @@ from csimage.operators.general.functions import Functions, guarded
 from csimage.solvers.vector.system import Matrix
 from csimage.support.arrays import Array, as_numbers, describe
 from csimage.support.errors import InputError
+from csimage.support.limits import check_matrix_size
 
 # A sparse matrix or an operator with up to this many entries (16 MB) is made dense, since it is
 # solved faster once it can be factorised.
@@ -65,6 +66,8 @@ def as_matrix(data: Any, *, is_complex: bool = False) -> tuple[Matrix, float]:
     A will be applied to complex vectors, even if it is real.
     """
     is_operator = hasattr(data, "matvec") and hasattr(data, "shape") and not hasattr(data, "tocsr")
+    if len(getattr(data, "shape", ())) == 2 and not is_operator and not hasattr(data, "tocsr"):
+        check_matrix_size(*data.shape)
     data = data if is_operator else as_dense_or_sparse(data, "A")
     if len(data.shape) != 2 or 0 in data.shape:
         raise InputError(

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from csimage.files.formats import check_pixels, decoding, truncated
+from csimage.files.pictures.fits import read_fits
 from csimage.files.pictures.raster import Colours, Raster, choose_frame
 from csimage.support.errors import InputError
 from csimage.support.strips import row_ranges
@@ -33,6 +34,8 @@ def decode(path: Path, file_format: str, frame: int | None) -> Raster:
             from csimage.files.pictures.tiff import read_tiff
 
             return read_tiff(path, frame)
+        if file_format == "FITS":
+            return read_fits(path, frame)
         if file_format == "PNG":
             return _read_png(path, frame)
         if file_format == "Netpbm":

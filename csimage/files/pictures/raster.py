@@ -1,10 +1,11 @@
 """A picture's samples as its file stores them, and their conversion to a float image."""
 
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from csimage.support import no_data
 from csimage.support.arrays import Array, as_exact_floats, as_image
 from csimage.support.errors import InputError, warn
 from csimage.support.strips import row_ranges
@@ -23,6 +24,8 @@ class Raster(NamedTuple):
         samples: Height x width [x channels], with any palette applied and any alpha last.
         white: The sample value that maps to 1, or None to leave the scaling to `as_image`.
         orientation: The orientation code of EXIF and TIFF, from 1 to 8.
+        no_data: The value that the file says marks its holes.
+        header: What places the picture on the earth or in the sky; see `Storage`.
     """
 
     samples: Array
@@ -30,6 +33,8 @@ class Raster(NamedTuple):
     colours: Colours = "plain"
     alpha: Alpha | None = None
     orientation: int = 1
+    no_data: float | None = None
+    header: dict[str, Any] | None = None
 
 
 def choose_frame(path: Path, count: int, frame: int | None) -> int:
@@ -118,6 +123,24 @@ def in_own_units(raster: Raster, name: str, *, may_have_gaps: bool = False) -> A
         raster = raster._replace(samples=as_exact_floats(raster.samples))
     image = to_image(raster, name, grey=False, may_have_gaps=may_have_gaps)
     return image if raster.white is None else np.rint(image * raster.white)
+
+
+def holes(raster: Raster) -> Array:
+    """Return the mask of the samples that have the file's no-data value. It may be just False."""
+    if raster.no_data is None:
+        return np.asarray(False)
+    return no_data.marked(_upright(raster.samples, raster.orientation), raster.no_data)
+
+
+def without_alpha(raster: Raster) -> tuple[Raster, Array]:
+    """Return the raster without its alpha channel, and the mask of its transparent pixels.
+
+    A pixel that is mostly opaque keeps its colour, unless the colour was multiplied by the alpha.
+    """
+    alpha, white = _upright(raster.samples[..., -1], raster.orientation), raster.white or 1
+    is_clear = alpha < (white / 2 if raster.alpha == "straight" else white)
+    colours = raster.samples[..., :-1] if raster.samples.shape[2] > 2 else raster.samples[..., 0]
+    return raster._replace(samples=colours, alpha=None), is_clear
 
 
 def _upright(samples: Array, orientation: int) -> Array:

@@ -20,6 +20,8 @@ _COLOURS: dict[int, tuple[Colours, int]] = {
     PHOTOMETRIC.PALETTE: ("palette", 1),
     PHOTOMETRIC.SEPARATED: ("cmyk", 4),
 }
+# The tags of GeoTIFF that place a picture on the earth, and the tag of its no-data value.
+_GEO_TAGS, _NO_DATA = (33550, 33922, 34264, 34735, 34736, 34737), 42113
 _ALPHAS: dict[int, Alpha] = {
     EXTRASAMPLE.UNASSALPHA: "straight",
     EXTRASAMPLE.ASSOCALPHA: "premultiplied",
@@ -96,7 +98,12 @@ def _interpret(samples: Array, page: Any, path: Path) -> Raster:
     # Only tifffile's own note of the array's shape can tell H x W x 1 from H x W.
     if samples.shape[2] == 1 and str([*samples.shape]) not in (page.shaped_description or ""):
         samples = samples[..., 0]
-    return Raster(samples, white, colours, alpha, int(page.tags.valueof("Orientation", 1)))
+    orientation, no_data = int(page.tags.valueof("Orientation", 1)), page.tags.valueof(_NO_DATA)
+    tags = [(t.code, int(t.dtype), t.count, t.value) for t in page.tags if t.code in _GEO_TAGS]
+    no_data = float(no_data.replace(",", ".")) if no_data and colours != "palette" else None
+    return Raster(
+        samples, white, colours, alpha, orientation, no_data, {"tiff": tags} if tags else None
+    )
 
 
 def _palette(colormap: Array) -> Array:

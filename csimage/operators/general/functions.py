@@ -11,6 +11,9 @@ from csimage.operators.blocks.grid import block_grid, from_blocks, to_blocks
 from csimage.support.arrays import Array, as_numbers, describe
 from csimage.support.errors import InputError
 
+#: An array's shape and type.
+_Form = tuple[tuple[int, ...], type]
+
 
 class Functions(NamedTuple):
     """Functions that return Ax and Aᴴy in new arrays, for an image in the user's shape.
@@ -60,30 +63,32 @@ def _multiply_adjoint(
     return np.dstack([from_blocks(blocks, block, shape) for blocks in channels]).reshape(shape)
 
 
-def guarded(own: Functions, shape: tuple[int, ...], argument_shape: tuple[int, ...]) -> Functions:
+def guarded(
+    own: Functions, shape: tuple[int, ...], argument_shape: tuple[int, ...], *, real: bool = False
+) -> Functions:
     """Wrap the user's functions so that they get copies, and every result is checked.
 
     `argument_shape` is the shape in which the forward function takes an image: either `shape`, or
-    that of a flat vector.
+    that of a flat vector. If the image is `real`, so is that function's argument.
     """
-    call, values = partial(_call, own.is_complex), own.values_shape
+    values, kind = own.values_shape, np.complex128 if own.is_complex else np.float64
+    of_image = np.float64 if real else kind
     return own._replace(
-        apply=partial(call, own.apply, "the operator's result", argument_shape, values),
-        apply_adjoint=partial(call, own.apply_adjoint, "the adjoint's result", values, shape),
+        apply=partial(
+            _call, own.apply, "the operator's", (argument_shape, of_image), (values, kind)
+        ),
+        apply_adjoint=partial(
+            _call, own.apply_adjoint, "the adjoint's", (values, kind), (shape, of_image)
+        ),
     )
 
 
 def _call(
-    is_complex: bool,
-    function: Callable[[Array], Any],
-    what: str,
-    argument_shape: tuple[int, ...],
-    shape: tuple[int, ...],
-    argument: Array,
+    function: Callable[[Array], Any], whose: str, takes: _Form, gives: _Form, argument: Array
 ) -> Array:
-    copy = partial(np.array, dtype=np.complex128 if is_complex else np.float64, order="C")
-    result = as_numbers(function(copy(argument).reshape(argument_shape)), what)
+    what, (shape, kind) = f"{whose} result", gives
+    result = as_numbers(function(np.array(argument, takes[1], order="C").reshape(takes[0])), what)
     is_flat = result.size == max(result.shape, default=1) == math.prod(shape)
     if result.shape != shape and not is_flat:
         raise InputError(f"{what} is {describe(result.shape)}, but it must be {describe(shape)}")
-    return copy(result if is_complex else result.real).reshape(shape)
+    return np.array(result.real if kind is np.float64 else result, kind, order="C").reshape(shape)

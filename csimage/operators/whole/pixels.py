@@ -43,6 +43,12 @@ class Pixels(PlaneByPlane):
         strips.put(values, self._slots[pattern], plane)
         return plane
 
+    def restore_known(self, planes: Array, values: Array) -> None:
+        assert self.stored_patterns is not None
+        for plane, (known,), pattern in zip(planes, values, self._patterns, strict=True):
+            mask = self.stored_patterns[pattern]
+            plane[mask] = np.where(np.isnan(known), plane[mask], known)
+
     def windows(self, values: Array, side: int) -> list[Tile]:
         """Return the windows that have gaps. Around wide holes, they have twice the side."""
         planes = np.full(self.shape, np.nan, values.dtype)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from csimage.support.arrays import Array
+from csimage.support.arrays import Array, white_level
 from csimage.support.errors import warn
 from csimage.support.options import checked
 
@@ -18,22 +18,40 @@ _CUSTOMARY = (-999, -999.25, -9999, -99999, -999999, 9999, 99999, -32767, -32768
 _CUSTOMARY_GAP, _ANY_GAP = 0.25, 10.0
 # An image with at most this many distinct values is a drawing, where wide gaps are normal.
 _LEVELS_OF_A_DRAWING = 16
+# In a mosaic, at least this share of the pixels lack other channels than their neighbours do.
+_SCATTERED = 0.4
+
+
+def marked(samples: Array, value: float) -> Array:
+    """Return the mask of the samples that hold this no-data value, compared in their own dtype.
+
+    In a colour picture, a value such as 0 is also part of pure colours. It then marks a pixel only
+    if all three channels have it, unless it is scattered over the channels as in a mosaic.
+    """
+    if not np.isfinite(value):
+        return ~np.isfinite(samples)
+    if _is_float32_max(value):
+        return np.isclose(samples, np.float64(value), rtol=_PRINTING_ERROR)
+    with np.errstate(over="ignore"):
+        is_found = samples == (samples.dtype.type if samples.dtype.kind in "fc" else float)(value)
+    if samples.shape[2:] != (3,) or not 0 <= value <= (white_level(samples) or 255):
+        return is_found
+    is_mosaic = np.diff(is_found, axis=1).any(axis=2).sum() > _SCATTERED * is_found[..., 0].size
+    return is_found if is_mosaic else is_found & is_found.all(axis=2, keepdims=True)
 
 
 def find(samples: Array, missing_value: Any) -> Array:
-    """Return a mask of the samples that equal `missing_value`, compared in their own dtype."""
-    if isinstance(missing_value, float | np.floating) and not np.isfinite(missing_value):
-        value, is_found = float(missing_value), ~np.isfinite(samples)
-    else:
-        value = checked("missing_value", missing_value, float)
-        with np.errstate(over="ignore"):
-            kind = samples.dtype.type if samples.dtype.kind in "fc" else np.float64
-            is_found = samples == kind(value)
-        if _is_float32_max(value):
-            is_found = np.isclose(samples, np.float64(value), rtol=_PRINTING_ERROR)
-    if not is_found.any():
+    """Return the mask of the user's `missing_value`, with a warning if it is empty."""
+    is_gap = isinstance(missing_value, float | np.floating) and not np.isfinite(missing_value)
+    value = float(missing_value) if is_gap else checked("missing_value", missing_value, float)
+    if not (is_found := marked(samples, value)).any():
+        where = (
+            "in all channels of a pixel of the image"
+            if samples.shape[2:] == (3,)
+            else "in the image"
+        )
         warn(
-            f"the missing value {value:.10g} never occurs in the image, which runs from "
+            f"the missing value {value:.10g} never occurs {where}, which runs from "
             f"{np.nanmin(samples)!s} to {np.nanmax(samples)!s}"
         )
     return is_found
