@@ -19,6 +19,7 @@ SECTIONS = (
     "signals",
     "noise",
     "operators",
+    "photons",
     "coils",
     "instruments",
     "calibration",

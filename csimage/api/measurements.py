@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from os import PathLike
 from typing import Any
 
@@ -10,8 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from csimage.api.inputs.cameras import from_blocks, from_patterns
+from csimage.api.inputs.noise import GivenNoise, as_noise, like_values, of_samples
 from csimage.api.inputs.own_operator import from_operator
-from csimage.api.inputs.pixels import from_pixels
+from csimage.api.inputs.pixels import from_pixels, of_known_pixels
 from csimage.api.operator import Operator, as_values, built_operator
 from csimage.files import measurement_file
 from csimage.files.measurement_file import Record, Source
@@ -19,12 +21,11 @@ from csimage.files.quantising import Grid
 from csimage.files.scan import Scan
 from csimage.files.writing import Storage
 from csimage.operators import base
-from csimage.scans.kspace import from_kspace
 from csimage.scans.scanner import from_scan
 from csimage.support.arrays import Array, as_array, describe
 from csimage.support.levels import KEEP_UNITS
+from csimage.support.noise import Noise
 from csimage.support.notes import Notes, in_words, note_guess, taking_notes
-from csimage.support.options import checked
 
 
 def _with_notes(measured: "Measurements", notes: Notes) -> "Measurements":
@@ -44,17 +45,21 @@ class Measurements:
 
     Get them from `sample`, from `load`, or from one of the `from_` methods. They are immutable.
 
+    Each `from_` method takes `noise` as one standard deviation, as an array of them that broadcasts
+    to the values as they are given, or as `"poisson"` for a variance that grows with the signal.
+
     Attributes:
         values: A read-only array of real numbers, of shape `([channels,] [blocks,] m)` for m values
             in each block. Complex values are stored as their real and imaginary parts, along a
             first axis of 2. A lost reading is NaN.
         operator: The linear map from the image to the values.
-        noise: The standard deviation of the noise in the values, or None if it is unknown.
+        noise: The standard deviation of the noise: one number, or an array in the shape of
+            `values`. It may also be `"poisson"`, or None if it is unknown.
     """
 
     values: Array
     operator: Operator
-    noise: float | None = None
+    noise: Noise = None
     _source: Source = field(default_factory=Source)
     _grid: Grid | None = None
     _notes: Notes = field(default_factory=Notes)
@@ -76,7 +81,7 @@ class Measurements:
         shape: Sequence[int],
         *,
         order: str = "row",
-        noise: float | None = None,
+        noise: GivenNoise = None,
     ) -> "Measurements":
         """Import the values of a camera that measures each block of the image with one matrix.
 
@@ -100,12 +105,12 @@ class Measurements:
             >>> csimage.Measurements.from_blocks(np.ones((6, 16)), matrix, (16, 24))
             <Measurements of 16 x 24 at rate 0.25: <matrix operator on blocks of 8 x 8>>
         """
-        return cls._imported(*from_blocks(values, matrix, shape, order), noise)
+        return cls._imported(*from_blocks(values, matrix, shape, order), values, noise)
 
     @classmethod
     @keeping_notes
     def from_patterns(
-        cls, values: ArrayLike, patterns: ArrayLike, *, noise: float | None = None
+        cls, values: ArrayLike, patterns: ArrayLike, *, noise: GivenNoise = None
     ) -> "Measurements":
         """Import the readings of a single-pixel camera, with its patterns as pictures.
 
@@ -124,7 +129,7 @@ class Measurements:
             >>> csimage.Measurements.from_patterns(np.ones(40), patterns).shape
             (8, 12)
         """
-        return cls._imported(*from_patterns(values, patterns), noise)
+        return cls._imported(*from_patterns(values, patterns), values, noise)
 
     @classmethod
     def from_pixels(
@@ -135,7 +140,7 @@ class Measurements:
         missing: ArrayLike | None = None,
         missing_value: float | None = None,
         keep_units: bool = False,
-        noise: float | None = None,
+        noise: GivenNoise = None,
     ) -> "Measurements":
         """Import a picture or a grid with holes, for `reconstruct` to fill.
 
@@ -174,7 +179,7 @@ class Measurements:
         centred: bool | None = None,
         real: bool = False,
         origin: str | None = None,
-        noise: float | None = None,
+        noise: GivenNoise = None,
         coil_axis: int | None = None,
         maps: ArrayLike | None = None,
         trajectory: ArrayLike | None = None,
@@ -219,7 +224,7 @@ class Measurements:
             (16, 16)
         """
         scan: Any = kspace, coil_axis, centred, origin, trajectory, maps
-        return cls._imported(*from_kspace(Scan(*scan), mask, shape, units, real), noise)
+        return of_scan(Scan(*scan), mask, noise=noise, shape=shape, units=units, real=real)
 
     @classmethod
     @keeping_notes
@@ -230,7 +235,7 @@ class Measurements:
         shape: Sequence[int],
         *,
         real: bool = False,
-        noise: float | None = None,
+        noise: GivenNoise = None,
     ) -> "Measurements":
         """Import values that were measured by any linear operator of your own.
 
@@ -256,12 +261,16 @@ class Measurements:
         data, built = from_operator(values, operator, shape, real)
         if not real and (built.recipe.is_complex or np.iscomplexobj(as_array(values, "values"))):
             note_guess("real", not built.recipe.is_complex)
-        return cls._imported(data, built, noise)
+        return cls._imported(data, built, values, noise)
 
     @classmethod
-    def _imported(cls, values: Array, built: base.Operator, noise: float | None) -> "Measurements":
-        noise = checked("noise", noise, float | None, at_least=0)
-        return cls(values, Operator(built), noise)
+    def _imported(
+        cls, values: Array, built: base.Operator, given: Any, noise: Any
+    ) -> "Measurements":
+        """Make measurements whose `values` are those `given`, reshaped or transposed."""
+        return cls(
+            values, Operator(built), as_noise(noise, given, partial(like_values, given, values))
+        )
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -308,15 +317,15 @@ def of_pixels(
     missing_value: float | None,
     *,
     keep_units: bool,
-    noise: float | None,
+    noise: GivenNoise,
     storage: Storage | None = None,
 ) -> Measurements:
     """Implement `Measurements.from_pixels`. `storage` is that of the image's file, if any."""
-    noise = checked("noise", noise, float | None, at_least=0)
     storage = storage or Storage(as_array(image, "the image").dtype.name)
     values, built, integers = from_pixels(
         image, known, missing, missing_value, keep_units, storage.white
     )
+    noise = as_noise(noise, image, partial(of_known_pixels, built))
     if integers:
         integers.announce("the image", KEEP_UNITS)
     storage = storage._replace(white=integers.white if integers else None)
@@ -324,11 +333,12 @@ def of_pixels(
     return Measurements(values, Operator(built), noise, source)
 
 
-def of_scan(scan: Scan, mask: Any, *, noise: float | None, **layout: Any) -> Measurements:
+def of_scan(scan: Scan, mask: Any, *, noise: GivenNoise, **layout: Any) -> Measurements:
     """Like `Measurements.from_kspace`, for a scan with its file's metadata."""
-    noise = checked("noise", noise, float | None, at_least=0)
     values, built, gain, crop = from_scan(scan, mask, **layout)
-    return Measurements(values, Operator(built), noise and gain * noise, Source(crop=crop))
+    level = as_noise(noise, scan.kspace, partial(of_samples, scan, built, values))
+    level = gain * level if isinstance(level, float) else level
+    return Measurements(values, Operator(built), level, Source(crop=crop))
 
 
 def load(path: str | PathLike[str]) -> Measurements:

@@ -12,6 +12,8 @@ from numpy.typing import ArrayLike
 
 from csimage.api import notebook
 from csimage.api.inputs.constraints import as_constraints
+from csimage.api.inputs.noise import as_noise
+from csimage.api.inputs.pixels import of_known_pixels
 from csimage.api.measurements import Measurements, to_record
 from csimage.engine.pipeline import Recovered, recover
 from csimage.engine.plan import ChannelGroups, Request
@@ -25,6 +27,7 @@ from csimage.support.arrays import Array
 from csimage.support.blas import serial_blas
 from csimage.support.errors import InputError, warn
 from csimage.support.levels import Levels
+from csimage.support.noise import Noise
 from csimage.support.notes import Notes, in_words, taking_notes
 from csimage.support.options import checked, in_effect
 from csimage.support.threads import available_cores
@@ -50,7 +53,8 @@ class Reconstruction:
             also False if the image fits the data worse than both the starting estimate and the
             noise allow, or if the result fails a check: for example, if the values do not seem to
             belong to the operator, or contradict the bounds or the support.
-        noise: The noise level that was used, in the units of the values.
+        noise: The noise level that was used, in the units of the values. If the level differs from
+            value to value, it is the median.
         estimate: With `estimate=True`, an object with the estimated `psnr_cosparse` and
             `psnr_standard` of the image; otherwise None.
         offset: The constant that was subtracted from the values. If the channels have different
@@ -119,7 +123,7 @@ def reconstruct(
     support: ArrayLike | None = None,
     threads: int | None = None,
     callback: Callable[[Progress], object] | None = None,
-    noise: float | Literal["auto"] | None = None,
+    noise: ArrayLike | Literal["auto", "poisson"] | None = None,
     offset: float | Sequence[float] | Literal["auto"] | None = None,
     outliers: bool | Literal["auto"] | None = None,
     channel_groups: ChannelGroups | None = None,
@@ -143,9 +147,11 @@ def reconstruct(
         callback: A function that is called after each iteration, or after each tile of a tiled
             image. Its argument has `.iteration`, `.fraction` (the share of the work done) and
             `.image`. An exception from the function stops the work.
-        noise: The noise's standard deviation, in place of `measured.noise`. `"auto"` estimates
-            it, which is the default where the level is unknown. The known pixels of a picture with
-            holes are denoised only if a level or `"auto"` is given.
+        noise: The noise's standard deviation, in place of `measured.noise`: one number, or an array
+            that broadcasts to `measured.values`. `"poisson"` says that the variance grows with the
+            signal. `"auto"` finds out whether it does, and estimates the level; it is the default
+            where the noise is unknown. The known pixels of a picture with holes are denoised only
+            if the noise is given, or is `"auto"`.
         offset: A constant that the detector adds to each value, or one constant for each channel.
             `"auto"` estimates the offset and also removes a smooth drift; it is the default for
             imported patterns. 0 switches both off.
@@ -196,7 +202,9 @@ def reconstruct(
         )
     threads = checked("threads", threads, int | None, at_least=1) or available_cores()
     callback = checked("callback", callback, Callable[..., Any] | None)
-    detector = _detector_settings(record, noise, offset, outliers)
+    is_auto = isinstance(noise, str) and noise == "auto"
+    stated = record.noise if noise is None else None if is_auto else _noise(noise, record)
+    detector = _detector_settings(record, stated, offset, outliers)
     groups = _channel_groups(channel_groups, operator, favourite)
     tile = checked("tile", tile, int | None, at_least=64)
     if not operator.can_tile or favourite.needs_whole_image:
@@ -214,8 +222,9 @@ def reconstruct(
             callback(Progress(iteration, fraction, lambda: record.source.cropped(image())))
 
     values = record.values.reshape(operator.values_shape)
-    keeps_known = not detector.noise and noise != "auto"
-    request = Request(shortlist_for, constraints, detector, groups, tile, keeps_known)
+    stated = stated.reshape(values.shape) if isinstance(stated, np.ndarray) else stated
+    keeps_known = not is_auto and (stated is None or detector.noise == 0)
+    request = Request(shortlist_for, constraints, detector, groups, tile, stated, keeps_known)
     found = recover(operator, values, request, Workers(threads, executor, report))
     choice, level = found.parts[0].choice, found.parts[0].noise
     psnrs = _estimate(found, record) if estimate else None
@@ -262,7 +271,9 @@ def _guesses(found: Recovered, request: Request, can_find_faults: bool) -> dict[
             name for name, value in choice.options.items() if value != stated.options[name]
         ):
             guesses[name] = _one_or_each([part.choice.options.get(name) for part in parts])
-    if any(part.noise != request.detector.noise for part in parts):
+    if found.even and found.even.is_poisson:
+        guesses |= {"noise": "poisson"} if request.noise is None else {}
+    elif not found.even and any(part.noise != request.detector.noise for part in parts):
         guesses["noise"] = _one_or_each([part.noise for part in parts])
     if can_find_faults and request.detector.offset == "auto":
         guesses["offset"] = _one_or_each(found.calibration.offsets.tolist())
@@ -286,9 +297,18 @@ def _one_or_each(values: list[Any]) -> Any:
     return values[0] if len(set(values)) == 1 else tuple(values)
 
 
+def _noise(noise: Any, record: Record) -> Noise:
+    """Check the noise. With missing pixels, levels may have the image's shape too."""
+    operator = record.operator
+    if operator.samples_pixels and np.ndim(noise) > 1 and np.shape(noise) != record.values.shape:
+        return as_noise(
+            noise, np.broadcast_to(0, operator.recipe.shape), partial(of_known_pixels, operator)
+        )
+    return as_noise(noise, record.values, np.asarray)
+
+
 def _detector_settings(record: Record, noise: Any, offset: Any, outliers: Any) -> Settings:
     """Check the detector's arguments. Their defaults differ for imported and simulated data."""
-    noise = checked("noise", noise, float | Literal["auto"] | None, at_least=0)
     offset = checked("offset", offset, float | Sequence[float] | Literal["auto"] | None)
     outliers = checked("outliers", outliers, bool | Literal["auto"] | None)
     is_imported, can_find = record.source.value_range is None, record.operator.can_find_faults
@@ -302,8 +322,10 @@ def _detector_settings(record: Record, noise: Any, offset: Any, outliers: Any) -
     if isinstance(offset, list) and len(offset) != channels:
         raise InputError(f"offset needs one number, or {channels}, one for each channel")
     return Settings(
-        noise=record.noise if noise is None else None if noise == "auto" else noise,
+        noise=noise if isinstance(noise, float) else None,
         offset=[offset] * channels if isinstance(offset, float) else offset,
-        find_faults=is_imported if outliers is None else bool(outliers),
+        find_faults=is_imported and not isinstance(noise, np.ndarray)
+        if outliers is None
+        else bool(outliers),
         check=is_imported,
     )

@@ -106,7 +106,9 @@ def _from_measurements(measured: Measurements) -> FullScan:
     if source.crop:
         spectra = np.fft.fft2(source.cropped(np.fft.ifft2(spectra, norm="ortho")), norm="ortho")
     maps = None if "maps" in record.notes.guesses else source.cropped(coils.maps)
-    return _from_spectra(spectra, maps, measured.noise)
+    return _from_spectra(
+        spectra, maps, measured.noise if isinstance(measured.noise, float) else None
+    )
 
 
 def with_source(measured: Measurements, picture: Picture | FullScan) -> Measurements:

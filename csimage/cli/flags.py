@@ -101,3 +101,12 @@ def read_mask(spec: str | None) -> "Array | None":
         return bool((levels == levels[:1]).all())
 
     return None if spec is None else read_array(spec, what="mask", fits=two_levels)
+
+
+def read_noise(text: str | None) -> Any:
+    """Parse --noise: a number, a word, or the file of an array with a level for each value."""
+    from csimage.files.arrays import read_array
+
+    value = text and from_text(text)
+    is_file = isinstance(value, str) and value not in ("auto", "poisson")
+    return read_array(str(value), what="noise", may_have_gaps=True) if is_file else value

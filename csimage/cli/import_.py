@@ -92,18 +92,18 @@ _KINDS = {
 )
 @click.option(
     "--units",
-    type=click.Choice(["cycles", "radians", "grid"]),
+    type=click.Choice(["cycles", "radians", "grid", "1/mm", "rad/mm", "1/m", "rad/m"]),
     help="The units of the trajectory.  [default: found from its extent]",
 )
 @click.option("--slice", type=int, metavar="N", help="The slice to import, counted from 0.")
 @click.option(
     "--noise",
-    type=float,
-    metavar="S",
-    help="The noise's standard deviation.  [default: estimated by reconstruct]",
+    metavar="S|FILE|poisson",
+    help="The noise's standard deviation, or a file with one for each value. `poisson` says that "
+    "it grows with the signal.  [default: estimated by reconstruct]",
 )
 @flags.as_json
-def import_(values: str, output: str, noise: float | None, as_json: bool, **given: Any) -> None:
+def import_(values: str, output: str, noise: str | None, as_json: bool, **given: Any) -> None:
     """Make a measurement file from your own instrument's data.
 
     Arrays may be in .npy, .npz, .mat, HDF5, .cfl or text files, and scans also in ISMRMRD.
@@ -141,7 +141,7 @@ def import_(values: str, output: str, noise: float | None, as_json: bool, **give
         given[name]
         for name in ("patterns", "matrix", "mask", "known", "missing", "maps", "trajectory")
     )
-    refuse_overwrite(output, [values, *inputs])
+    refuse_overwrite(output, [values, noise, *inputs])
 
     read = {
         "patterns": _from_patterns,
@@ -149,14 +149,12 @@ def import_(values: str, output: str, noise: float | None, as_json: bool, **give
         "pixels": _from_pixels,
         "kspace": _from_kspace,
     }
-    measured = keeping_notes(read[kinds[0]])(values, given, noise)
+    measured = keeping_notes(read[kinds[0]])(values, given, flags.read_noise(noise))
     measured.save(output)
     show_summary(summary(measured, output), as_json=as_json)
 
 
-def _from_patterns(
-    values: str, given: dict[str, Any], noise: float | None
-) -> "csimage.Measurements":
+def _from_patterns(values: str, given: dict[str, Any], noise: Any) -> "csimage.Measurements":
     from csimage.files.pattern_stacks import read_patterns
     from csimage.files.readings import read_readings
 
@@ -175,7 +173,7 @@ def _from_patterns(
     return csimage.Measurements.from_patterns(readings, patterns, noise=noise)
 
 
-def _from_matrix(values: str, given: dict[str, Any], noise: float | None) -> "csimage.Measurements":
+def _from_matrix(values: str, given: dict[str, Any], noise: Any) -> "csimage.Measurements":
     from csimage.files.readings import read_readings
 
     shape, matrix = _parse_shape(given["shape"]), flags.read_matrix(given["matrix"])
@@ -192,7 +190,7 @@ def _from_matrix(values: str, given: dict[str, Any], noise: float | None) -> "cs
     )
 
 
-def _from_pixels(values: str, given: dict[str, Any], noise: float | None) -> "csimage.Measurements":
+def _from_pixels(values: str, given: dict[str, Any], noise: Any) -> "csimage.Measurements":
     from csimage.api.measurements import of_pixels
     from csimage.files.images import read_samples
 
@@ -204,7 +202,7 @@ def _from_pixels(values: str, given: dict[str, Any], noise: float | None) -> "cs
     )
 
 
-def _from_kspace(values: str, given: dict[str, Any], noise: float | None) -> "csimage.Measurements":
+def _from_kspace(values: str, given: dict[str, Any], noise: Any) -> "csimage.Measurements":
     from csimage.api.measurements import of_scan
     from csimage.files.scanner_files import read_scan
 

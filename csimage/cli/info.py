@@ -38,7 +38,7 @@ def summary(measured: "csimage.Measurements", file: str) -> dict[str, Any]:
         **({} if record.operator.maps is None else {"coils": len(record.operator.maps)}),
         "values": measured.values.size,
         "rate": measured.rate,
-        "noise": measured.noise,
+        "noise": "a level for each value" if hasattr(measured.noise, "shape") else measured.noise,
         "bits": record.grid and record.grid.bits,
         "bytes": Path(file).stat().st_size,
         "guesses": record.notes.guesses,

@@ -48,8 +48,9 @@ from csimage.support.options import from_text, from_texts
 @flags.keep_units
 @click.option(
     "--noise",
-    metavar="S",
-    help="The noise's standard deviation, or `auto` to estimate it.  "
+    metavar="S|FILE|poisson|auto",
+    help="The noise's standard deviation, or a file with one for each value. `poisson` says that "
+    "it grows with the signal, and `auto` estimates it.  "
     "[default: the file's level, or else auto]",
 )
 @click.option(
@@ -88,6 +89,7 @@ def reconstruct(
     reference: str | None,
     bounds: str | None,
     support: str | None,
+    noise: str | None,
     frame: int | None,
     keep_units: bool,
     scheduler: str | None,
@@ -111,9 +113,10 @@ def reconstruct(
     files, pairs = _split(words)
     method, inline = (None, {}) if method is None else parse(method)
     options = from_texts(pairs, inline)
-    for name in ("noise", "offset", "tile"):
+    for name in ("offset", "tile"):
         settings[name] = settings[name] and from_text(settings[name])
     settings |= {"bounds": _bounds(bounds), "support": flags.read_mask(support)}
+    settings["noise"] = flags.read_noise(noise)
     if "," in (labels := settings["channel_groups"] or ""):
         settings["channel_groups"] = [from_text(label) for label in labels.split(",")]
 
@@ -125,7 +128,7 @@ def reconstruct(
         arguments = settings | {"method": method, "executor": executor} | options
 
         def recover(file: str, picture: str) -> dict[str, Any]:
-            refuse_overwrite(picture, [support])
+            refuse_overwrite(picture, [support, noise])
             return _recover(file, picture, _reference_for(reference, file), reading, arguments)
 
         if batch.is_batch(files, output):

@@ -1,15 +1,19 @@
 """One reconstruction from end to end, on input that has been checked."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from csimage.engine.plan import Part, Request, plan
 from csimage.engine.solving import Workers, solve
+from csimage.engine.uneven_noise import Evened, evened
 from csimage.faults.calibration import Calibration, calibrate
 from csimage.faults.checks import first_failure
 from csimage.faults.checks.evidence import Evidence
 from csimage.operators.base import Operator
+from csimage.operators.noise_bound import NoiseBound
+from csimage.solvers.candidates import Shortlist
 from csimage.support.arrays import Array, unit_of
 from csimage.support.blas import serial_blas
 from csimage.support.errors import warn
@@ -21,6 +25,7 @@ class Recovered(NamedTuple):
 
     Attributes:
         parts: The plan, with the values that the solvers found for their options filled in.
+        even: The problem that was solved in place of the given one, if the noise was uneven.
     """
 
     image: Array
@@ -29,12 +34,14 @@ class Recovered(NamedTuple):
     calibration: Calibration
     residual: float
     parts: list[Part]
+    even: Evened | None
 
 
 def recover(operator: Operator, values: Array, request: Request, workers: Workers) -> Recovered:
     """Clean the values, plan the reconstruction, solve it, and check the result."""
 
     def to_image(planes: Array) -> Array:
+        planes = even.to_user(planes) if even else planes
         if request.keeps_known:
             operator.restore_known(planes, calibration.values)
         if request.constraints is not None:
@@ -44,19 +51,41 @@ def recover(operator: Operator, values: Array, request: Request, workers: Worker
     with sharing_work(workers.threads), serial_blas():
         operator.prepare(workers.threads)
         calibration = calibrate(operator, values, request.detector)
-        parts = plan(operator, calibration, request)
-        solved, parts = solve(operator, parts, workers, to_image)
+        may_scale = request.constraints is None or request.constraints.ignores_scale
+        even = evened(operator, calibration.values, request.noise, may_scale)
+        solved_for, cleaned, request = (
+            (operator, calibration, request)
+            if even is None
+            else _restated(even, calibration, request)
+        )
+        parts = plan(solved_for, cleaned, request)
+        solved, parts = solve(solved_for, parts, workers, to_image)
         image = np.ascontiguousarray(to_image(solved.planes))
-        predictions = operator.predict(solved.planes)
-        evidence = Evidence(operator, calibration, solved.planes, predictions)
+        fitted = solved_for.predict(solved.planes)
+        evidence = Evidence(
+            solved_for, cleaned, solved.planes, fitted, bool(even and even.is_poisson)
+        )
         failure = first_failure(evidence) if request.detector.check else None
+        predictions = operator.predict(operator.recipe.to_planes(image)) if even else fitted
 
     objections = [text for text in (failure, solved.objection) if text is not None]
     for text in objections:
         warn(text)
     converged = solved.converged and not objections
     residual = _relative_misfit(predictions, calibration.values)
-    return Recovered(image, solved.iterations, converged, calibration, residual, parts)
+    return Recovered(image, solved.iterations, converged, calibration, residual, parts, even)
+
+
+def _restated(
+    even: Evened, calibration: Calibration, request: Request
+) -> tuple[Operator, Calibration, Request]:
+    """Return the operator, the values and the request for the problem with even noise."""
+    offered, detector = request.shortlist, request.detector._replace(noise=even.level)
+    if even.scales is not None:
+        # Held-back counts do not show the spikes that a blur hides, so they cannot choose a method.
+        request = replace(request, shortlist=lambda count: Shortlist(offered(count).favourite))
+    cleaned = Calibration(even.values, calibration.offsets, NoiseBound(), None, None)
+    return even.operator, cleaned, replace(request, detector=detector)
 
 
 def _relative_misfit(predictions: Array, values: Array) -> float:

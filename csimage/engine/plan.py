@@ -15,6 +15,7 @@ from csimage.operators.base import Operator, Tile
 from csimage.operators.noise_bound import NoiseBound
 from csimage.solvers.candidates import Shortlist
 from csimage.solvers.table import Choice
+from csimage.support.noise import Noise
 
 #: A group label for each channel, or `auto` to find the groups. `together` solves all the channels
 #: as one group, without scaling any of them.
@@ -29,6 +30,7 @@ class Request:
         shortlist: Maps a number of channels to the methods that may be chosen for them.
         constraints: The bounds and the support. The method is chosen without them.
         tile: The side of a tile; None to solve the image whole.
+        noise: The stated noise. `detector` has its level only if that is the same for all values.
         keeps_known: Whether pixels that were measured directly come back unchanged.
     """
 
@@ -37,6 +39,7 @@ class Request:
     detector: Settings
     channel_groups: ChannelGroups
     tile: int | None
+    noise: Noise
     keeps_known: bool
 
 

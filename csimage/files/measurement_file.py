@@ -26,12 +26,13 @@ from csimage.support.arrays import Array, as_float, as_numbers, describe, resize
 from csimage.support.errors import InputError, warn
 from csimage.support.levels import Integers, Levels
 from csimage.support.limits import MAX_PIXELS
+from csimage.support.noise import Noise
 from csimage.support.notes import Notes
 from csimage.support.options import checked, checked_choice
 from csimage.support.version import __version__
 
 # Each version only added entries to the one before, so one reader serves them all.
-NEWEST_VERSION = 3
+NEWEST_VERSION = 4
 # The fields of a recipe that say how its patterns are drawn.
 _DRAWING = ("count", "seed", "pattern", "lines")
 # The dtype kinds of the entries that NumPy and SciPy would convert without an error.
@@ -79,7 +80,7 @@ class Record:
 
     operator: Operator
     values: Array
-    noise: float | None
+    noise: Noise
     source: Source
     grid: Grid | None
     notes: Notes
@@ -215,7 +216,11 @@ def _decode(entries: dict[str, Array]) -> Record:
         None if crop is None else (crop[0], crop[1]),
         Storage(**json.loads(entries["storage"].item())) if "storage" in entries else None,
     )
-    noise = checked("noise", entries.get("noise"), float | None, at_least=0)
+    noise = entries.get("noise")
+    if noise is None or not noise.ndim:
+        noise = checked("noise", noise, float | Literal["poisson"] | None, at_least=0)
+    elif noise.shape != values.shape or not (noise > 0).all():
+        raise ValueError("its noise is not a positive level for each value")
     return Record(operator, values, noise, source, grid, _notes(entries))
 
 

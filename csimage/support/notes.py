@@ -36,6 +36,11 @@ def note_guess(argument: str, value: Result) -> Result:
     return value
 
 
+def guess_of(argument: str) -> Any:
+    """Return what the running call has guessed for `argument`, or None."""
+    return next((notes.guesses.get(argument) for notes in _active_notes.get()[-1:]), None)
+
+
 def note_warning(text: str) -> None:
     """Record a warning for the running call, and for the calls around it."""
     for notes in _active_notes.get():

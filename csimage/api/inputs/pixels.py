@@ -80,6 +80,12 @@ def from_pixels(
     return (values if pixels.ndim == 3 or recipe.is_complex else values[0]), build(recipe), integers
 
 
+def of_known_pixels(operator: Operator, levels: Array) -> Array:
+    """Pick the levels of the known pixels, in the shape of the values."""
+    planes = operator.recipe.to_planes(levels * (1 + 1j) if operator.recipe.is_complex else levels)
+    return operator.forward(np.asarray(planes, np.float64)).reshape(operator.public_shape)
+
+
 def _in_any_channel(mask: Array) -> Array:
     return np.asarray(np.atleast_3d(mask).any(axis=2))
 

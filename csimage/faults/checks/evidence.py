@@ -20,12 +20,14 @@ class Evidence:
     Attributes:
         result: The planes in the user's units.
         predictions: The values that measuring the result would give.
+        are_counts: Whether the noise is that of photons, of which a few in the dark stand out.
     """
 
     operator: Operator
     calibration: Calibration
     result: Array
     predictions: Array
+    are_counts: bool
 
     @property
     def values(self) -> Array:

@@ -59,7 +59,7 @@ def check(evidence: Evidence) -> str | None:
     if left[is_used].std() <= least:
         return None
     scaled = left / _noise_levels(values, left, of_noise, least)
-    if (where := _gathering(scaled, of_noise)) is not None:
+    if not evidence.are_counts and (where := _gathering(scaled, of_noise)) is not None:
         return f"what no picture explains gathers in {where} (counted from 0). {_CAUSES}"
     lags = _autocorrelation(scaled) - np.maximum(_autocorrelation(of_noise), 0)
     if (most := float(lags.max())) > _Tuning.CORRELATION + 6 / is_used.sum() ** 0.5:
@@ -89,7 +89,7 @@ def _fitted(operator: GeneralOperator, values: Array, predictions: Array) -> lis
 
     noise = np.random.RandomState(0).standard_normal(values.shape)
     parts = values / unit, left_of((values - predictions) / unit), left_of(noise)
-    shape = -1, *operator.functions.values_shape
+    shape = (1,) * (len(values) == 1) + operator.public_shape
     return [np.where(is_used, part, 0).reshape(shape) for part in parts]
 
 

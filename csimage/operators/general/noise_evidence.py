@@ -84,8 +84,12 @@ def _damped_fit(term: GeneralTerm, values: Array) -> Array:
     return fit
 
 
+def damped_residual(term: GeneralTerm) -> Array:
+    """Return what a damped least-squares fit leaves of the user's values."""
+    return term.residual(_damped_fit(term, term.residual(np.zeros(term.shape)))) / term.noise_gain
+
+
 def _roughness(term: GeneralTerm) -> float:
     """Return the energy of the differences of a damped fit's residual, over its own energy."""
-    fit = _damped_fit(term, term.residual(np.zeros(term.shape)))
-    left = term.residual(fit)[term.is_measured]
+    left = damped_residual(term)[term.is_measured]
     return float(np.sum(np.diff(left) ** 2) / (np.sum(left**2) or 1))

@@ -5,11 +5,13 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy
 
 from csimage.operators.base import Operator, Tile
 from csimage.operators.general.data_term import GeneralTerm
 from csimage.operators.general.functions import Functions
 from csimage.operators.general.noise_evidence import (
+    damped_residual,
     is_weak_only_in_coarse_detail,
     refined_bound,
 )
@@ -18,6 +20,10 @@ from csimage.operators.recipe import Recipe
 from csimage.operators.spectrum import Spectrum
 from csimage.support.arrays import Array, unit_of
 from csimage.support.errors import InputError
+
+# A frequency is erased if it keeps less than the first share of the mean power. The erased ones
+# show the noise if they are at least the second share of all.
+_ERASED, _ENOUGH = 1e-4, 0.1
 
 
 class FunctionOperator(Operator):
@@ -95,6 +101,29 @@ class GeneralOperator(FunctionOperator):
             if not bound.is_reached and is_weak_only_in_coarse_detail(given):
                 bound = bound._replace(level=0.0)
         return bound
+
+    def unexplained(self, values: Array) -> Array | None:
+        if self.recipe.is_complex or not self.is_local:
+            return None
+        if self._weak_frequencies is None or np.isnan(values).any():
+            return damped_residual(self.data_term(values))
+        spectrum = scipy.fft.dctn(values.reshape(self._weak_frequencies.shape), norm="ortho")
+        return scipy.fft.idctn(spectrum * self._weak_frequencies, norm="ortho").reshape(
+            values.shape
+        )
+
+    @cached_property
+    def _weak_frequencies(self) -> Array | None:
+        """A smooth mask of the values' frequencies that a blur nearly erases; None if too few."""
+        is_like_image = self.probe.size == math.prod(self.shape) and len(self.public_shape) == 1
+        probe = self.probe.reshape(self.recipe.shape if is_like_image else self.public_shape)
+        powers = scipy.ndimage.uniform_filter(scipy.fft.dctn(probe) ** 2, 7)
+        is_weak = powers < _ERASED * powers.mean()
+        return (
+            is_weak * scipy.ndimage.uniform_filter(1.0 * is_weak, 7)
+            if is_weak.mean() > _ENOUGH
+            else None
+        )
 
     @cached_property
     def is_local(self) -> bool:
