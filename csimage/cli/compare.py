@@ -72,7 +72,7 @@ def list_option(
     "--peak",
     type=float,
     metavar="P",
-    help="The peak of PSNR and SSIM for all pictures, in their units.  "
+    help="The peak of PSNR and SSIM for all pictures, in their own units (255 for 8-bit white).  "
     "[default: white, or else the largest magnitude]",
 )
 @click.option(
@@ -178,10 +178,12 @@ def run_and_show(
 
 def _named(specs: tuple[str, ...]) -> dict[str, str]:
     """Name each `FILE[:VAR]` by its file's stem, or by its full text if two share a stem."""
+    from csimage.comparison.names import masked
     from csimage.files.paths import split_spec
 
     stems = [split_spec(spec)[0].stem for spec in specs]
-    return {s if stems.count(s) == 1 else spec: spec for s, spec in zip(stems, specs, strict=True)}
+    pairs = zip(stems, specs, strict=True)
+    return {stem if stems.count(stem) == 1 else masked(spec): spec for stem, spec in pairs}
 
 
 def _labelled(results: tuple[str, ...]) -> dict[str, str]:

@@ -23,7 +23,8 @@ if TYPE_CHECKING:
     "--peak",
     type=float,
     metavar="P",
-    help="The peak of PSNR and SSIM.  [default: a picture's white, or else the largest magnitude]",
+    help="The peak of PSNR and SSIM, in the reference's own units (255 for 8-bit white).  "
+    "[default: a picture's white, or else the largest magnitude]",
 )
 @flags.grey
 @flags.luma
@@ -42,15 +43,19 @@ def score(
 ) -> int:
     """Print both PSNRs and the SSIM of ESTIMATE against REFERENCE.
 
-    Given two folders, it matches their pictures by name, and also prints the means. The exit status
-    is 1 if a picture is missing or cannot be scored. --frame applies only to the reference.
+    Given two folders, it matches their pictures by name, and also prints the means. An estimate's
+    name may add a suffix or a prefix. The exit status is 1 if a picture is missing or cannot be
+    scored. --frame applies only to the reference.
     """
     from csimage.api.score import score_pictures
+    from csimage.comparison.elsewhere import with_channels_of
     from csimage.files.images import read_picture
 
     def score_files(truth: str | Path, result: str | Path) -> "Score":
         read = partial(read_picture, grey=grey and luma is None, keep_units=keep_units)
-        return score_pictures(read(truth, frame=frame), read(result), peak, luma)
+        original, found = read(truth, frame=frame), read(result)
+        found = found._replace(image=with_channels_of(original.image, found.image))
+        return score_pictures(original, found, peak, luma)
 
     if Path(reference).is_dir() != Path(estimate).is_dir():
         raise InputError(
@@ -73,18 +78,20 @@ def _score_folders(
     *,
     as_json: bool,
 ) -> int:
-    from csimage.comparison.elsewhere import find_result
+    from csimage.comparison.elsewhere import find_result, is_named_exactly
     from csimage.comparison.names import printable
     from csimage.files.images import find_images
 
     pictures = find_images(references)
     if not pictures:
         raise InputError(f"there are no pictures in {references}; folders in it are not searched")
-    scores, errors = {}, {}
+    scores, errors, originals = {}, {}, [picture.name for picture in pictures]
     for picture in pictures:
         try:
-            metrics = asdict(score_files(picture, find_result(estimates, picture.name)))
-            scores[printable(picture.name)] = metrics
+            file = find_result(estimates, picture.name, originals)
+            if not is_named_exactly(file, picture.name):
+                tell(printable(f"{picture.name} is matched with {file.name}"))
+            scores[printable(picture.name)] = asdict(score_files(picture, file))
         except USER_ERRORS as error:
             errors[printable(picture.name)] = explain(error)
     means = {}

@@ -86,11 +86,12 @@ def compare(
         luma: Score colour pictures on their luma, `full` or `matlab`, as `score` does. With `grey`,
             this luma is also the one that is sampled.
         keep_units: Do not scale integer pictures, or other programs' results, to `[0, 1]`.
-        peak: The peak value of `psnr_standard` and `ssim` for all pictures, in their own units. By
-            default each picture has its own peak, as in `score`.
+        peak: The peak value of `psnr_standard` and `ssim` for all pictures, in their own units, in
+            which the white of an 8-bit picture is 255. By default each picture has its own peak, as
+            in `score`.
         results: Folders of pictures that other programs reconstructed, by label. Files are matched
-            to the originals by name. With several sampling conditions, each needs a subfolder that
-            is named as in `measurements/`.
+            to the originals by name, to which they may add a suffix or a prefix. With several
+            sampling conditions, each needs a subfolder that is named as in `measurements/`.
         published: A CSV file of published scores to quote beside the results. It has the columns
             `method` and `rate`, at least one of `psnr_standard`, `psnr_cosparse` and `ssim`, and
             optionally `image`, `operator` and `source`.

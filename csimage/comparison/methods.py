@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from csimage.comparison.names import printable
+from csimage.comparison.names import masked, masked_label, printable
 from csimage.solvers import table
 from csimage.solvers.candidates import at_effort
 from csimage.support.errors import InputError
@@ -54,7 +54,7 @@ class ComparedMethod(NamedTuple):
     @property
     def described(self) -> dict[str, Any]:
         """The method's entry in `results.json`."""
-        return {"label": self.label, "method": self.name, "options": self.options}
+        return {"label": self.label, "method": self.name, "options": masked(self.options)}
 
     def identity(self) -> list[Any]:
         """Return everything about the method that its results depend on."""
@@ -90,10 +90,11 @@ def parse_methods(
         raise InputError("there are no methods to compare; `csimage methods` lists them")
     distinct: dict[str, ComparedMethod] = {}
     for method in methods:
-        label, number = printable(method.label), 1
+        label = wanted = printable(masked_label(method.label))
+        number = 1
         while label in distinct:
             number += 1
-            label = f"{printable(method.label)} ({number})"
+            label = f"{wanted} ({number})"
         distinct[label] = method._replace(label=label)
     return list(distinct.values())
 

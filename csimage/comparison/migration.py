@@ -3,6 +3,7 @@
 from typing import Any
 
 from csimage.comparison.conditions import nominal, unusual_settings
+from csimage.comparison.names import masked, masked_label, without_folders
 from csimage.comparison.rows import COLUMNS, PSNRS, ComparisonRecord
 from csimage.comparison.store import FORMAT_VERSION
 from csimage.support.levels import DARKEST_PICTURE
@@ -15,6 +16,7 @@ def upgraded(record: ComparisonRecord) -> ComparisonRecord:
     if missing := {"date", "versions", "machine"} - record.keys():
         raise KeyError(*missing)
     record = {"kind": "pictures", "images": [], "published": [], "merged": []} | record
+    _hide_paths(record)
     if record["kind"] != "pictures":
         return record
     settings, rows = record["settings"], [dict.fromkeys(COLUMNS) | r for r in record["results"]]
@@ -32,6 +34,18 @@ def upgraded(record: ComparisonRecord) -> ComparisonRecord:
                 "patterns_sha256": given and given["sha256"],
             }
     return record | {"results": rows, "images": [{"luma": None} | i for i in record["images"]]}
+
+
+def _hide_paths(record: ComparisonRecord) -> None:
+    """Take the absolute paths out of a record, so that none is merged into a new report."""
+    for image in record["images"]:
+        image.pop("path", None)
+    for method in record["methods"]:
+        method |= {"label": masked_label(method["label"]), "options": masked(method["options"])}
+    hiders = {"method": masked_label, "patterns": masked}
+    hiders |= dict.fromkeys(("reason", "warning"), without_folders)
+    for row in record["results"]:
+        row |= {name: hide(row[name]) for name, hide in hiders.items() if row.get(name)}
 
 
 def peak_of(stored: dict[str, Any], current: dict[str, Any]) -> float | None:

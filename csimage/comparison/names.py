@@ -1,16 +1,60 @@
 """Turning the names of pictures and methods into table labels and file names."""
 
+import hashlib
+import os
 import re
 import unicodedata
-from pathlib import PurePosixPath
+from pathlib import PurePath, PurePosixPath
+from typing import Any
 
 _LONGEST_BYTES = 80
 _RESERVED_ON_WINDOWS = re.compile(r"(?i)(con|prn|aux|nul|com\d|lpt\d)(?=\.|$)")
+# The folders of an absolute path within a text. A folder's name may have spaces, so a name that
+# is followed by what looks like the rest of a sentence is taken to end the path.
+_FOLDERS = re.compile(
+    r"""
+    (?<![^\s'"(\[=,]) (?:[A-Za-z]:)? [/\\]+ (?!\s)  # the root, at the start of a word
+    (?:
+        (?: (?! \.[A-Za-z]\w{1,3}[\s,] | [:;'"][\s,)] | :\w+= ) [^/\\] )+
+        (?<![\s'"(=]) [/\\]+
+    )+
+    """,
+    re.VERBOSE,
+)
 
 
 def printable(text: str) -> str:
     """Return `text` on one line, with control characters and undecodable bytes escaped."""
     return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+
+
+def without_folders(message: str) -> str:
+    """Shorten each absolute path in a message to `.../name`, since reports are sent to others."""
+    return _FOLDERS.sub(".../", message)
+
+
+def masked(value: Any) -> Any:
+    """Replace the folders of each absolute path in an option by their checksum.
+
+    The checksum keeps two files of one name apart, such as the weights of two networks.
+    """
+    if type(value) in (list, tuple):
+        return type(value)(map(masked, value))
+    if isinstance(value, dict):
+        return {key: masked(each) for key, each in value.items()}
+    if isinstance(value, PurePath):
+        return type(value)(masked(str(value)))
+    if not isinstance(value, str):
+        return value
+    return _FOLDERS.sub(
+        lambda found: f"...{hashlib.sha256(os.fsencode(found[0])).hexdigest()[:6]}/", value
+    )
+
+
+def masked_label(label: str) -> str:
+    """Mask the paths in the options of a label such as `net:weights=/models/a.pt`."""
+    name, equals, options = label.partition("=")
+    return name + equals + masked(options)
 
 
 def slug(text: str) -> str:

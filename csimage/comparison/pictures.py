@@ -24,10 +24,9 @@ Original = Picture | FullScan
 
 
 class PictureSource(NamedTuple):
-    """A picture's name, its path if it is a file, and a function that reads the picture."""
+    """A picture's name, and a function that reads the picture."""
 
     name: str
-    path: str | None
     read: Callable[[], Original]
 
 
@@ -50,7 +49,6 @@ def picture_sources(
     return [
         PictureSource(
             printable(name),
-            os.fspath(image) if _is_path(image) else None,
             partial(_read, image, grey=grey, luma=luma, keep_units=keep_units),
         )
         for name, image in named

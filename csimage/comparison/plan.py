@@ -40,7 +40,7 @@ def jobs(
 
     A picture that cannot be read gets one failed row.
     """
-    settings = record["settings"]
+    settings, names = record["settings"], [source.name for source in sources]
     keys = {each.label: key_of(each.identity()) for each in methods}
     folders = {m.label: folders_by_condition(m.folder, conditions) for m in methods if m.folder}
     # A picture is read again when its runs have their turn, so that few are in memory.
@@ -54,8 +54,8 @@ def jobs(
         method: ComparedMethod,
         folder: Path | None,
     ) -> Trial:
-        layout = read(source).image.shape, keep_units, settings["grey"], settings["luma"]
-        theirs = partial(read_result, folder, source.name, *layout) if folder else None
+        layout = read(source).image, keep_units, settings["grey"], settings["luma"]
+        theirs = partial(read_result, folder, source.name, names, *layout) if folder else None
         return Trial(read(source), condition, method, peak, luma, trace, theirs)
 
     def fill(row: Row, result: Result) -> None:
@@ -75,7 +75,6 @@ def jobs(
         peak = Peak.of(picture, settings["peak"])
         entry = {
             "name": source.name,
-            "path": source.path,
             "shape": picture.image.shape,
             "sha256": digest(picture.spectra if isinstance(picture, FullScan) else picture.image),
             "luma": settings["luma"] if picture.image.shape[2:] == (3,) else None,

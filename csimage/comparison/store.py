@@ -19,7 +19,7 @@ from csimage.comparison.task import Result
 from csimage.files.atomic import check_destination, write_atomically
 from csimage.files.output_folder import OutputFolder
 from csimage.files.partial_files import PATTERN, remove_abandoned
-from csimage.support.errors import InputError
+from csimage.support.errors import InputError, warn
 from csimage.support.version import __version__
 
 FORMAT_VERSION = 1
@@ -88,6 +88,11 @@ class Store(OutputFolder):
                 f"another comparison is writing to {self.folder}; "
                 "wait for it, or name another folder"
             ) from None
+        except OSError as error:  # some network and cluster file systems have no locks
+            warn(
+                f"{self.folder} cannot be locked ({error.strerror}), so make sure that no other "
+                "comparison writes to it at the same time"
+            )
         for pattern in (PATTERN, *(f"{name}/**/{PATTERN}" for name in _SUBFOLDERS)):
             remove_abandoned(self.folder.glob(pattern))
         return self

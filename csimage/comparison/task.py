@@ -6,8 +6,8 @@ from collections.abc import Callable
 from copy import copy
 from typing import Any, NamedTuple, Protocol
 
-from csimage.comparison.names import printable
-from csimage.support.blas import serial_blas
+from csimage.comparison.names import printable, without_folders
+from csimage.support.blas import serial_blas, serial_openmp
 from csimage.support.errors import InputError
 
 
@@ -50,7 +50,8 @@ class Job(NamedTuple):
 def failure(error: BaseException) -> Result:
     """Return the result of a task that raised this error."""
     kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
-    return Result({"status": "failed", "reason": printable(f"{kind}{error}")[:500]})
+    reason = printable(without_folders(f"{kind}{error}"))
+    return Result({"status": "failed", "reason": reason[:500]})
 
 
 def attempt(task: Task) -> Result:
@@ -63,7 +64,7 @@ def attempt(task: Task) -> Result:
 
 
 def timed(work: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
-    """Call `work`, and return its result and its time in seconds.
+    """Call `work` on one thread, and return its result and its time in seconds.
 
     If the call had to compile or import something, it is repeated and timed again. Each call gets
     its own copies of the arguments, which it may change.
@@ -72,7 +73,7 @@ def timed(work: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
 
     for _ in range(2):
         modules, copies = len(sys.modules), [copy(each) for each in arguments]
-        with event.install_recorder("numba:compiler_lock") as compiling:
+        with serial_openmp(), event.install_recorder("numba:compiler_lock") as compiling:
             began = time.perf_counter()
             result = work(*copies)
             seconds = time.perf_counter() - began

@@ -14,6 +14,7 @@ from csimage.api.score import Luma, Score, score, score_pictures
 from csimage.comparison.conditions import SamplingCondition
 from csimage.comparison.estimates import as_estimate
 from csimage.comparison.methods import ComparedMethod
+from csimage.comparison.names import without_folders
 from csimage.comparison.picture_files import as_png
 from csimage.comparison.pictures import Original
 from csimage.comparison.rows import PSNRS
@@ -45,13 +46,11 @@ class Peak(NamedTuple):
 
     @classmethod
     def of(cls, picture: Original, given: float | None) -> "Peak":
-        """Return the picture's default peak, or `given`, which is in the units of `score`."""
+        """Return the picture's default peak, or `given`, which is in the data's own units."""
         levels = Levels.of(picture.image, picture.integers)
         white = picture.integers.white if picture.integers else 1
-        if given is not None:
-            value, stated = (given / white, given) if given > 1 else (given, given * white)
-            if value != levels.peak:
-                return cls(value, stated, is_given=True, clips=False)
+        if given is not None and given / white != levels.peak:
+            return cls(given / white, given, is_given=True, clips=False)
         return cls(levels.peak, levels.stated_peak, is_given=False, clips=levels.is_unit_picture)
 
 
@@ -61,7 +60,8 @@ class Trial(NamedTuple):
     Attributes:
         luma: The luma on which a colour picture is scored. None scores all channels.
         trace: Whether to score each iteration too, in a second run that is not timed.
-        made_elsewhere: A function that reads the reconstruction, if another program made it.
+        made_elsewhere: A function that reads the reconstruction, if another program made it. It
+            also returns the file's name, if that is not the picture's.
     """
 
     picture: Original
@@ -70,7 +70,7 @@ class Trial(NamedTuple):
     peak: Peak
     luma: Luma | None
     trace: bool
-    made_elsewhere: Callable[[], Array] | None
+    made_elsewhere: Callable[[], tuple[Array, str | None]] | None
 
     def portable(self) -> "Trial":
         """Return a copy that can be sent to a machine without the user's modules."""
@@ -90,9 +90,9 @@ class Trial(NamedTuple):
                 reconstruct(measured, "linear", threads=1)
         with collecting_notes(silent=True) as notes:
             if self.made_elsewhere is None:
-                result, seconds = timed(lambda: _recover(method, measured))
+                (result, seconds), file = timed(lambda: _recover(method, measured)), None
             else:
-                result, seconds = self.made_elsewhere(), None
+                (result, file), seconds = self.made_elsewhere(), None
         estimate = as_estimate(result, truth.shape)
         mismatch = None if is_ours else compare_scales(truth, estimate)
         if mismatch and mismatch.is_gross:
@@ -100,6 +100,7 @@ class Trial(NamedTuple):
         estimate = self._comparable(estimate)
         fields = asdict(score(truth, estimate, peak=self.peak.value, luma=self.luma))
         fields |= {"peak": self.peak.stated, "rate": measured.rate, "seconds": seconds}
+        fields |= {"file": file} if file else {}
         for name, kind in (("iterations", int), ("converged", bool)):
             value = getattr(result, name, None)
             fields[name] = None if value is None else kind(value)
@@ -115,7 +116,7 @@ class Trial(NamedTuple):
             except Exception as error:  # the timed run's scores are still valid
                 fields["trace"] = None
                 doubts.append(f"it has no trace: {failure(error).fields['reason']}")
-        fields |= {"warning": "; ".join(doubts) or None, "status": "ok"}
+        fields |= {"warning": without_folders("; ".join(doubts)) or None, "status": "ok"}
         return Result(fields, as_png(self.picture, estimate))
 
     def _comparable(self, estimate: Array) -> Array:

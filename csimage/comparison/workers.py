@@ -16,7 +16,9 @@ Results = Generator[tuple[Job, Result], None, None]
 
 # The most tasks queued on the user's executor. More keep a large cluster busy, but use memory.
 _AHEAD = 128
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
 _DIED = failure(InputError("its process died: a crash, or not enough memory"))
 
 

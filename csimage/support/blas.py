@@ -1,4 +1,4 @@
-"""Limiting BLAS to one thread while csimage computes.
+"""Limiting BLAS to one thread while csimage computes, and OpenMP while a method is timed.
 
 BLAS splits a product differently for each number of threads, which changes the rounding.
 """
@@ -7,8 +7,8 @@ import os
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import cache
+from contextlib import ExitStack, contextmanager
+from functools import cache, lru_cache
 
 from threadpoolctl import LibController, ThreadpoolController
 
@@ -85,6 +85,25 @@ class _Limit:
 _limit = _Limit()
 #: A context manager that limits BLAS to one thread. Every thread that computes must enter it.
 serial_blas = _limit.hold
+
+
+@lru_cache(maxsize=1)
+def _openmp(modules: int) -> ThreadpoolController:
+    """Find the OpenMP runtimes. The number of `modules` is only the key of the cache."""
+    return ThreadpoolController().select(user_api="openmp")
+
+
+@contextmanager
+def serial_openmp() -> Iterator[None]:
+    """Limit the calling thread to one OpenMP thread, for the user's code that is timed."""
+    with ExitStack() as stack:
+        # PyTorch sets OpenMP's count anew from its own, and has a BLAS that no search finds.
+        if torch := sys.modules.get("torch"):
+            stack.callback(torch.set_num_threads, torch.get_num_threads())
+            torch.set_num_threads(1)
+        stack.enter_context(_openmp(len(sys.modules)).limit(limits=1))
+        yield
+
 
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_limit.forget_callers)

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 import shutil
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
@@ -275,3 +276,24 @@ def test_the_report_compiles_and_shows_plain_numbers(tmp_path):
     assert "| all | **8 or more** |" in (tmp_path / "report.md").read_text()
     for page in ((tmp_path / "report.html").read_text(), comparison._repr_html_()):
         assert "a_b &amp; &lt;c&gt;" in page and "<c>" not in page and page.count("<img") == 3
+
+
+def test_a_metric_that_raises_is_the_only_thing_missing():
+    metrics = {"broken": lambda x, estimate: 1 / 0, "success_percent": lambda x, estimate: 7}
+    with pytest.warns(InputWarning, match="the metric broken failed: ZeroDivisionError"):
+        comparison = run(measurements=20, metrics=metrics)
+    (row,) = comparison.rows
+    assert (row["success"], row["broken"], row["success_percent"]) == (1, None, 7)
+    assert not comparison.failed and "lacks a metric" in str(comparison)
+    values = re.findall(r"^  least_norm +(\S+)$", str(comparison), re.M)
+    assert (values[0], *values[-2:]) == ("100", "failed", "7")
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_a_phase_diagram_is_ticked_at_the_sizes_that_were_run(tmp_path):
+    run(measurements=[7, 13], sparsities=[1, 4, 9], trials=1, output=tmp_path)
+    content = VectorContent(json.loads((tmp_path / "results.json").read_text()))
+    with print_style():
+        diagram = next(each for each in drawings(content, tmp_path) if "phase" in each.name)
+    axes = diagram.figure.axes[0]
+    assert (list(axes.get_xticks()), list(axes.get_yticks())) == ([7, 13], [1, 4, 9])

@@ -122,6 +122,14 @@ def test_a_given_peak_scores_as_score_does_and_clips_nothing(image, peak):
     )
 
 
+def test_the_peak_is_always_in_the_pictures_own_units():
+    peaks = (1, 1.01, 255, None)
+    rows = [compare(np.uint8(255 * IMAGE), peak=peak).rows[0] for peak in peaks]
+    assert [row["peak"] for row in rows] == [1, 1.01, None, None]
+    assert rows[1]["psnr_standard"] - rows[0]["psnr_standard"] == pytest.approx(20 * np.log10(1.01))
+    assert rows[2]["psnr_standard"] == rows[3]["psnr_standard"]
+
+
 def test_runs_with_another_peak_are_neither_reused_nor_merged(command, root):
     np.save("a.npy", IMAGE)
     line = "compare a.npy -o out --rates 0.5 --block whole --json --methods"

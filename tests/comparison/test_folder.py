@@ -1,6 +1,8 @@
 """A folder that is used more than once, and results that were made elsewhere."""
 
+import errno
 import json
+import os
 import shutil
 from pathlib import Path
 
@@ -141,3 +143,40 @@ def test_the_commands_take_folders_of_results(command, grey):
         "compare truth -o out --rates 0.25 --methods L=linear --results Net=net"
     )
     assert status == 1 and "Best: Net" in out and "Fastest: L," in out and "Net on c.png" in out
+
+
+def test_results_are_matched_despite_a_suffix_a_prefix_or_three_equal_channels(command, grey):
+    levels = np.uint8(240 * grey[:32, :32])
+    files = {
+        "a.tif": "a.tif_net_ratio_25.png",
+        "a_1.png": "a_1-net.png",
+        "b.png": "net_b.png",
+        "c.png": "C.png",
+    }
+    for folder in ("truth", "net"):
+        Path(folder).mkdir()
+    for error, (original, result) in enumerate(files.items(), 1):
+        csimage.write_image(f"truth/{original}", np.dstack([levels] * 3) if error == 3 else levels)
+        csimage.write_image(f"net/{result}", np.dstack([levels + error] * (1 if error == 3 else 3)))
+    for decoy in ("c_old.png", "ab.png"):
+        csimage.write_image(f"net/{decoy}", levels // 2)
+    expected = pytest.approx(20 * np.log10(255 / np.arange(1, 5)), abs=1e-3)
+    _, out, err = command("score truth net --json")
+    assert [each["psnr_standard"] for each in json.loads(out)["pictures"].values()] == expected
+    assert "b.png is matched with net_b.png" in err and "c.png" not in err
+    rows = csimage.compare("truth", [], 0.25, results={"Net": "net"}, output="out").rows
+    assert [row["psnr_standard"] for row in rows] == expected
+    assert "is the file a_1-net.png" in Path("out/report.md").read_text(encoding="utf-8")
+    Path("net/a.tif_net_ratio_25.png").rename("net/b_net.png")
+    shutil.copy("net/b_net.png", "net/b_other.png")
+    err = command("score truth net")[2]
+    assert "a.tif: missing" in err and "b_net.png, b_other.png; keep one" in err
+
+
+def test_a_folder_that_cannot_be_locked_is_used_with_a_warning(run, monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.ENOLCK, os.strerror(errno.ENOLCK))
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", refuse)
+    with pytest.warns(InputWarning, match="cannot be locked"):
+        assert not run("linear").failed

@@ -301,6 +301,56 @@ def test_it_fits_a_phone(page):
     assert page.locator("#stage").bounding_box()["width"] >= 300
 
 
+def test_no_number_is_cut_at_the_edge_of_a_phone(page):
+    page.set_viewport_size({"width": 360, "height": 700})
+    cut = """box => [...box.querySelectorAll("td > span")].filter(number => {
+        const {left, right} = number.getBoundingClientRect(), edge = box.getBoundingClientRect().right;
+        return left < edge - 1 && right > edge + 1 || number.scrollWidth > number.clientWidth + 1;
+    }).length"""
+    assert not any(box.evaluate(cut) for box in page.locator(".card > .scroll:visible").all())
+
+
+def test_charts_are_wide_on_a_desktop(page):
+    assert page.locator(".plot").first.bounding_box()["width"] > 480
+
+
+def test_the_viewer_says_that_its_scores_are_of_one_seed(page):
+    assert "Seed 0 alone" in page.inner_text("#label-left")
+
+
+def test_without_scripts_the_pictures_show_and_dead_controls_do_not(browser, tab):
+    page = browser.new_page(java_script_enabled=False)
+    page.goto(tab[1])
+    assert page.locator("#panels img:visible").count() == 5
+    assert "ZeroDivisionError" in page.inner_text("#panels")
+    assert page.locator("select:visible, #stage:visible, .copy:visible").count() == 0
+
+
+def test_near_ties_share_a_tooltip_and_transitions_sort_by_size(browser, tmp_path):
+    truths = {}
+
+    def problem(seed, measurements, length, sparsity):
+        truths["x"] = 1.0 * (np.arange(length) < sparsity)
+        return np.eye(measurements, length), truths["x"]
+
+    def solver(error, most):
+        return lambda A, y, sparsity: truths["x"] * (1 + (error if sparsity <= most else 1))
+
+    methods = {"never": solver(1, 0), "a": solver(1e-6, 3), "b": solver(1.1e-6, 5)}
+    sizes = {"measurements": 4, "length": 8, "sparsities": [3, 5], "trials": 1}
+    csimage.compare_vectors(methods, **sizes, problem=problem, output=tmp_path)
+    page = browser.new_page()
+    page.goto((tmp_path / "report.html").as_uri())
+    plot = page.locator(".plot").nth(1)
+    plot.press("ArrowDown")
+    assert plot.locator(".tip b").all_inner_texts() == ["a", "b"]
+    assert "119.17" in plot.locator(".tip").inner_text()
+    table = page.locator("table").first
+    for expected in (["b", "a", "never"], ["never", "a", "b"]):
+        table.locator("thead button").last.click()
+        assert table.locator("tbody th").all_inner_texts() == expected
+
+
 @pytest.fixture(scope="module")
 def vector_page(browser, tmp_path_factory):
     """Two solvers that always tie, at more sparsities than fit across a page."""

@@ -1,6 +1,8 @@
 """What a paper takes from a report: the tables, the figures and the provenance."""
 
+import base64
 import csv
+import io
 import json
 import re
 import shutil
@@ -11,11 +13,16 @@ from statistics import mean, stdev
 import numpy as np
 import pandas
 import pytest
+from PIL import Image
 from skimage.color import rgb2ycbcr
 
 import csimage
 from csimage import InputError, InputWarning
 from csimage.comparison.report import latex
+from csimage.comparison.report.text import table_csv
+from csimage.comparison.report.content import Content
+from csimage.comparison.report.figures import drawings
+from csimage.comparison.report.printing import print_style
 from csimage.comparison.report.tables import Number, Panel, Table
 from csimage.files.quoted_figures import read_quoted
 
@@ -39,9 +46,8 @@ def test_each_matrix_and_mask_is_a_condition_with_its_nominal_rate(command, grey
     flags = "--matrix a.npy --matrix b.npy --matrix c.npy --mask m.npy --methods linear"
     _, out, _ = command(f"compare x.png -o out --workers 1 {flags}")
     titles = re.findall(r"^(\w+), rate (.*?)\. Means", out, re.M)
-    assert titles == [("matrix", r) for r in ("4 %", "25 % (a)", "25 % (b)")] + [
-        ("fourier", "20.31 %")
-    ]
+    padded = "4 % (true rate 10.8 %)", "25 % (a) (true rate 68 %)", "25 % (b) (true rate 68 %)"
+    assert titles == [*(("matrix", rate) for rate in padded), ("fourier", "20.31 %")]
     assert json.loads(read("out/results.json"))["results"][0]["rate"] == 4 * 272 / 1600
     matrices = [np.load("a.npy"), np.load("c.npy")]
     assert len(csimage.compare(grey, "linear", matrix=matrices, workers=1).rows) == 2
@@ -133,7 +139,7 @@ def test_the_best_is_bold_the_second_underlined_and_quotes_are_marked(section):
     ours = sorted(cells.values(), key=lambda cell: float(re.search(r"[\d.]+", cell)[0]))
     assert [cell.startswith("<u>") for cell in ours] == [False, False, True]
     assert "not rerun (Net: Paper)" in text and "operator and rate: 70 %" in text
-    assert "Best: Net" not in str(comparison)
+    assert re.search(r"Best of those run: (?!Net).* are quoted, from Net †\.", str(comparison))
 
 
 def test_the_trace_ends_at_the_result_and_stays_out_of_the_rows(section):
@@ -151,9 +157,10 @@ def test_the_figures_are_there_in_print_size(section):
         f"psnr-{k}" for k in ["convergence"] * 2 + ["rate"] + ["strip"] * 2 + ["time"] * 2
     ]
     assert 'width="244.8pt"' in read(folder / "figures/psnr-rate_gaussian.svg")
-    assert "b.png; gaussian, rate 10 %. The crop has 9 x 9 pixels, from row 4" in read(
-        folder / "report.md"
+    caption = (
+        "b.png; gaussian, rate 10 % (true rate 17.7 %), seed 0 alone. The crop has 9 x 9 pixels"
     )
+    assert f"{caption}, from row 4" in read(folder / "report.md")
 
 
 def test_results_show_in_a_notebook(section, colour):
@@ -251,3 +258,44 @@ def test_doubtful_quoted_figures_are_refused(tmp_path, lines, message):
     (tmp_path / "q.csv").write_text(f"method,rate,psnr\n{lines}")
     with pytest.raises(InputError, match=message):
         read_quoted(tmp_path / "q.csv")
+
+
+@pytest.mark.usefixtures("no_figures")
+@pytest.mark.filterwarnings("ignore:padding to whole blocks")
+def test_tables_figures_and_exports_state_the_true_rate(grey, tmp_path):
+    """Four blocks of 256 values on 40 x 40 pixels are 64 %. The mean with 25 % is 44.5 %."""
+    pictures = {"odd": grey[:40, :40], "even": grey[:32, :32]}
+    csimage.compare(pictures, "linear", 0.25, output=tmp_path, workers=1)
+    for name in ("table.tex", "by-rate.tex", "by-picture.tex"):
+        assert r"true rate 44.5 \%" in read(tmp_path / name)
+    assert r"odd (true rate 64 \%)" in read(tmp_path / "by-picture.tex")
+    for name, column, rates in (("rate", "25 %", [44.5]), ("picture", "linear", [64, 25, 44.5])):
+        table = pandas.read_csv(tmp_path / f"by-{name}.csv")
+        assert table.query("figure == 'true rate (%)'")[column].tolist() == rates
+    content = Content(json.loads(read(tmp_path / "results.json")))
+    for table in (*content.means, *content.by_rate, *content.by_picture):
+        assert "44.5" in table_csv(table)
+    with print_style():
+        rate, time, strip = drawings(content, tmp_path)
+    assert rate.points[0][0].x == time.rows[1][-1] == pytest.approx(44.5)
+    assert "44.5" in time.figure.axes[0].get_title() and "true rate 64 %" in strip.caption
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_a_failed_method_is_in_every_csv_file(grey, tmp_path):
+    csimage.compare(grey[:32, :32], {"good": linear, "bad": lambda _: 1 / 0}, 0.25, output=tmp_path)
+    table = pandas.read_csv(tmp_path / "by-rate.csv", index_col=["method", "figure"])["25 %"]
+    assert table["bad", "failed"] == 1 and np.isnan(table["bad", "ssim"])
+    assert "failed,mean,,1" in read(tmp_path / "by-picture.csv")
+    content = Content(json.loads(read(tmp_path / "results.json")))
+    assert all("failed,bad,1" in table_csv(table) for table in (*content.means, *content.by_rate))
+
+
+def test_methods_that_nearly_tie_all_show_in_a_chart(grey):
+    methods = {str(n): lambda measured, n=n: linear(measured) + 1e-4 * n for n in range(3)}
+    comparison = csimage.compare(grey[:32, :32], methods, [0.1, 0.5], psnr="standard")
+    png = base64.b64decode(re.search(r"base64,([^\"]*)", comparison._repr_html_())[1])
+    picture = np.asarray(Image.open(io.BytesIO(png)).convert("RGB"))
+    plot = picture[: 2 * len(picture) // 3]  # without the legend
+    for colour in ((0, 0x72, 0xB2), (0xD5, 0x5E, 0), (0, 0x9E, 0x73)):
+        assert (plot == colour).all(axis=2).sum() > 100

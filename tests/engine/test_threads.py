@@ -1,9 +1,11 @@
 """The limits on threads."""
 
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS before any count is read)
 from threadpoolctl import threadpool_info, threadpool_limits
@@ -94,6 +96,19 @@ def test_a_limit_that_holds_for_one_thread_is_set_in_each(monkeypatch):
         threads.side_by_side(look, range(2))
         long_steps.run_interruptibly([look, look], 2)
     assert seen == [1] * 4 and state.count == 8
+
+
+def test_a_users_pytorch_method_is_timed_on_one_thread(monkeypatch):
+    counts, seen = [8], set()
+    torch = SimpleNamespace(get_num_threads=lambda: counts[-1], set_num_threads=counts.append)
+    monkeypatch.setitem(sys.modules, "torch", torch)
+
+    def solver(A, y):
+        seen.add(counts[-1])
+        return np.ones(4)
+
+    csimage.compare_vectors(solver, measurements=2, length=4, sparsities=1, trials=1)
+    assert seen == {1} and counts[-1] == 8
 
 
 def test_the_cores_follow_a_quota(monkeypatch):

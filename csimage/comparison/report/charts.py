@@ -10,7 +10,7 @@ import numpy as np
 
 from csimage.comparison.report.printing import COLUMN, Drawing, Point, drawable
 from csimage.comparison.report.summary import Metrics, Value, format_metric
-from csimage.comparison.report.tables import QUOTED
+from csimage.comparison.report.tables import Quoted
 
 # Okabe and Ito's colours, which stay apart under every common colour blindness.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#777777")
@@ -18,6 +18,10 @@ _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#
 _MARKERS = {"circle": "o", "square": "s", "triangle": "^", "diamond": "D", "down": "v"}
 # A longer line on a logarithmic axis has a marker only at its end, since the others would crowd.
 _MOST_MARKERS = 8
+# The Matplotlib label of every method's line, which tells it from the caps of error bars.
+_METHOD = "method"
+# A point hides another within these fractions of a panel's width and height: most of a marker.
+_HIDING = np.array([0.014, 0.025])
 # The characters that fit across the legend.
 _LEGEND_WIDTH = 52
 
@@ -117,21 +121,52 @@ def _plot(
         color=style.colour,
         marker=_MARKERS[style.marker],
         markevery=[-1] if len(values) > _MOST_MARKERS and is_logarithmic else 1,
-        markerfacecolor="white" if method.endswith(QUOTED) else style.colour,
-        linestyle="--" if method.endswith(QUOTED) else "-",
+        markerfacecolor="white" if isinstance(method, Quoted) else style.colour,
+        linestyle="--" if isinstance(method, Quoted) else "-",
+        label=_METHOD,
     )
     if any(deviations):
         axes.errorbar(across, means, deviations, fmt="none", color=style.colour, capsize=2)
     return line
 
 
+def with_ties_shown(drawing: Drawing) -> Drawing:
+    """Widen each line and its markers where later lines hide them, so that they show as a rim.
+
+    Call this once the chart's scales and limits are set.
+    """
+    from scipy.spatial import KDTree
+
+    for axes in drawing.figure.axes:
+        axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())
+        lines = [line for line in axes.lines if line.get_label() == _METHOD]
+        to_fractions = (axes.transScale + axes.transLimits).transform
+        trees = [KDTree(to_fractions(line.get_xydata()) / _HIDING) for line in lines]
+        for index, line in enumerate(lines[:-1]):
+            depths = np.sum([t.query(trees[index].data)[0] < 1 for t in trees[index + 1 :]], axis=0)
+            for depth in np.unique(depths[depths > 0]):
+                across, values = line.get_xydata().T
+                (rim,) = axes.plot(across, np.where(depths >= depth, values, np.nan))
+                rim.update_from(line)
+                rim.set(
+                    markevery=line.get_markevery(),
+                    markersize=line.get_markersize() * (1 + 0.9 * depth**0.75),
+                    linewidth=line.get_linewidth() * (1 + 2 * depth**0.75),
+                    zorder=line.get_zorder() - depth / 100,
+                    label=None,
+                    clip_on=False,
+                    in_layout=False,
+                )
+    return drawing
+
+
 def make_logarithmic(axis: Any) -> None:
     """Give the axis a logarithmic scale with plain numbers."""
-    from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
+    from matplotlib.ticker import FormatStrFormatter, LogLocator, MaxNLocator, NullFormatter
 
     axis.axes.set(**{f"{axis.axis_name}scale": "log"})
     decades = np.ptp(np.log10(axis.get_view_interval()))
     steps = [1] if decades > 2.5 else [1, 2, 5] if decades > 0.7 else [1, 1.5, 2, 3, 4, 5, 7]
-    axis.set_major_locator(LogLocator(subs=steps))
+    axis.set_major_locator(LogLocator(subs=steps) if decades > 0.35 else MaxNLocator(5))
     axis.set_major_formatter(FormatStrFormatter("%g"))
     axis.set_minor_formatter(NullFormatter())

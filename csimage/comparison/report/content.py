@@ -28,7 +28,6 @@ class Content:
         self.headings = self.axis_titles | {"ssim": "SSIM", "seconds": "Time (s)"}
         if len(self.psnrs) > 1:
             self.headings = {name: name for name in self.headings}
-        self.verdicts = ranking.verdicts(self.groups, self.psnrs)
         self.left_out = ranking.left_out(self.groups, self.psnrs)
         self.failures = summary.failures(record["results"])
         self.cautions = summary.cautions(record["results"])
@@ -39,12 +38,14 @@ class Content:
         self.series = [list(some) for _, some in groupby(self.groups, lambda g: g.table_key.series)]
         self.rate_grids = [tables.by_rate(record, series) for series in self.series]
         self.means = [tables.means_table(group, self.headings) for group in self.groups]
-        self.by_rate = [
-            tables.paper_table(grid, self.psnrs, methods_down=True) for grid in self.rate_grids
-        ]
+        self.by_rate = [tables.paper_table(grid, self.psnrs) for grid in self.rate_grids]
         self.main_tables = self.means + (self.by_rate if record["published"] else [])
 
-        quoted = (m for grid in self.rate_grids for m in grid.entries if m.endswith(tables.QUOTED))
+        self.verdicts = ranking.verdicts(self.groups, self.psnrs)
+        if record["published"] and self.verdicts:
+            self.verdicts[0] = ranking.beside_quoted(self.verdicts[0], self.by_rate)
+
+        quoted = (m for g in self.rate_grids for m in g.entries if isinstance(m, tables.Quoted))
         self.styles = charts.styles([*(method["label"] for method in record["methods"]), *quoted])
 
     @cached_property
@@ -55,9 +56,8 @@ class Content:
     @cached_property
     def by_picture(self) -> list[tables.Table]:
         """The tables of pictures by methods, one for each group."""
-        return [
-            tables.paper_table(grid, self.psnrs, methods_down=False) for grid in self.picture_grids
-        ]
+        pairs = zip(self.picture_grids, self.groups, strict=True)
+        return [tables.paper_table(grid, self.psnrs, group) for grid, group in pairs]
 
     def csv_files(self) -> dict[str, str]:
         """Return the CSV files other than `results.csv`, by name."""
@@ -74,5 +74,6 @@ class Content:
             covered = f"{len(group.pictures)} of " * bool(group.left_out)
             covered += counted(len(group.pictures) + len(group.left_out), "picture")
             panels.append(table.panels[0]._replace(title=f"{group.title}; {covered}"))
-        means = [t._replace(title="mean results", panels=panels, note="") for t in self.means[:1]]
+        note = summary.TRUE_RATE * any(group.true_rates for group in self.groups)
+        means = [t._replace(title="mean results", panels=panels, note=note) for t in self.means[:1]]
         return {"by-rate": self.by_rate, "by-picture": self.by_picture, "table": means}

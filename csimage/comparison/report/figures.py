@@ -10,8 +10,11 @@ from csimage.comparison.names import slug
 from csimage.comparison.report import charts, strips
 from csimage.comparison.report.content import Content
 from csimage.comparison.report.printing import Drawing
-from csimage.comparison.report.summary import Group, Value
+from csimage.comparison.report.summary import Group, Value, rounded_percent
+from csimage.comparison.report.tables import QUOTED, Quoted
+from csimage.comparison.report.text import TRUE_PERCENT
 from csimage.comparison.rows import PSNRS, grouped
+from csimage.support.errors import listed
 
 
 def drawings(content: Content, folder: Path) -> Iterator[Drawing]:
@@ -33,7 +36,8 @@ def drawings(content: Content, folder: Path) -> Iterator[Drawing]:
                 content.styles,
                 is_logarithmic=True,
             ):
-                yield drawing._replace(conditions=[group.title])
+                drawing = _at_true_rate(drawing, group.true_rate)
+                yield charts.with_ties_shown(drawing)._replace(conditions=[group.title])
         if drawn := strips.draw(content.record, group, folder):
             yield Drawing(f"psnr-strip_{condition}", *drawn)
 
@@ -41,13 +45,32 @@ def drawings(content: Content, folder: Path) -> Iterator[Drawing]:
 def main_drawings(content: Content, least_rates: int = 2) -> Iterator[Drawing]:
     """Draw the mean PSNR against rate, for each series with enough rates, as a notebook does."""
     for grid, series in zip(content.rate_grids, content.series, strict=True):
-        rates = {group.rate_label: 100 * group.table_key.nominal_rate for group in series}
-        lines = {m: [(rates[r], each[r]) for r in each] for m, each in grid.entries.items()}
-        chart = f"psnr-rate_{slug(grid.title)}", f"PSNR against rate; {grid.title}. {grid.note}"
+        nominal = {group.rate_label: group.table_key.nominal_rate for group in series}
+        lines = {}
+        for method, entries in grid.entries.items():
+            rates = nominal if isinstance(method, Quoted) else nominal | grid.true_rates
+            lines[method] = [(100 * rates[label], each) for label, each in entries.items()]
+        caption = f"PSNR against rate; {grid.title}. {grid.note}"
+        if grid.true_rates:
+            caption += (
+                f" The true rates are {listed(map(rounded_percent, grid.true_rates.values()), 20)}."
+            )
+            caption += " Quoted scores stand at their nominal rates." * (QUOTED in grid.note)
+        axis_title = TRUE_PERCENT if grid.true_rates else "rate (%)"
+        chart = f"psnr-rate_{slug(grid.title)}", caption, lines, axis_title
         if len(series) >= least_rates and (
-            drawing := charts.draw(*chart, lines, "rate (%)", content.axis_titles, content.styles)
+            drawing := charts.draw(*chart, content.axis_titles, content.styles)
         ):
-            yield drawing._replace(conditions=[group.title for group in series])
+            yield charts.with_ties_shown(drawing)._replace(conditions=[g.title for g in series])
+
+
+def _at_true_rate(drawing: Drawing, rate: float | None) -> Drawing:
+    """State any true rate in a chart and in its numbers, whose file names have the nominal rate."""
+    if rate is None:
+        return drawing
+    drawing.figure.axes[0].set_title(f"true rate {rounded_percent(rate)}")
+    header, *rows = drawing.rows
+    return drawing._replace(rows=[[*header, TRUE_PERCENT], *([*row, 100 * rate] for row in rows)])
 
 
 def _times(group: Group) -> charts.Lines:

@@ -11,7 +11,7 @@ from csimage.comparison.picture_files import LONGEST_SIDE, Stored, has_file, rea
 from csimage.comparison.report import colouring, ranking
 from csimage.comparison.report.content import Content
 from csimage.comparison.report.rendering import data_url
-from csimage.comparison.report.summary import format_metric
+from csimage.comparison.report.summary import Group, format_metric, rounded_percent
 from csimage.comparison.rows import Row, grouped
 from csimage.files.display import UNIT_RANGE, to_levels
 from csimage.support.arrays import Array
@@ -37,8 +37,8 @@ class Previews:
         self._content, self._folder = content, folder
         best = ranking.best_first(content.groups[:1], content.psnrs)[:2]
         self.first_sides = [None, None, *best][-2:]
-        # The rows by condition, and then by picture.
-        self._rows = [grouped(group.shown, "image") for group in content.groups]
+        # Each condition's group, and its rows by picture.
+        self._rows = [(group, grouped(group.shown, "image")) for group in content.groups]
         shapes = {image["name"]: image["shape"][:2] for image in content.record["images"]}
         self._shapes = [shapes[row["image"]] for group in content.groups for row in group.shown]
         self.side, self.error_side = map(self._side_within, (_MOST_PIXELS, _MOST_ERROR_PIXELS))
@@ -68,11 +68,14 @@ class Previews:
             "original": _url(coloured, self.side, self.is_lossless),
             "thumbnail": _url(coloured, _THUMBNAIL, lossless=False),
             "bar": _bar(colouring.picture_bar(original.scale)),
-            "conditions": [self._condition(original, r.get(image["name"], [])) for r in self._rows],
+            "conditions": [
+                self._condition(original, group, rows.get(image["name"], []))
+                for group, rows in self._rows
+            ],
         }
 
-    def _condition(self, original: Stored, rows: list[Row]) -> dict[str, Any]:
-        runs = {row["method"]: {"method": row["method"], "notes": self._notes(row)} for row in rows}
+    def _condition(self, original: Stored, group: Group, rows: list[Row]) -> dict[str, Any]:
+        runs = {r["method"]: {"method": r["method"], "notes": self._notes(r, group)} for r in rows}
         saved = [row for row in rows if has_file(self._folder, row)]
         results = [read_stored(self._folder / row["picture"], original) for row in saved]
         maps, bar = colouring.error_maps(results, self.error_side) if results else ([], None)
@@ -83,16 +86,18 @@ class Previews:
             }
         return {"runs": list(runs.values()), "bar": _bar(bar)}
 
-    def _notes(self, row: Row) -> list[str]:
+    def _notes(self, row: Row, group: Group) -> list[str]:
         """Return the lines that the viewer shows under a method's label."""
         if row["status"] != "ok":
             return [f"Failed: {row['reason']}"]
         return [
+            *([f"Seed {row['seed']} alone:"] if group.seeds[1:] else []),
             *(
                 f"{label} {format_metric(n, row[n])}\xa0dB"
                 for n, label in self._content.psnrs.items()
             ),
             f"SSIM {format_metric('ssim', row['ssim'])}",
+            *([f"true rate {rounded_percent(row['rate'])}"] if group.true_rates else []),
             *([f"It chose {row['chosen']}."] if row["chosen"] else []),
             *([] if has_file(self._folder, row) else ["Its picture is no longer in the folder."]),
         ]

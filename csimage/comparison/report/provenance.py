@@ -65,6 +65,11 @@ def provenance(record: ComparisonRecord) -> list[str]:
     lines += software(record)
     given = {row["patterns_sha256"]: row["patterns"] for row in rows if row["patterns"]}
     lines += [f"{name} has the checksum {checksum[:16]}." for checksum, name in given.items()]
+    lines += [
+        f"The result of {row['method']} on {row['image']} is the file {row['file']}."
+        for row in rows
+        if "file" in row
+    ]
     return list(dict.fromkeys([*lines, *method_descriptions(record), *_statements_on_forms(rows)]))
 
 

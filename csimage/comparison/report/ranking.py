@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from csimage.comparison.report.summary import Group
+from csimage.comparison.report.tables import Quoted, Table
 from csimage.support.errors import listed
 
 # A smaller difference in dB prints as 0.00.
@@ -12,7 +13,7 @@ _LEAST_LEAD = 0.005
 
 
 class Verdict(NamedTuple):
-    """A title (`Best` or `Fastest`), the winning method, and a sentence on its margin."""
+    """A title such as `Best` or `Fastest`, the winning method, and a sentence on its margin."""
 
     title: str
     method: str
@@ -45,6 +46,19 @@ def verdicts(groups: list[Group], psnrs: dict[str, str]) -> list[Verdict]:
     if psnr[best] - psnr[fastest] >= _LEAST_LEAD:
         speed += f", and {_lead(psnr[fastest], psnr[best])} {best}"
     return [Verdict("Best", best, f"{quality}."), Verdict("Fastest", fastest, f"{speed}.")]
+
+
+def beside_quoted(best: Verdict, by_rate: list[Table]) -> Verdict:
+    """Say that the verdict leaves out quoted scores, and name the quoted methods in bold."""
+    leaders = dict.fromkeys(
+        label
+        for table in by_rate
+        for panel in table.panels
+        for label, cells in panel.rows
+        if isinstance(label, Quoted) and any(number.rank == 1 for cell in cells for number in cell)
+    )
+    remark = f" Some of the highest scores are quoted, from {listed(leaders)}." if leaders else ""
+    return Verdict("Best of those run", best.method, best.detail + remark)
 
 
 def best_first(groups: list[Group], psnrs: dict[str, str]) -> list[str]:

@@ -12,7 +12,7 @@ from csimage.comparison.names import without_extension
 from csimage.comparison.picture_files import LONGEST_SIDE, has_file, read_stored
 from csimage.comparison.report import colouring
 from csimage.comparison.report.printing import PAGE, drawable
-from csimage.comparison.report.summary import Group, format_metric
+from csimage.comparison.report.summary import Group, format_metric, with_true_rate
 from csimage.comparison.rows import PSNR_LABELS, ComparisonRecord
 from csimage.files.display import UNIT_RANGE, to_picture
 from csimage.support.arrays import Array, describe
@@ -54,7 +54,8 @@ def draw(record: ComparisonRecord, group: Group, folder: Path) -> tuple[Any, str
     images = [colouring.picture(each) for each in stored]
     labels = PSNR_LABELS[settings["psnr"]]
     psnrs = (" / ".join(format_metric(kind, row[kind]) for kind in labels) for row in rows)
-    texts = [("original", " /\n".join(labels.values()))]
+    rate = group.true_rates.get(rows[0]["image"])
+    texts = [(with_true_rate("original", rate), " /\n".join(labels.values()))]
     texts += [(r["method"], f"{p} dB".replace("-", "−")) for r, p in zip(rows, psnrs, strict=True)]
 
     lines = math.ceil(len(images) / _MOST_ACROSS)
@@ -85,7 +86,9 @@ def draw(record: ComparisonRecord, group: Group, folder: Path) -> tuple[Any, str
     place = f"The crop has {side} x {side} pixels, from row {top} and column {left}"
     reason = "" if settings["crop"] else ", where the results differ most"
     scale = colouring.statement(original.scale)
-    return figure, f"{name}; {group.title}. {place}{reason}. {scale}".strip()
+    title = with_true_rate(group.nominal_title, rate)
+    title += f", seed {group.seeds[0]} alone" * (len(group.seeds) > 1)
+    return figure, f"{name}; {title}. {place}{reason}. {scale}".strip()
 
 
 def _show(axes: Any, image: Array) -> None:

@@ -26,6 +26,10 @@ DEFINITIONS = {
     "psnr_standard": "20·log10(peak·√n / ‖x̂ − x‖₂) for n samples: the usual one.",
 }
 
+TRUE_RATE = "The true rate counts the padding of blocks, and rounding."
+# A true rate is stated if it differs from the nominal rate by more than this fraction of it.
+_SAME_RATE = 0.01
+
 
 class Value(NamedTuple):
     """A mean, and its standard deviation over the seeds if there are several."""
@@ -44,7 +48,8 @@ class Group(NamedTuple):
     Attributes:
         rate_label: The nominal rate as text. It includes the name of the matrix or mask, if another
             one has the same rate.
-        rate: The mean of the rates that were really used.
+        true_rates: The rate that was really used on each picture, counting padding and rounding.
+            It is empty if all of them agree with the nominal rate.
         means: Each method's mean metrics, all over the same `pictures` and `seeds`. A method that
             never succeeded has an empty dict.
         left_out: The reason for each picture that the means leave out.
@@ -53,7 +58,7 @@ class Group(NamedTuple):
 
     table_key: TableKey
     rate_label: str
-    rate: float | None
+    true_rates: dict[str, float]
     means: dict[str, Metrics]
     pictures: list[str]
     seeds: list[int]
@@ -61,9 +66,25 @@ class Group(NamedTuple):
     rows: list[Row]
 
     @property
-    def title(self) -> str:
-        """The group's title, such as `gaussian, rate 25 %`."""
+    def true_rate(self) -> float | None:
+        """The mean of `true_rates` over the pictures that the means cover, if there are any."""
+        rates = [rate for name, rate in self.true_rates.items() if name in self.pictures]
+        return fmean(rates) if rates else None
+
+    @property
+    def nominal_title(self) -> str:
+        """The condition that was asked for, such as `gaussian, rate 25 %`."""
         return f"{self.table_key.series}, rate {self.rate_label}"
+
+    @property
+    def title(self) -> str:
+        """The group's title, such as `gaussian, rate 25 % (true rate 40.1 %)`."""
+        return with_true_rate(self.nominal_title, self.true_rate, is_mean=self.has_mixed_rates)
+
+    @property
+    def has_mixed_rates(self) -> bool:
+        """Whether the pictures' true rates differ, as they do for pictures of different sizes."""
+        return len(set(map(rounded_percent, self.true_rates.values()))) > 1
 
     @property
     def shown(self) -> list[Row]:
@@ -75,8 +96,7 @@ class Group(NamedTuple):
         """Sentences that say which pictures and seeds the means cover."""
         text = f"Means of {counted(len(self.pictures), 'picture')}"
         text += f", ± their deviation over {len(self.seeds)} seeds." if self.seeds[1:] else "."
-        if self.rate and abs(self.rate / self.table_key.nominal_rate - 1) > 0.02:
-            text += f" Counting padding and rounding, the rate is {100 * self.rate:.3g} %."
+        text += f" {TRUE_RATE}" * bool(self.true_rates)
         return " ".join(filter(None, (text, self.omissions)))
 
     @property
@@ -86,6 +106,16 @@ class Group(NamedTuple):
         reasons = [f"{name} ({why})" for name, why in self.left_out.items()]
         reasons += [f"seed {seed} (not every method has it)" for seed in seeds]
         return f"Left out for every method: {'; '.join(reasons)}." if reasons else ""
+
+
+def rounded_percent(rate: float) -> str:
+    """Format a true rate to three digits, as in `40.1 %`."""
+    return f"{100 * rate:.3g} %"
+
+
+def with_true_rate(label: str, rate: float | None, *, is_mean: bool = False) -> str:
+    """Return a title or a heading, followed by the true rate if there is one."""
+    return f"{label} ({'mean ' * is_mean}true rate {rounded_percent(rate)})" if rate else label
 
 
 def format_metric(metric: str, value: Value | float | None) -> str:
@@ -143,8 +173,13 @@ def _group(table_key: TableKey, rate_label: str, rows: list[Row]) -> Group:
         method: averaged([row for row in kept if row["method"] == method])
         for method in distinct(rows, "method")
     }
-    rate = fmean(row["rate"] for row in kept) if kept else None
-    return Group(table_key, rate_label, rate, means, distinct(kept, "image"), seeds, left_out, rows)
+    scored = grouped((row for row in rows if row["status"] == "ok"), "image")
+    rates = {image: fmean(row["rate"] for row in some) for image, some in scored.items()}
+    if all(abs(rate / table_key.nominal_rate - 1) <= _SAME_RATE for rate in rates.values()):
+        rates = {}
+    return Group(
+        table_key, rate_label, rates, means, distinct(kept, "image"), seeds, left_out, rows
+    )
 
 
 def averaged(rows: list[Row]) -> Metrics:

@@ -4,7 +4,15 @@ from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 from csimage.comparison.names import without_extension
-from csimage.comparison.report.summary import Group, Metrics, Value, averaged, format_metric
+from csimage.comparison.report.summary import (
+    TRUE_RATE,
+    Group,
+    Metrics,
+    Value,
+    averaged,
+    format_metric,
+    with_true_rate,
+)
 from csimage.comparison.rows import QUALITIES, ComparisonRecord, grouped, percent
 
 #: The mark after the name of a method whose scores are quoted from a paper.
@@ -13,6 +21,12 @@ MEAN = "mean"
 MARKS = "The best is in bold, and the second is underlined."
 # A quoted rate belongs to a group if it is within this fraction of the group's rate.
 _SAME_RATE = 0.03
+
+
+class Quoted(str):
+    """The label of a method whose scores are quoted. A user's label may end in the same mark."""
+
+    __slots__ = ()
 
 
 class Number(NamedTuple):
@@ -34,6 +48,8 @@ class Number(NamedTuple):
     merit: float | None = None
 
 
+#: What stands in place of a failed method's numbers. A CSV file lists it as a 1.
+FAILED = Number("failed", metric="failed", value=Value(1))
 #: A cell's numbers, which are printed with slashes between them.
 Cell = list[Number]
 
@@ -52,6 +68,7 @@ class Table(NamedTuple):
         corner: The heading of the column of row labels.
         has_metric_columns: Whether each column is one metric, such as `ssim` or `seconds`.
             Otherwise the columns are rates, problem sizes or methods.
+        true_rate: The true rate that the title states, if any.
     """
 
     title: str
@@ -60,6 +77,7 @@ class Table(NamedTuple):
     panels: list[Panel]
     note: str
     has_metric_columns: bool = False
+    true_rate: float | None = None
 
     def is_mean(self, label: str) -> bool:
         """Whether the row with this label is the mean of the other rows."""
@@ -77,12 +95,14 @@ class Grid(NamedTuple):
     Attributes:
         entries: The metrics by method, and then by rate or picture. A failure is an empty dict.
         others: The labels of the rates or the pictures, in order.
+        true_rates: The true rate of each of `others` for which it differs from the nominal rate.
     """
 
     title: str
     entries: dict[str, dict[str, Metrics]]
     others: list[str]
     note: str
+    true_rates: dict[str, float]
 
 
 def ranked(number: Number, rivals: Iterable[Number], *, marks_worst: bool = True) -> Number:
@@ -100,7 +120,8 @@ def means_table(group: Group, headings: dict[str, str]) -> Table:
         for method, metrics in group.means.items()
     ]
     columns, panels = list(headings.values()), [Panel("", rows)]
-    return Table(group.title, "method", columns, panels, group.coverage, has_metric_columns=True)
+    table = Table(group.title, "method", columns, panels, group.coverage, has_metric_columns=True)
+    return table._replace(true_rate=group.true_rate)
 
 
 def by_rate(record: ComparisonRecord, series: list[Group]) -> Grid:
@@ -108,7 +129,7 @@ def by_rate(record: ComparisonRecord, series: list[Group]) -> Grid:
     entries: dict[str, dict[str, Metrics]] = {}
     used = [(g, each) for g in series for each in _quoted_for(record, g) if each["image"] is None]
     for group, quoted in used:
-        entries.setdefault(quoted["method"] + QUOTED, {})[group.rate_label] = _of(quoted)
+        entries.setdefault(_label_of(quoted, record), {})[group.rate_label] = _of(quoted)
     for label in (method["label"] for method in record["methods"]):
         if means := {g.rate_label: g.means[label] for g in series if label in g.means}:
             entries.setdefault(label, {}).update(means)
@@ -116,9 +137,12 @@ def by_rate(record: ComparisonRecord, series: list[Group]) -> Grid:
     note = f"Means of {counts[0]} to " if counts[1:] else "Means of "
     note += f"{counts[-1]} picture{'s' * (counts != [1])}"
     note += ", ± their deviation over the seeds." if any(g.seeds[1:] for g in series) else "."
+    rates = {group.rate_label: group.true_rate for group in series if group.true_rate}
+    note += f" {TRUE_RATE}" * bool(rates)
+    note += " It is a mean over the pictures." * any(g.has_mixed_rates for g in series)
     note += "".join(f" At {g.rate_label}: {g.omissions}" for g in series if g.omissions)
     note += _note_on_quoted([quoted for _, quoted in used])
-    return Grid(series[0].table_key.series, entries, [group.rate_label for group in series], note)
+    return Grid(series[0].table_key.series, entries, [g.rate_label for g in series], note, rates)
 
 
 def by_picture(record: ComparisonRecord, group: Group) -> Grid:
@@ -133,15 +157,24 @@ def by_picture(record: ComparisonRecord, group: Group) -> Grid:
     for quoted in used:
         image = quoted["image"]
         if name := by_stem.get(without_extension(image).casefold()) if image else MEAN:
-            entries.setdefault(quoted["method"] + QUOTED, {})[name] = _of(quoted)
+            entries.setdefault(_label_of(quoted, record), {})[name] = _of(quoted)
     runs = (row for row in group.rows if row["seed"] in group.seeds)
     for (method, name), rows in grouped(runs, lambda r: (r["method"], names[r["image"]])).items():
         has_failed = any(row["status"] != "ok" for row in rows)
         entries.setdefault(method, {MEAN: group.means[method]})
         entries[method][name] = {} if has_failed else averaged(rows)
-    return Grid(
-        group.title, entries, [*names.values(), MEAN], group.coverage + _note_on_quoted(used)
-    )
+    rates = {names[image]: rate for image, rate in group.true_rates.items()}
+    rates |= {MEAN: group.true_rate} if group.true_rate else {}
+    note = group.coverage + _note_on_quoted(used)
+    return Grid(group.nominal_title, entries, [*names.values(), MEAN], note, rates)
+
+
+def _label_of(quoted: dict[str, Any], record: ComparisonRecord) -> Quoted:
+    """Return a quoted method's name with its mark, as a label that no method that ran has."""
+    name = quoted["method"]
+    while any(name + QUOTED == method["label"] for method in record["methods"]):
+        name += " (quoted)"
+    return Quoted(name + QUOTED)
 
 
 def _short_names(names: list[str]) -> dict[str, str]:
@@ -159,35 +192,41 @@ def unused_quotes(record: ComparisonRecord, groups: list[Group]) -> list[str]:
     return [f"{text}{', '.join(map(percent, rates))}."] if rates else []
 
 
-def paper_table(grid: Grid, psnrs: dict[str, str], *, methods_down: bool) -> Table:
+def paper_table(grid: Grid, psnrs: dict[str, str], group: Group | None = None) -> Table:
     """Turn a grid into a table of PSNR / SSIM cells, with a panel for each PSNR.
 
-    `psnrs` holds the PSNRs' labels by name. With `methods_down`, the methods are the rows, and a
-    panel leaves out the quoted methods that lack its PSNR.
+    `psnrs` holds the PSNRs' labels by name. The grid of one `group` has a row for each picture.
+    Otherwise the methods are the rows, and a panel leaves out the quoted ones that lack its PSNR.
     """
+
+    def heading(other: str) -> str:
+        is_in_title = group and (other == MEAN or not group.has_mixed_rates)
+        return other if is_in_title else with_true_rate(other, grid.true_rates.get(other))
 
     def cell(psnr: str, method: str, other: str) -> Cell:
         rivals = [each.get(other, {}) for each in grid.entries.values()]
         return _cell([psnr, "ssim"], grid.entries[method].get(other), rivals)
 
     def rows(psnr: str) -> list[tuple[str, list[Cell]]]:
-        if not methods_down:
-            return [(other, [cell(psnr, m, other) for m in grid.entries]) for other in grid.others]
+        if group:
+            return [(heading(o), [cell(psnr, m, o) for m in grid.entries]) for o in grid.others]
         return [
             (method, [cell(psnr, method, other) for other in grid.others])
             for method, entries in grid.entries.items()
-            if not method.endswith(QUOTED) or any(psnr in each for each in entries.values())
+            if not isinstance(method, Quoted) or any(psnr in each for each in entries.values())
         ]
 
     unit = "in dB" if len(psnrs) > 1 else "(dB)"
     panels = [Panel(f"{label} {unit} / SSIM", rows(psnr)) for psnr, label in psnrs.items()]
-    corner, columns = ("method", grid.others) if methods_down else ("picture", list(grid.entries))
-    return Table(grid.title, corner, columns, panels, grid.note)
+    if group:
+        columns = list(grid.entries)
+        return Table(group.title, "picture", columns, panels, grid.note, true_rate=group.true_rate)
+    return Table(grid.title, "method", list(map(heading, grid.others)), panels, grid.note)
 
 
 def _cell(names: Sequence[str], metrics: Metrics | None, rivals: Iterable[Metrics]) -> Cell:
     if not metrics or names[0] not in metrics:
-        return [Number("failed" if metrics == {} else "–")]
+        return [FAILED if metrics == {} else Number("–")]
     return [
         ranked(_number(name, metrics[name]), (_number(name, r[name]) for r in rivals if name in r))
         for name in names

@@ -5,8 +5,11 @@ import io
 import re
 from collections.abc import Iterable, Iterator
 
-from csimage.comparison.report.tables import QUOTED, Grid, Table
+from csimage.comparison.report.tables import FAILED, QUOTED, Grid, Quoted, Table
 from csimage.comparison.rows import ComparisonRecord, flat_rows
+
+#: What a CSV file calls the rate that counts padding and rounding.
+TRUE_PERCENT = "true rate (%)"
 
 
 def aligned(table: Table) -> str:
@@ -34,11 +37,14 @@ def by_rate_csv(grids: list[Grid], psnrs: Iterable[str], peaks: dict[str, float]
     rows: list[list[object]] = [["sampling", "figure", "method", "quoted", *rates]]
     for grid in grids:
         rows += [
-            [grid.title, metric, method.removesuffix(QUOTED), method.endswith(QUOTED)]
+            [grid.title, metric, _name(method, ""), isinstance(method, Quoted)]
             + [numbers.get((method, rate)) for rate in rates]
             for metric, numbers in _numbers(grid, psnrs)
-            for method in dict.fromkeys(method for method, _ in numbers)
+            for method, entries in grid.entries.items()
+            if any((method, rate) in numbers for rate in rates) or {} in entries.values()
         ]
+        if percents := _true_percents(grid):
+            rows.append([grid.title, TRUE_PERCENT, None, False, *map(percents.get, rates)])
         rows += [
             [grid.title, f"peak of {name}", None, False, *[peak] * len(rates)]
             for name, peak in peaks.items()
@@ -49,7 +55,7 @@ def by_rate_csv(grids: list[Grid], psnrs: Iterable[str], peaks: dict[str, float]
 def by_picture_csv(grids: list[Grid], psnrs: Iterable[str], peaks: dict[str, float]) -> str:
     """Return `by-picture.csv`, which has a column for each method."""
     methods = list(dict.fromkeys(method for grid in grids for method in grid.entries))
-    titles = (re.sub(f"{QUOTED}$", " (quoted)", method) for method in methods)
+    titles = (_name(method, " (quoted)") for method in methods)
     rows: list[list[object]] = [["sampling", "figure", "picture", *titles]]
     for grid in grids:
         rows += [
@@ -57,14 +63,30 @@ def by_picture_csv(grids: list[Grid], psnrs: Iterable[str], peaks: dict[str, flo
             for metric, numbers in _numbers(grid, psnrs)
             for picture in grid.others
         ]
-        rows += [[grid.title, "peak", name, *[peak] * len(methods)] for name, peak in peaks.items()]
+        rows += [
+            [grid.title, figure, name, *[value] * len(methods)]
+            for figure, values in ((TRUE_PERCENT, _true_percents(grid)), ("peak", peaks))
+            for name, value in values.items()
+        ]
     return as_csv(rows)
+
+
+def _name(method: str, mark: str) -> str:
+    """Return a method's label, with `mark` in place of a quoted method's dagger."""
+    return method.removesuffix(QUOTED) + mark if isinstance(method, Quoted) else method
+
+
+def _true_percents(grid: Grid) -> dict[str, float]:
+    return {other: round(100 * rate, 5) for other, rate in grid.true_rates.items()}
 
 
 def _numbers(
     grid: Grid, psnrs: Iterable[str]
 ) -> Iterator[tuple[str, dict[tuple[str, str], float]]]:
-    """Yield the name of each metric or deviation, with its values by method and column."""
+    """Yield the name of each metric or deviation, with its values by method and column.
+
+    If there are failures, the last name is `failed`, and has a 1 for each.
+    """
     for metric in (*psnrs, "ssim"):
         for part, name in enumerate((metric, f"{metric} deviation")):
             numbers = {
@@ -75,6 +97,10 @@ def _numbers(
             }
             if numbers:
                 yield name, numbers
+    if failed := [
+        (m, other) for m, some in grid.entries.items() for other in some if not some[other]
+    ]:
+        yield FAILED.metric, dict.fromkeys(failed, 1)
 
 
 def table_csv(table: Table) -> str:
@@ -84,7 +110,7 @@ def table_csv(table: Table) -> str:
         numbers: dict[str, dict[str, list[float | None]]] = {}
         for label, cells in panel.rows:
             for column, number in ((i, n) for i, cell in enumerate(cells) for n in cell):
-                metric = "mean" if table.has_metric_columns else number.metric
+                metric = "mean" if table.has_metric_columns and number != FAILED else number.metric
                 for name, part in zip(
                     (metric, f"{metric} deviation"), number.value or (), strict=False
                 ):
@@ -93,6 +119,8 @@ def table_csv(table: Table) -> str:
                         row[column] = float(f"{part:.7g}")
         for name, by_label in numbers.items():
             rows |= {(name, label, *row): None for label, row in by_label.items()}
+    if table.true_rate:
+        rows[TRUE_PERCENT, None, *[round(100 * table.true_rate, 5)] * len(table.columns)] = None
     return as_csv([("figure", table.corner, *table.columns), *rows])
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from csimage.comparison.report import charts, provenance
 from csimage.comparison.report.summary import Value, format_metric
-from csimage.comparison.report.tables import Number, Panel, Table, ranked
+from csimage.comparison.report.tables import FAILED, Number, Panel, Table, ranked
 from csimage.comparison.rows import ComparisonRecord, Row, counted, grouped
 from csimage.support.errors import listed
 
@@ -30,6 +30,8 @@ QUANTITIES = {
     "snr": Quantity("Mean SNR (dB)", "{:.1f}".format, 1),
     "seconds": Quantity("Mean time (s)", partial(format_metric, "seconds"), -1),
 }
+# The prefix that keeps the user's metrics apart from `QUANTITIES` in the rows of a sweep.
+_OWN = "own "
 _ARGUMENT_NAMES = {"sparsity": "true sparsity", "group_size": "group size", "noise": "noise level"}
 
 
@@ -60,6 +62,7 @@ class VectorContent:
 
         rows = [
             row
+            | {_OWN + name: row[name] for name in self.settings["metrics"]}
             | {
                 "success_percent": None
                 if row["failures"] == row["trials"]
@@ -79,7 +82,7 @@ class VectorContent:
             ]
             for method in (self.methods if self.sparsities[1:] else ())
         }
-        own = {name: Quantity(f"Mean {name}") for name in self.settings["metrics"]}
+        own = {_OWN + name: Quantity(f"Mean {name}") for name in self.settings["metrics"]}
         tables = [self._table(name, each) for name, each in (QUANTITIES | own).items()]
         overview = [self._transition_table()] if self.transitions else []
         self.tables = overview + tables
@@ -87,6 +90,7 @@ class VectorContent:
 
         self.remark = " ".join(self._protocol())
         self.failures, self.cautions = list(self._failures()), list(self._cautions())
+        self.cautions += missing_metrics(record["results"])
         self.provenance = [
             f"Every method got the same problems, from the seed {self.settings['seed']}. "
             "The SNR of a trial is −20·log10 of its relative error, and at most 320 dB. "
@@ -105,10 +109,10 @@ class VectorContent:
 
     def _table(self, name: str, quantity: Quantity) -> Table:
         def number(row: Row, fixed: str) -> Number:
+            place = f" at {fixed}" * self.is_grid  # a CSV file has no panels
             if row[name] is None:
-                return Number("failed")
-            text = quantity.formatted(row[name])
-            metric = f"{name} at {fixed}" if self.is_grid else name  # a CSV file has no panels
+                return FAILED._replace(metric=FAILED.metric + place)
+            text, metric = quantity.formatted(row[name]), name.removeprefix(_OWN) + place
             merit = quantity.sign * float(text) if quantity.sign else None
             return Number(text, 0, metric, Value(row[name]), merit)
 
@@ -171,6 +175,15 @@ class VectorContent:
             )
 
 
+def missing_metrics(rows: list[Row]) -> list[str]:
+    """Return a line for each method on whose results a user's metric raised an error."""
+    affected = (row for row in rows if row["reason"] and not row["failures"])
+    return [
+        f"{method} lacks a metric in {counted(len(some), 'row')}, since {some[0]['reason']}"
+        for method, some in grouped(affected, "method").items()
+    ]
+
+
 def transition(successes: Mapping[int, float | None]) -> Number:
     """Return the sparsity at which the success rate first falls below 50 %, interpolated linearly.
 
@@ -178,7 +191,7 @@ def transition(successes: Mapping[int, float | None]) -> Number:
     the transition lies outside these sparsities, the number's metric ends in `<` or `≥`.
     """
     if all(success is None for success in successes.values()):
-        return Number("failed")
+        return FAILED
     points = [(sparsity, success or 0) for sparsity, success in successes.items()]
     least, most = min(successes), max(successes)
     if points[0][1] < 50:

@@ -14,6 +14,9 @@ from csimage.comparison.report.summary import Value
 from csimage.comparison.report.vector_content import QUANTITIES, VectorContent
 from csimage.comparison.rows import counted
 
+# The fraction of an axis that a label of two digits needs.
+_LABEL_ROOM = 0.07
+
 
 def drawings(content: VectorContent, _folder: Path) -> Iterator[Drawing]:
     """Yield every figure that has data."""
@@ -48,12 +51,16 @@ def _curves(content: VectorContent) -> Iterator[Drawing]:
             content.styles,
         ):
             (axes,) = drawing.figure.axes
-            _tick_whole_numbers(axes.xaxis)
+            _tick_at(
+                axes.xaxis, content.sparsities if content.across == "sparsity" else content.counts
+            )
             if name == "success_percent":
                 axes.set_ylim(-4, 104)
             elif name == "seconds":
                 charts.make_logarithmic(axes.yaxis)
-            yield drawing._replace(conditions=[fixed] if content.is_grid else [])
+            yield charts.with_ties_shown(drawing)._replace(
+                conditions=[fixed] if content.is_grid else []
+            )
 
 
 def _axis_title(content: VectorContent, column: str) -> str:
@@ -61,10 +68,16 @@ def _axis_title(content: VectorContent, column: str) -> str:
     return f"non-zero {parts} k" if column == "sparsity" else "measurements m"
 
 
-def _tick_whole_numbers(axis: Any) -> None:
-    from matplotlib.ticker import MaxNLocator
-
-    axis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+def _tick_at(axis: Any, sizes: list[int]) -> None:
+    """Put a tick at each size that was run, and label as many of them as have room."""
+    room = np.ptp(axis.get_view_interval()) * _LABEL_ROOM
+    room *= max(len(str(sizes[-1])) / 2, 1) if axis.axis_name == "x" else 1
+    labelled = sizes[:1]
+    for size in sizes:
+        if size - labelled[-1] >= room:
+            labelled.append(size)
+    axis.set_ticks(labelled)
+    axis.set_ticks(sizes, minor=True)
 
 
 def _transition_curves(content: VectorContent) -> Iterator[Drawing]:
@@ -86,7 +99,7 @@ def _transition_curves(content: VectorContent) -> Iterator[Drawing]:
     if drawing := charts.draw("transition", caption, lines, across, panels, content.styles):
         (axes,) = drawing.figure.axes
         axes.set(xlim=(0, max(1, axes.get_xlim()[1])), ylim=(0, max(1, axes.get_ylim()[1])))
-        yield drawing
+        yield charts.with_ties_shown(drawing)
 
 
 def _phase_diagram(content: VectorContent, method: str) -> Drawing:
@@ -109,8 +122,8 @@ def _phase_diagram(content: VectorContent, method: str) -> Drawing:
         axes.plot(*zip(*crossings, strict=True), color="#d55e00", marker="o", markeredgecolor="w")
     axes.set(xlabel=_axis_title(content, "measurements"), ylabel=_axis_title(content, "sparsity"))
     axes.set_title(drawable(method), wrap=True)
-    _tick_whole_numbers(axes.xaxis)
-    _tick_whole_numbers(axes.yaxis)
+    _tick_at(axes.xaxis, content.counts)
+    _tick_at(axes.yaxis, content.sparsities)
 
     points = [
         [Point(axes, m, k, _tooltip(method, m, k, success)) for m, k, success in line]

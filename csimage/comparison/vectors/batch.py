@@ -54,10 +54,13 @@ class Batch(NamedTuple):
                 outcomes.append(self._run_trial(problem))
             except Exception as error:  # the user's code may raise anything
                 outcomes.append(failure(error).fields)
-        status = "failed" if any("reason" in each for each in outcomes) else "ok"
+        status = (
+            "failed" if any("reason" in each or each["failures"] for each in outcomes) else "ok"
+        )
         return Result({"status": status, "trials": outcomes})
 
-    def _run_trial(self, problem: Problem) -> dict[str, float | None]:
+    def _run_trial(self, problem: Problem) -> dict[str, Any]:
+        """Return a trial's metrics. Its `failures` has the reason for each metric that raised."""
         result, seconds = timed(self._solve, problem.A, problem.y)
         estimate = _as_vector(result, len(problem.x))
         fields = {
@@ -66,9 +69,13 @@ class Batch(NamedTuple):
             "iterations": getattr(result, "iterations", None),
             "converged": getattr(result, "converged", None),
         }
+        outcome, failures = {name: _as_float(value) for name, value in fields.items()}, {}
         for name, metric in self.metrics.items():
-            fields[name] = metric(problem.x.copy(), estimate.copy())
-        return {name: None if value is None else float(value) for name, value in fields.items()}
+            try:
+                outcome[name] = _as_float(metric(problem.x.copy(), estimate.copy()))
+            except Exception as error:  # the user's code may raise anything
+                failures[name] = failure(error).fields["reason"]
+        return outcome | {"failures": failures}
 
     def _solve(self, matrix: Any, values: Array) -> Any:
         method, size = self.method, self.ensemble.group_size
@@ -80,6 +87,10 @@ class Batch(NamedTuple):
         if method.function is None:
             return solve(matrix, values, method.name, **options)
         return method.function(matrix, values, **options)
+
+
+def _as_float(value: Any) -> float | None:
+    return None if value is None else float(value)
 
 
 def _as_vector(result: Any, length: int) -> Array:

@@ -8,6 +8,7 @@ from typing import Any
 from csimage.comparison.conditions import as_list
 from csimage.comparison.methods import ComparedMethod, parse_methods
 from csimage.comparison.names import printable
+from csimage.comparison.report.vector_content import missing_metrics
 from csimage.comparison.runner import Comparison, Progress, run
 from csimage.comparison.store import blank_record
 from csimage.comparison.task import failure
@@ -15,7 +16,7 @@ from csimage.comparison.vectors import plan
 from csimage.comparison.vectors.batch import PROBLEM_ARGUMENTS, told
 from csimage.comparison.vectors.problems import Ensemble
 from csimage.files.paths import PathLike
-from csimage.support.errors import InputError
+from csimage.support.errors import InputError, warn
 from csimage.support.limits import MAX_MATRIX_ENTRIES
 from csimage.support.options import checked
 from csimage.support.user_functions import Function, name_of
@@ -64,7 +65,7 @@ def compare_vectors(
         problem: Your own generator of problems. It is called with a seed, the number of
             measurements, the length and the sparsity, and returns `(A, x)` or `(A, x, y)`.
         metrics: Your own metrics by name, each a function of the true x and the estimate. The mean
-            of each becomes a column of the rows.
+            of each becomes a column of the rows. It is None where the metric raised an error.
         fresh: Ignore saved trials, and run everything again.
         workers: How many batches of trials go at once, each on one thread. The default is one for
             each core. Functions that are given as objects run in this process, one at a time.
@@ -112,7 +113,7 @@ def compare_vectors(
     record = blank_record("vectors", settings, described)
     has_objects = any(map(callable, [problem, *(metrics or {}).values()]))
     jobs = list(plan.jobs(record, compared, ensemble, own_metrics, has_objects=has_objects))
-    return run(
+    comparison = run(
         record,
         lambda _: jobs,
         output,
@@ -121,6 +122,9 @@ def compare_vectors(
         executor=executor,
         callback=callback,
     )
+    for line in missing_metrics(comparison.rows):
+        warn(line)
+    return comparison
 
 
 def _sizes(name: str, given: Any) -> list[int]:

@@ -70,19 +70,25 @@ def jobs(
 def _summarised(trials: list[Row], threshold: float, metrics: Iterable[str]) -> Row:
     """Return the success rate and the mean metrics of these trials.
 
-    A trial that failed counts as no success, and is left out of the other means.
+    A trial that failed counts as no success, and is left out of the other means. A metric that
+    raised in any trial has no mean, since a mean of the other trials could mislead.
     """
     finished = [trial for trial in trials if "reason" not in trial]
     reasons = [trial["reason"] for trial in trials if "reason" in trial]
     errors = [trial["relative_error"] for trial in finished]
+    broken = {name: why for trial in finished for name, why in trial["failures"].items()}
+    causes = [*reasons[:1], *(f"the metric {name} failed: {why}" for name, why in broken.items())]
     return {
         "success": sum(error <= threshold for error in errors) / len(trials),
         "snr": _mean(-20 * math.log10(max(error, _LEAST_ERROR)) for error in errors),
-        **{name: _mean(trial[name] for trial in finished) for name in (*_MEANS, *metrics)},
+        **{
+            name: None if name in broken else _mean(trial[name] for trial in finished)
+            for name in (*_MEANS, *metrics)
+        },
         "trials": len(trials),
         "failures": len(reasons),
         "status": "failed" if reasons else "ok",
-        "reason": reasons[0] if reasons else None,
+        "reason": "; ".join(causes) or None,
     }
 
 

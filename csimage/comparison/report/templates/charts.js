@@ -1,5 +1,6 @@
 // Tooltips for the charts, which are static SVG images. A tooltip opens on hover, tap or focus.
 const REACH = 32;  // a tooltip opens if the pointer is within this many pixels of a point
+const OVERLAP = 0.018;  // the size of a marker, as a fraction of the figure's width
 
 function showValues(plot) {
   // Each line is a list of [left, top, text]. The positions are fractions of the figure's size, and
@@ -9,14 +10,21 @@ function showValues(plot) {
   let line = 0, index = 0;
 
   function show() {
-    const [left, top, text] = lines[line][index];
+    const [left, top] = lines[line][index];
     plot.style.setProperty("--left", `${100 * left}%`);
     plot.style.setProperty("--top", `${100 * top}%`);
-    tip.classList.toggle("below", top < 0.3);
-    // Methods that tie hide each other's markers, so the tooltip names them all.
-    const tied = lines.flat().filter(([x, y]) => x === left && y === top);
-    const methods = tied.map(([, , each]) => each.split("\n")[0]);
-    tip.textContent = [methods.join(", "), ...text.split("\n").slice(1)].join("\n");
+    tip.classList.toggle("below", top < 0.5);
+    // The markers of methods that nearly tie overlap, so the tooltip gives each one's nearest point.
+    const gap = ([x, y]) => Math.hypot(x - left, (y - top) * plot.clientHeight / plot.clientWidth);
+    const near = lines.flat().filter((point) => gap(point) < OVERLAP).sort((a, b) => gap(a) - gap(b));
+    const named = new Set(), methodsByValues = new Map();
+    for (const [, , text] of near) {
+      const [method, ...rest] = text.split("\n"), values = rest.join("\n");
+      if (!named.has(method)) methodsByValues.set(values, [...methodsByValues.get(values) ?? [], method]);
+      named.add(method);
+    }
+    tip.replaceChildren(...[...methodsByValues].map(([values, methods]) =>
+      html("div", {}, html("b", {}, methods.join(", ")), `\n${values}`)));
     ring.hidden = false;
   }
 

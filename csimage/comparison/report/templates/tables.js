@@ -2,6 +2,12 @@
 // Cells with no number go last, and a row of means stays at the foot.
 const collator = new Intl.Collator(undefined, { numeric: true });
 
+// A transition outside the sparsities that were tried reads "below 3" or "12 or more".
+function valueOf(text) {
+  if (text.startsWith("below")) return -Infinity;
+  return text.endsWith("or more") ? Infinity : parseFloat(text.replace("inf", "Infinity"));
+}
+
 function sortBy(heading) {
   const table = heading.closest("table");
   const numeric = heading.classList.contains("number");
@@ -12,7 +18,7 @@ function sortBy(heading) {
 
   const entries = [...table.tBodies[0].rows].map((row) => {
     const text = row.cells[heading.cellIndex].textContent.trim();
-    return { row, text, isMean: row.classList.contains("mean"), value: parseFloat(text.replace("inf", "Infinity")) };
+    return { row, text, isMean: row.classList.contains("mean"), value: valueOf(text) };
   });
   const sign = descending ? -1 : 1;
   entries.sort((a, b) => a.isMean - b.isMean || (numeric

@@ -96,7 +96,6 @@ function press(event) {
   adjust();
 }
 
-viewer.hidden = !thumbnails.length;
 if (thumbnails.length) {
   thumbnails.forEach((button, index) => button.addEventListener("click", () => {
     byId("view-picture").selectedIndex = index;
