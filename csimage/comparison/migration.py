@@ -45,7 +45,7 @@ def _hide_paths(record: ComparisonRecord) -> None:
     hiders = {"method": masked_label, "patterns": masked}
     hiders |= dict.fromkeys(("reason", "warning"), without_folders)
     for row in record["results"]:
-        row |= {name: hide(row[name]) for name, hide in hiders.items() if row.get(name)}
+        row |= {n: hide(row[n]) for n, hide in hiders.items() if isinstance(row.get(n), str)}
 
 
 def peak_of(stored: dict[str, Any], current: dict[str, Any]) -> float | None:

@@ -304,7 +304,8 @@ def test_it_fits_a_phone(page):
 def test_no_number_is_cut_at_the_edge_of_a_phone(page):
     page.set_viewport_size({"width": 360, "height": 700})
     cut = """box => [...box.querySelectorAll("td > span")].filter(number => {
-        const {left, right} = number.getBoundingClientRect(), edge = box.getBoundingClientRect().right;
+        const {left, right} = number.getBoundingClientRect();
+        const edge = box.getBoundingClientRect().right;
         return left < edge - 1 && right > edge + 1 || number.scrollWidth > number.clientWidth + 1;
     }).length"""
     assert not any(box.evaluate(cut) for box in page.locator(".card > .scroll:visible").all())

@@ -20,8 +20,8 @@ _MARKERS = {"circle": "o", "square": "s", "triangle": "^", "diamond": "D", "down
 _MOST_MARKERS = 8
 # The Matplotlib label of every method's line, which tells it from the caps of error bars.
 _METHOD = "method"
-# A point hides another within these fractions of a panel's width and height: most of a marker.
-_HIDING = np.array([0.014, 0.025])
+# A point hides another within these fractions of a panel's width and height: under half a marker.
+_HIDING = np.array([0.008, 0.014])
 # The characters that fit across the legend.
 _LEGEND_WIDTH = 52
 

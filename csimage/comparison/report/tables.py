@@ -11,6 +11,7 @@ from csimage.comparison.report.summary import (
     Value,
     averaged,
     format_metric,
+    rounded_percent,
     with_true_rate,
 )
 from csimage.comparison.rows import QUALITIES, ComparisonRecord, grouped, percent
@@ -200,8 +201,10 @@ def paper_table(grid: Grid, psnrs: dict[str, str], group: Group | None = None) -
     """
 
     def heading(other: str) -> str:
-        is_in_title = group and (other == MEAN or not group.has_mixed_rates)
-        return other if is_in_title else with_true_rate(other, grid.true_rates.get(other))
+        rate = grid.true_rates.get(other)
+        if group is None:  # a column's heading is kept as narrow as its numbers
+            return f"{other} (true {rounded_percent(rate)})" if rate else other
+        return with_true_rate(other, rate) if group.has_mixed_rates and other != MEAN else other
 
     def cell(psnr: str, method: str, other: str) -> Cell:
         rivals = [each.get(other, {}) for each in grid.entries.values()]
