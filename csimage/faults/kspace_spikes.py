@@ -2,7 +2,8 @@
 
 An object of finite size has a smooth k-space, so no true sample is far above its neighbours.
 Stripes over the whole image are the exception, but they give a second peak at the opposite
-frequency.
+frequency. A complex tone has no such partner and cannot be told from a spike, so the warning says
+how to keep it.
 """
 
 import numpy as np
@@ -44,8 +45,8 @@ def without_spikes(values: Array, places: Array) -> Array:
         return values
     warn(
         f"the k-space has spikes, as a spark leaves them: {len(spikes)} of its samples are far "
-        "above their neighbours, and were left out. If the image should have stripes all over, "
-        "give outliers=False (--no-outliers)"
+        "above their neighbours, and were left out. If the image should have stripes or a tone "
+        "all over, give outliers=False (--no-outliers)"
     )
     by_sample = by_sample.copy()
     by_sample[:, spikes] = np.nan

@@ -42,6 +42,12 @@ def read_bart_scan(
             f"{path} has {kspace.shape[_TIME]} turns on axis {_TIME}, which are joined into one "
             "image" + ("" if extra_axes else "; if the subject moves, pick one with --slice")
         )
+    if points is not None and points.shape[_SLICES] > 1:
+        warn(
+            f"the trajectory has {points.shape[_SLICES]} entries on axis {_SLICES}, as `bart traj "
+            "-m` gives for simultaneous slices (multiband). Such slices are not separated: each "
+            "entry shows them all, on top of each other"
+        )
     index = _choose_indices(path, kspace.shape, extra_axes, chosen)
     kspace = _picked(kspace, index)
     if isinstance(maps, Path):

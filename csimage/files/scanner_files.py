@@ -9,7 +9,7 @@ from csimage.files.bart import read_cfl
 from csimage.files.bart_scan import read_bart_scan
 from csimage.files.formats import identify
 from csimage.files.paths import PathLike, split_spec
-from csimage.files.scan import Scan, choose_slice
+from csimage.files.scan import Scan, Spaces, choose_slice
 from csimage.support.arrays import Array, describe
 from csimage.support.errors import InputError, warn
 
@@ -36,6 +36,10 @@ def read_scan(
     if kind == "HDF5" and (scan := _from_known_layout(path, name, chosen, points)) is not None:
         if coil_axis is not None:
             warn(f"--coil-axis has no effect: the format of {path} settles it")
+        # BART's first axis is the readout, which is an ISMRMRD scan's last. A trajectory from BART
+        # gives the scan BART's axes too.
+        if scan.spaces and given_maps is not None and _is_bart(maps) and not _is_bart(trajectory):
+            given_maps = _turned(given_maps, scan.spaces)
         return scan._replace(maps=given_maps)
     if is_bart:
         array = read_cfl(path)
@@ -55,9 +59,18 @@ def _optional(spec: PathLike | None, what: str) -> Array | None:
 
 def _for_bart(spec: PathLike | None, what: str) -> Path | Array | None:
     """Return the path of a BART file, whose axes must be kept, or the array of any other file."""
-    if spec and (found := split_spec(spec))[1] is None and identify(found[0]) == "BART":
-        return found[0]
-    return _optional(spec, what)
+    return split_spec(spec)[0] if spec and _is_bart(spec) else _optional(spec, what)
+
+
+def _is_bart(spec: PathLike | None) -> bool:
+    return bool(spec and (found := split_spec(spec))[1] is None and identify(found[0]) == "BART")
+
+
+def _turned(maps: Array, spaces: Spaces) -> Array:
+    """Swap the first two axes of the maps, if the header has the sizes that this gives them."""
+    sizes = [space.matrix for space in spaces]
+    fits = maps.ndim > 1 and np.equal(maps.shape[1::-1], sizes).any(axis=0).all()
+    return maps.swapaxes(0, 1) if fits else maps
 
 
 def _could_be_kspace(array: Array) -> bool:

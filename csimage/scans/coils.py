@@ -40,26 +40,25 @@ def off_the_grid(scan: Scan, shape: Any, units: Any, real: bool) -> tuple[Array,
     samples, axis = layout.along_trajectory(scan.kspace, points, scan.coil_axis)
     if scan.coil_axis is None and axis is not None:
         note_guess("coil_axis", axis)
+    if (is_lost := np.isnan(samples).any(axis=0)).any():
+        warn(f"left out {np.count_nonzero(is_lost)} samples that are NaN or infinite")
+    is_kept = samples.any(axis=0) & ~is_lost
+    if not is_kept.any():
+        raise InputError("the k-space is all zeros")
+    if not (is_kept | is_lost).all():
+        note_guess("mask", "the samples that are not zero")
     units = checked("units", units, layout.Units | None)
     units = units or note_guess("units", layout.find_units(points))
     if shape is None and maps is None:
-        shape = note_guess("shape", find_shape(points, units, samples))
+        shape = note_guess("shape", find_shape(points, units, np.where(is_kept, samples, np.nan)))
     elif shape is None:
         shape = as_maps(maps, len(samples), None).shape[1:]
     height, width, *channels = as_shape(shape)
     if channels:
         raise InputError("a scan's shape is its height and width, with no channels")
-    cycles, is_kept = (
-        layout.in_cycles(points, units, (height, width)),
-        ~np.isnan(samples).any(axis=0),
-    )
-    if not is_kept.all():
-        warn(f"left out {np.count_nonzero(~is_kept)} samples that are NaN or infinite")
-    samples = samples[:, is_kept]
-    if not samples.any():
-        raise InputError("the k-space is all zeros")
+    cycles = layout.in_cycles(points, units, (height, width))
     sampling = TrajectorySampling(cycles[is_kept], (height, width))
-    samples = without_offsets(samples, sampling.radii * max(height, width))
+    samples = without_offsets(samples[:, is_kept], sampling.radii * max(height, width))
     if maps is None and len(samples) == 1:
         maps = np.ones((1, height, width))
     elif maps is None:

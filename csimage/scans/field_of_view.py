@@ -16,10 +16,16 @@ from csimage.scans.masks import as_frequency_mask, uncentred
 from csimage.support.arrays import Array, resized
 from csimage.support.errors import InputError
 from csimage.support.limits import MAX_PIXELS
+from csimage.support.notes import note_guess
 
 # Calibration lines are padded to at least this many rows before they are resampled, so that
 # rounding the new number of rows changes their field of view little.
 _REFERENCE_GRID = 256
+# One cycle per millimetre, in each of the physical units that a trajectory may have.
+_PHYSICAL_UNITS = {"1/mm": 1.0, "rad/mm": 2 * np.pi, "1/m": 1000.0, "rad/m": 2000 * np.pi}
+# Physical units are guessed only if they put the trajectory's end within about this share of the
+# edge of k-space.
+_MOST_MISS = 0.15
 
 
 def in_recon_pixels(kspace: Array, mask: Any, spaces: Spaces) -> tuple[Array, Array | None, float]:
@@ -65,23 +71,49 @@ def reference_on_grid(reference: Reference, sides: tuple[int, ...], recon: Space
     return resized(kspace, sides)
 
 
+def in_pixel_units(points: Array, units: Any, spaces: Spaces) -> tuple[Array, layout.Units]:
+    """Return a trajectory and its units. Physical units are converted to cycles per encoded pixel.
+
+    The right units make the trajectory end at the edge of k-space. Those that count pixels are more
+    usual, so physical units are guessed only if they miss that edge by less than half as much.
+    """
+    periods = {name: period / spaces.encoded.pixel for name, period in _PHYSICAL_UNITS.items()}
+    reach = np.abs(layout.without_a_stray(points)).max(axis=0)
+
+    def miss(period: Array | float) -> float:
+        return float(abs(np.log(np.max(2 * reach / period) or 1)))
+
+    if units is None:
+        best = min(periods, key=lambda name: miss(periods[name]))
+        in_pixels = min(miss(1), miss(2 * np.pi), miss(_grid(points, spaces)))
+        fits = miss(periods[best]) < min(in_pixels / 2, _MOST_MISS)
+        units = note_guess("units", best if fits else layout.find_units(points))
+    return (points / periods[units], "cycles") if units in periods else (points, units)
+
+
 def trajectory_in_recon_pixels(
     points: Array, units: layout.Units, spaces: Spaces
 ) -> tuple[Array, tuple[int, ...], float]:
     """Return the trajectory in cycles per recon pixel, the size to solve on, and the gain."""
     encoded, recon = spaces
-    size = encoded.matrix
-    if units == "grid":
-        # Programs differ in whose grid they mean: the encoded field's, the readout's or the recon
-        # field's. Take the grid whose edge the trajectory comes nearest to.
-        reach = np.abs(layout.without_a_stray(points)).max(axis=0)
-        sizes = size, encoded.field[1] / encoded.pixel, recon.field / encoded.pixel
-        size = min(sizes, key=lambda sides: np.abs(2 * reach / sides - 1).max())
+    size = _grid(points, spaces) if units == "grid" else encoded.matrix
     cycles = layout.in_cycles(points, units, tuple(np.round(size, 3).tolist()))
     # The readout changes direction, so its oversampling widens the field along both axes.
     field = np.maximum(encoded.field, recon.field * max(encoded.field[1] / recon.field[1], 1))
     zoom = recon.pixel / encoded.pixel
     return cycles * zoom, tuple(_solved_sides(field, recon).tolist()), float(zoom.prod()) ** -0.5
+
+
+def _grid(points: Array, spaces: Spaces) -> Array:
+    """Return the size of the grid whose edge a trajectory in grid units comes nearest to.
+
+    Programs differ in whose grid they mean: the encoded field's, the readout's or the recon
+    field's.
+    """
+    encoded, recon = spaces
+    reach = np.abs(layout.without_a_stray(points)).max(axis=0)
+    sizes = encoded.matrix, encoded.field[1] / encoded.pixel, recon.field / encoded.pixel
+    return min(sizes, key=lambda sides: np.abs(2 * reach / sides - 1).max())
 
 
 def _solved_sides(field: Array, recon: Space) -> Array:

@@ -28,6 +28,9 @@ class _Tuning:
     # A subject lies on a dark ground if one border is this many times as bright as the other. The
     # image is first smoothed to about this many cycles, which scans sample without aliasing.
     CLEAR_BRIGHTNESS, SMOOTH = 3.0, 10.0
+    # A border cuts through no subject if it is nearly everywhere below this share of the subject's
+    # brightness. Undersampling leaves aliases of about that size on a dark ground.
+    EMPTY = 0.25
 
 
 class _Border(NamedTuple):
@@ -45,28 +48,45 @@ class _Border(NamedTuple):
 def find_origin(spectra: Array, mask: Array, *, centred: bool) -> str:
     """Return the image's origin: "centre" or "corner".
 
-    `spectra` is (coils, height, width), with the zero frequency moved to [0, 0]. If the data does
-    not decide, there is a warning, and the origin is taken to lie where the user's k-space had its
-    zero frequency: in the centre if it was `centred`.
+    `spectra` is (coils, height, width), with the zero frequency moved to [0, 0]. By convention the
+    origin lies where the user's k-space had its zero frequency: in the centre if it was `centred`.
+    There is a warning if the image overrules the convention, or does not confirm it.
     """
     usual, other = ("centre", "corner") if centred else ("corner", "centre")
-    if min(mask.shape) >= 4 * _Tuning.NEAR and (found := _clear_origin(spectra, mask, centred)):
-        return found
+    remedy = 'If the quadrants come out swapped, give origin="{0}" (--origin {0})'
+    if min(mask.shape) >= 4 * _Tuning.NEAR:
+        images = _without_outliers(spectra / (np.abs(spectra).max() or 1), mask)
+        if (found := _clear_origin(images, centred)) == usual:
+            return usual
+        if found and _border_cuts_the_subject(images, usual):
+            warn(
+                f"the image's borders suggest that its origin is in the {other}, although the zero "
+                f"frequency is in the {usual}; taking the {other}. {remedy.format(usual)}"
+            )
+            return other
     warn(
-        f"the k-space does not show where the image's origin is; taking the {usual}. If the "
-        f'quadrants come out swapped, give origin="{other}" (--origin {other})'
+        f"the k-space does not show where the image's origin is; taking the {usual}. "
+        + remedy.format(other)
     )
     return usual
 
 
-def _clear_origin(spectra: Array, mask: Array, centred: bool) -> str | None:
+def _border_cuts_the_subject(images: Array, origin: str) -> bool:
+    """Whether this origin's border runs through anything. It misses a ring, or separate vials."""
+    image = np.linalg.norm(
+        images if origin == "corner" else np.fft.fftshift(images, (1, 2)), axis=0
+    )
+    on_border = np.quantile(np.r_[image[0], image[:, 0]], 0.95)
+    return bool(on_border > _Tuning.EMPTY * np.quantile(image, 0.98))
+
+
+def _clear_origin(images: Array, centred: bool) -> str | None:
     """Return the origin that the image clearly favours, or None.
 
     A subject on a dark ground lies in the middle, so the choice with a far darker border wins. A
     photograph's opposite edges differ, so next the choice with the larger jump across its border
     wins. If neither jumps, the choice with the plainer border wins.
     """
-    images = _without_outliers(spectra / (np.abs(spectra).max() or 1), mask)
     energies = np.sum(np.abs(images - images.mean(axis=(1, 2), keepdims=True)) ** 2, axis=0)
     in_peaks = energies[energies > np.quantile(energies, 0.99)].sum() / (energies.sum() or 1)
     doubt = max(in_peaks / _Tuning.PEAKS, 1)

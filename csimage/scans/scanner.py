@@ -33,7 +33,7 @@ class Imported(NamedTuple):
 
 
 def from_scan(
-    scan: Scan, mask: Any, shape: Sequence[int] | None, units: layout.Units | None, real: bool
+    scan: Scan, mask: Any, shape: Sequence[int] | None, units: str | None, real: bool
 ) -> Imported:
     """Like `from_kspace`, for a scan with its file's metadata.
 
@@ -47,12 +47,12 @@ def from_scan(
     if scan.trajectory is None:
         scan, mask, gain = _on_the_grid(scan, mask, spaces)
     elif shape is None:
-        points = layout.as_points(scan.trajectory)
-        units = units or note_guess("units", layout.find_units(points))
-        scan, shape, gain = _along_trajectory(scan, points, units, spaces)
+        scan, shape, gain = _along_trajectory(scan, units, spaces)
         units = "cycles"
     else:
-        crop = tuple(shape)
+        points = layout.as_points(scan.trajectory)
+        points, units = field_of_view.in_pixel_units(points, units, spaces)
+        scan, crop = scan._replace(trajectory=points), tuple(shape)
 
     whitening = None if scan.noise_samples is None else whitening_matrix(scan.noise_samples)
     if whitening is not None:
@@ -87,9 +87,10 @@ def _on_the_grid(scan: Scan, mask: Any, spaces: Spaces) -> tuple[Scan, Any, floa
 
 
 def _along_trajectory(
-    scan: Scan, points: Array, units: layout.Units, spaces: Spaces
+    scan: Scan, units: str | None, spaces: Spaces
 ) -> tuple[Scan, tuple[int, ...], float]:
     """Return the scan in cycles per recon pixel, the size to solve on, and the values' gain."""
+    points, units = field_of_view.in_pixel_units(layout.as_points(scan.trajectory), units, spaces)
     samples, _ = layout.along_trajectory(scan.kspace, points, 0)
     cycles, sides, gain = field_of_view.trajectory_in_recon_pixels(points, units, spaces)
     if scan.maps is not None and scan.maps.shape[1:] == tuple(spaces.recon.matrix):

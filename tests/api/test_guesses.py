@@ -5,6 +5,7 @@ import pickle
 import threading
 import warnings
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -116,7 +117,39 @@ def test_neither_a_midline_nor_a_neck_hides_the_origin(data, origin):
     for path in sorted((data / "mri/brain").glob("*.png")):
         head = resize(csimage.read_image(path, grey=True), (128, 128))
         kspace = scan(head if origin == "centre" else np.fft.fftshift(head)) * lines[:, None]
-        assert f"origin: {origin}" in repr(Measurements.from_kspace(kspace)), path.name
+        with nullcontext() if origin == "centre" else pytest.warns(InputWarning, match="origin"):
+            assert f"origin: {origin}" in repr(Measurements.from_kspace(kspace)), path.name
+
+
+@pytest.mark.parametrize(
+    "subject",
+    [
+        abs(np.hypot(*np.mgrid[-32:32, -32:32]) - 28) < 3,
+        np.hypot(abs(DOWN) - 0.7, abs(ACROSS) - 0.7) < 0.25,
+    ],
+    ids=["ring", "four vials"],
+)
+def test_a_subject_that_is_dark_in_the_middle_keeps_a_scanners_origin(subject):
+    with pytest.warns(InputWarning, match="origin is; taking the centre"):
+        assert (
+            guesses(Measurements.from_kspace(scan(subject + 1e-4 * HEAD))).items() >= LAYOUT.items()
+        )
+
+
+def test_a_photograph_overrules_the_convention_and_says_so(grey):
+    with pytest.warns(InputWarning, match='taking the corner.* give origin="centre"'):
+        measured = Measurements.from_kspace(np.fft.fftshift(np.fft.fft2(grey, norm="ortho")))
+    assert np.allclose(csimage.reconstruct(measured, "linear", noise=0).image, grey, atol=1e-4)
+
+
+def test_the_warning_about_a_tone_says_how_to_keep_it():
+    image = HEAD + np.exp(2j * np.pi * np.tensordot([11, 7], np.indices((64, 64)), 1) / 64)
+    measured = Measurements.from_kspace(scan(image), **LAYOUT)
+    with pytest.warns(InputWarning) as said:
+        csimage.reconstruct(measured, "linear", noise=0)
+    assert "a tone all over, give outliers=False" in str(said[0].message)
+    kept = csimage.reconstruct(measured, "linear", noise=0, outliers=False)
+    assert np.allclose(kept.image, image, atol=1e-4)
 
 
 def test_one_zero_does_not_shift_the_mask():

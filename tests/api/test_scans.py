@@ -165,6 +165,17 @@ def test_a_trajectorys_units_are_found_and_said(spokes, change, said):
     assert quality(truth, measured) > quality(truth, measured, "linear") + 3
 
 
+def test_spokes_of_zeros_were_not_measured(spokes):
+    kspace, points, maps = spokes[1]
+    is_taken = np.arange(24) % 3 > 0
+    padded = Measurements.from_kspace(kspace * is_taken, trajectory=points, maps=maps)
+    short = Measurements.from_kspace(
+        kspace[..., is_taken], trajectory=points[:, is_taken], maps=maps
+    )
+    np.testing.assert_array_equal(padded.values, short.values)
+    assert "not zero" in repr(padded) and "not zero" not in repr(short)
+
+
 def test_doubtful_units_warn_and_impossible_ones_are_refused(spokes):
     kspace, points, _ = spokes[1]
     with pytest.warns(InputWarning, match="fits no units well"):

@@ -10,6 +10,7 @@ import pytest
 from scipy.sparse.linalg import lsqr
 
 import csimage
+from benchmarks.bart import Bart
 from csimage.api.measurements import to_record
 from tests.files.made_up_scans import (
     along,
@@ -286,6 +287,27 @@ def radial(image, count=40, samples=64, scale=1, third=None):
 @pytest.mark.parametrize("scale", [1, 2 * np.pi, 32])
 def test_a_trajectory_has_x_before_y_in_any_units(imported, scale):
     assert_shows(imported(radial(OBJECT, scale=scale), encoding(SQUARE, kind="radial")), OBJECT)
+
+
+@pytest.mark.parametrize("pixel", [0.8, 1.2, 3.0])
+@pytest.mark.parametrize("units", ["1/mm", "rad/mm", "1/m", "rad/m", "cycles", "radians", "grid"])
+def test_the_field_of_view_tells_physical_units_from_others(imported, units, pixel):
+    per_mm = {"1/mm": 1, "rad/mm": 2 * np.pi, "1/m": 1000, "rad/m": 2000 * np.pi}
+    scales = {"cycles": 1, "radians": 2 * np.pi, "grid": 32}
+    scale = scales.get(units) or per_mm[units] / pixel
+    header = encoding(SQUARE, fields=[(32 * pixel, 32 * pixel)] * 2, kind="radial")
+    for flags in ("", "--shape 32x32"):
+        measured = imported(radial(OBJECT, scale=scale), header, flags)
+        assert f"units: {units}" in repr(measured)
+        np.testing.assert_allclose(measured.operator.forward(OBJECT), measured.values, atol=1e-3)
+
+
+@pytest.mark.parametrize("size", [SQUARE, (24, 32)])
+def test_barts_maps_have_the_readout_first(imported, size):
+    maps = coil_maps(size)
+    Bart(".").write("maps", maps.T[:, :, None])
+    measured = imported(lines(to_kspace(maps * blobs(size))), encoding(size), "--maps maps")
+    np.testing.assert_allclose(to_record(measured).operator.maps, maps, atol=1e-6)
 
 
 def test_a_doubled_recon_matrix_gives_the_same_picture_finer(imported):

@@ -166,6 +166,16 @@ def test_the_turns_of_barts_trajectory_are_no_third_dimension(command):
         assert_explains(measured, image)
 
 
+def test_simultaneous_slices_are_named(command):
+    """`bart traj -r -m2` puts two sets of spokes on axis 13."""
+    bart, points, by_entry = Bart("."), spokes(16, 32), (-1, 32, 8, *[1] * 10, 2)
+    bart.write(
+        "t", 32 * np.stack([points.real.T, points.imag.T, 0 * points.real.T]).reshape(by_entry)
+    )
+    bart.write("k", along(points, blobs((32, 32))).T.reshape(by_entry))
+    load_scan(command, "k --trajectory t --slice 0", says="simultaneous slices")
+
+
 @pytest.mark.parametrize(
     ("points", "size"),
     [
