@@ -204,8 +204,8 @@ class Measurements:
             noise: The noise's standard deviation in the real part and in the imaginary part. By
                 default `reconstruct` estimates it.
             coil_axis: The axis that holds the coils. By default it is the shortest axis.
-            maps: The coils' sensitivity maps, of shape (coils, H, W). By default ESPIRiT estimates
-                them.
+            maps: The coils' sensitivity maps, of shape (coils, H, W), or two sets of them as
+                (2, coils, H, W). By default ESPIRiT estimates them.
             trajectory: For a non-Cartesian scan, each sample's row and column frequency, along a
                 last axis of 2 or as the two parts of a complex number. It needs the extra
                 `csimage[mri]`.

@@ -15,6 +15,7 @@ from csimage.api.inputs.constraints import as_constraints
 from csimage.api.inputs.noise import as_noise
 from csimage.api.inputs.pixels import of_known_pixels
 from csimage.api.measurements import Measurements, to_record
+from csimage.engine.constraints import Constraints
 from csimage.engine.pipeline import Recovered, recover
 from csimage.engine.plan import ChannelGroups, Request
 from csimage.engine.psnr_estimate import Estimate, combined, estimate_psnr
@@ -22,6 +23,7 @@ from csimage.engine.solving import Workers
 from csimage.faults.calibration import Settings
 from csimage.files.measurement_file import Record
 from csimage.operators.base import Operator
+from csimage.operators.mri.operator import CoilOperator
 from csimage.solvers import candidates, table
 from csimage.support.arrays import Array
 from csimage.support.blas import serial_blas
@@ -63,7 +65,7 @@ class Reconstruction:
         residual: The relative residual ‖y − Ax‖ / ‖y‖, after the rejected values and the offset are
             removed.
         maps: For a scan with coils, the read-only sensitivity maps as (coils, H, W); otherwise
-            None.
+            None. Of two sets, they are the first.
         guesses: What was guessed from the data, on import or during the reconstruction. Each key is
             the name of the argument that would set the value.
         warnings: The text of each `InputWarning` from the import or the reconstruction, even if
@@ -217,20 +219,22 @@ def reconstruct(
             "random patterns, as of gaussian, pixels, scrambled hadamard or a dense real matrix"
         )
 
+    solved, constraints, merged = _with_all_sets(operator, constraints)
+
     def report(iteration: int, fraction: float, image: Callable[[], Array]) -> None:
         if callback is not None:
-            callback(Progress(iteration, fraction, lambda: record.source.cropped(image())))
+            callback(Progress(iteration, fraction, lambda: record.source.cropped(merged(image()))))
 
     values = record.values.reshape(operator.values_shape)
     stated = stated.reshape(values.shape) if isinstance(stated, np.ndarray) else stated
     keeps_known = not is_auto and (stated is None or detector.noise == 0)
     request = Request(shortlist_for, constraints, detector, groups, tile, stated, keeps_known)
-    found = recover(operator, values, request, Workers(threads, executor, report))
+    found = recover(solved, values, request, Workers(threads, executor, report))
     choice, level = found.parts[0].choice, found.parts[0].noise
     psnrs = _estimate(found, record) if estimate else None
     seconds = time.perf_counter() - began
     return Reconstruction(
-        image=record.source.cropped(found.image),
+        image=record.source.cropped(merged(found.image)),
         method=choice.name,
         options=choice.recorded(in_effect(choice.solver, choice.options, level)),
         iterations=found.iterations,
@@ -245,6 +249,21 @@ def reconstruct(
         guesses=record.notes.guesses | _guesses(found, request, operator.can_find_faults),
         warnings=record.notes.warnings,
     )
+
+
+def _with_all_sets(
+    operator: Operator, constraints: Constraints | None
+) -> tuple[Operator, Constraints | None, Callable[[Array], Array]]:
+    """Return the operator and the constraints to solve with, and the map from solution to image.
+
+    A scan with two sets of maps is solved for two images, which are then merged. Any other problem
+    is solved as it is.
+    """
+    if not isinstance(operator, CoilOperator) or operator.second_maps is None:
+        return operator, constraints, np.asarray
+    if constraints is not None and constraints.support is not None:
+        constraints = replace(constraints, support=np.tile(constraints.support, (2, 1)))
+    return operator.with_both_sets, constraints, operator.merged
 
 
 def _estimate(found: Recovered, record: Record) -> Estimate:

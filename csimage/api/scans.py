@@ -32,7 +32,7 @@ class FullScan(NamedTuple):
         image: The root sum of squares of the coils' images.
         spectra: The coils' k-spaces as (coils, height, width), with the zero frequency and the
             image's origin in the corner.
-        maps: The coil maps, if the user gave any.
+        maps: The coil maps as (sets, coils, height, width), if the user gave any.
         noise: The standard deviation of the noise that the scan already has, if it is known.
     """
 
@@ -53,7 +53,7 @@ class FullScan(NamedTuple):
 
         `maps` are the coil maps that the estimate was reconstructed with.
         """
-        maps = self.maps if maps is None else maps
+        maps = self.maps[0] if maps is None and self.maps is not None else maps
         return np.abs(estimate) * (1 if maps is None else np.linalg.norm(maps, axis=0))
 
 
@@ -105,7 +105,7 @@ def _from_measurements(measured: Measurements) -> FullScan:
     source = record.source
     if source.crop:
         spectra = np.fft.fft2(source.cropped(np.fft.ifft2(spectra, norm="ortho")), norm="ortho")
-    maps = None if "maps" in record.notes.guesses else source.cropped(coils.maps)
+    maps = None if "maps" in record.notes.guesses else source.cropped(coils.sets)
     return _from_spectra(
         spectra, maps, measured.noise if isinstance(measured.noise, float) else None
     )

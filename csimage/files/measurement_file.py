@@ -127,7 +127,7 @@ def write(record: Record, path: PathLike, *, embed: bool = False) -> None:
 def _map_entries(operator: Operator) -> dict[str, Any]:
     """Return the entries for an operator with no stored patterns: a scan or a general matrix."""
     if isinstance(operator, CoilOperator):
-        entries = {"maps": operator.maps}
+        entries = {"maps": operator.maps, "second_maps": operator.second_maps}
         if isinstance(operator.sampling, GridSampling):
             return entries | {"mask": operator.sampling.mask[None]}
         assert isinstance(operator.sampling, TrajectorySampling)
@@ -263,6 +263,9 @@ def _operator(entries: dict[str, Array]) -> Operator:
 
 def _coil_operator(entries: dict[str, Array], shape: tuple[int, ...], is_complex: bool) -> Operator:
     maps = entries["maps"].astype(np.complex64)
+    second = entries["second_maps"].astype(np.complex64) if "second_maps" in entries else None
+    if second is not None and second.shape != maps.shape:
+        raise ValueError("its two sets of maps differ in shape")
     if maps.shape[1:] != shape:
         raise ValueError(f"its maps are {describe(maps.shape)}, for an image of {describe(shape)}")
     sampling = (
@@ -270,7 +273,7 @@ def _coil_operator(entries: dict[str, Array], shape: tuple[int, ...], is_complex
         if "trajectory" in entries
         else GridSampling(entries["mask"].reshape(shape) != 0)
     )
-    return CoilOperator(maps, sampling, is_complex)
+    return CoilOperator(maps, sampling, is_complex, second)
 
 
 def _matrix(entries: dict[str, Array], columns: int) -> Any:

@@ -3,6 +3,10 @@
 Uecker et al. 2014, doi 10.1002/mrm.24751. Small windows of the k-space of all coils lie in a
 low-dimensional subspace. In the image domain, the projection onto that subspace is a small matrix
 at each pixel. The maps are that matrix's eigenvector with the eigenvalue 1.
+
+The matrix has a second such eigenvector where a subject that is wider than the field folds onto
+itself. It also has one where the subject reaches the border, because estimated maps are periodic
+and true maps are not. Those eigenvectors are a second set of maps.
 """
 
 import math
@@ -28,6 +32,12 @@ class _Tuning:
     THRESHOLD = 0.02
     # The maps are zero at pixels whose eigenvalue is below this, since no object is there.
     CROP = 0.8
+    # A second set of maps is used if it sees the share `SECOND_SET` of a low-resolution image's
+    # norm, within the share `BORDER` of the field from its edge. A subject that lies inside the
+    # field gives less than 0.01. Further in, a second eigenvector shows streaks or motion.
+    SECOND_SET, BORDER = 0.015, 0.125
+    # If this share of the pixels may have a second eigenvector, the subspace includes the noise.
+    ALL_NOISE = 0.75
     # The subspace misses faint objects. A low-resolution image reveals one where it exceeds both
     # `FAINT_NOISE` times its noise and the share `FAINT_SHARE` of its maximum. The side lobes of
     # the blur stay below that share.
@@ -104,7 +114,7 @@ def centre_of_trajectory(samples: Array, sampling: TrajectorySampling) -> tuple[
 
 
 def espirit(centre: Array, size: tuple[int, int], streaks: float = 0.0) -> Array:
-    """Estimate maps of shape (coils, height, width) from the centre of each coil's k-space.
+    """Estimate one or two sets of maps, as (sets, coils, height, width), from k-space's centre.
 
     The k-space's phases refer to the image's corner. The maps have a root sum of squares of 1 on
     the object and 0 off it, and a phase that leaves the image nearly real. No faint object is
@@ -122,25 +132,52 @@ def espirit(centre: Array, size: tuple[int, int], streaks: float = 0.0) -> Array
         powers /= np.maximum(np.linalg.norm(powers, axis=(2, 3), keepdims=True), 1e-12)
     vectors = _unit(np.einsum("hwab,bhw->ahw", powers, _blurred_images(centre, grid)))
     eigenvalues = np.einsum("ahw,hwab,bhw->hw", vectors.conj(), projections, vectors).real
-    directions, is_seen = _faint_objects(centre, grid, noise, streaks)
-    is_added = is_seen & (eigenvalues < _Tuning.CROP)
-    vectors, eigenvalues = np.where(is_added, directions, vectors), np.maximum(eigenvalues, is_seen)
-    maps = _unit(_enlarged(vectors, size))
-    maps *= _enlarged(eigenvalues[None], size)[0] > _Tuning.CROP
-    return np.tensordot(mixtures.conj().T, maps, 1)
-
-
-def _faint_objects(
-    centre: Array, grid: tuple[int, int], noise: float, streaks: float
-) -> tuple[Array, Array]:
-    """Return maps from the coils' low-resolution images, and the mask of pixels with signal."""
     down, across = (np.kaiser(n | 1, _Tuning.KAISER)[:n] for n in centre.shape[1:])
     window = np.outer(down, across).astype(np.float32)
     images = _to_pixels(centre * window, grid)
-    sizes = np.linalg.norm(images, axis=0)
-    of_noise = noise * np.linalg.norm(window) * len(centre) ** 0.5
+    is_seen = _has_signal(images, noise * float(np.linalg.norm(window)), streaks)
+    vectors = np.where(is_seen & (eigenvalues < _Tuning.CROP), _unit(images), vectors)
+    sets = [_cropped(vectors, np.maximum(eigenvalues, is_seen), size)]
+    if len(centre) > 1 and _needs_second_set(projections, images):
+        sets.append(_cropped(*_second_set(projections, vectors), size))
+    return np.array([np.tensordot(mixtures.conj().T, maps, 1) for maps in sets])
+
+
+def _cropped(vectors: Array, eigenvalues: Array, size: tuple[int, int]) -> Array:
+    """Return eigenvectors as maps of the image's size, with zeros where no object is."""
+    return _unit(_enlarged(vectors, size)) * (_enlarged(eigenvalues[None], size) > _Tuning.CROP)
+
+
+def _has_signal(images: Array, noise: float, streaks: float) -> Array:
+    """Mark the pixels at which the coils' low-resolution images show an object, however faint."""
+    sizes, of_noise = np.linalg.norm(images, axis=0), noise * len(images) ** 0.5
     least = max(_Tuning.FAINT_NOISE * of_noise, max(_Tuning.FAINT_SHARE, streaks) * sizes.max())
-    return _unit(images), sizes > least
+    return np.asarray(sizes > least)
+
+
+def _needs_second_set(projections: Array, images: Array) -> bool:
+    """Whether second eigenvectors see much of the coils' low-resolution images near the border."""
+    # Only a matrix with a large norm can have two large eigenvalues, so only those are decomposed.
+    is_tried = np.linalg.norm(projections, axis=(2, 3)) > 2**0.5 * _Tuning.CROP
+    if is_tried.mean() > _Tuning.ALL_NOISE:
+        return False
+    down, across = (math.ceil(_Tuning.BORDER * side) for side in is_tried.shape)
+    is_tried[down:-down, across:-across] = False
+    eigenvalues, vectors = np.linalg.eigh(projections[is_tried])
+    seen = np.vecdot(vectors[..., -2], images[:, is_tried].T)[eigenvalues[:, -2] > _Tuning.CROP]
+    return bool(np.linalg.norm(seen) > _Tuning.SECOND_SET * np.linalg.norm(images))
+
+
+def _second_set(projections: Array, first: Array) -> tuple[Array, Array]:
+    """Return the leading eigenvectors that are orthogonal to `first`, and their eigenvalues.
+
+    An eigenvector's phase is arbitrary. To be smooth, it is aligned with the most usual direction.
+    """
+    others = np.eye(len(first), dtype=first.dtype) - np.einsum("ahw,bhw->hwab", first, first.conj())
+    eigenvalues, vectors = (each[..., -1] for each in np.linalg.eigh(others @ projections @ others))
+    inside = vectors[eigenvalues > _Tuning.CROP]
+    usual = np.linalg.eigh(inside.T @ inside.conj())[1][:, -1]
+    return np.moveaxis(vectors, 2, 0) * np.sign(np.vecdot(vectors, usual)), eigenvalues
 
 
 def _projections(centre: Array, grid: tuple[int, int]) -> tuple[Array, float]:

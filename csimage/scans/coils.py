@@ -30,7 +30,8 @@ def on_the_grid(spectra: Array, mask: Array, maps: Any, real: bool) -> tuple[Arr
 
     `spectra` is (coils, height, width), with the zero frequency and the image's origin at [0, 0].
     """
-    maps = _estimated(centre_of_grid(spectra, mask), 0.0, mask.shape) if maps is None else maps
+    if maps is None:
+        maps = _estimated(centre_of_grid(spectra, mask), 0.0, mask.shape, real)
     return _with_maps(spectra[:, mask], GridSampling(mask), maps, real)
 
 
@@ -52,7 +53,7 @@ def off_the_grid(scan: Scan, shape: Any, units: Any, real: bool) -> tuple[Array,
     if shape is None and maps is None:
         shape = note_guess("shape", find_shape(points, units, np.where(is_kept, samples, np.nan)))
     elif shape is None:
-        shape = as_maps(maps, len(samples), None).shape[1:]
+        shape = as_maps(maps, len(samples), None).shape[2:]
     height, width, *channels = as_shape(shape)
     if channels:
         raise InputError("a scan's shape is its height and width, with no channels")
@@ -62,19 +63,22 @@ def off_the_grid(scan: Scan, shape: Any, units: Any, real: bool) -> tuple[Array,
     if maps is None and len(samples) == 1:
         maps = np.ones((1, height, width))
     elif maps is None:
-        maps = _estimated(*centre_of_trajectory(samples, sampling), sampling.size)
+        maps = _estimated(*centre_of_trajectory(samples, sampling), sampling.size, real)
     return _with_maps(samples, sampling, maps, real)
 
 
 def _with_maps(
     samples: Array, sampling: Sampling, maps: Any, real: bool
 ) -> tuple[Array, CoilOperator]:
-    operator = CoilOperator(as_maps(maps, len(samples), sampling.size), sampling, not real)
-    return np.stack([samples.real, samples.imag]), operator
+    first, *second = as_maps(maps, len(samples), sampling.size)
+    if second and real:
+        warn("the second set of maps is not used: it needs a complex image, without real (--real)")
+        second.clear()
+    return np.stack([samples.real, samples.imag]), CoilOperator(first, sampling, not real, *second)
 
 
-def _estimated(centre: Array, streaks: float, size: tuple[int, int]) -> Array:
-    """Return the maps that ESPIRiT estimates from the fully sampled centre of k-space."""
+def _estimated(centre: Array, streaks: float, size: tuple[int, int], real: bool) -> Array:
+    """Return the sets of maps that ESPIRiT estimates from the fully sampled centre of k-space."""
     if min(centre.shape[1:]) < LEAST_CENTRE:
         raise InputError(
             f"the coil maps cannot be estimated: the fully sampled centre of k-space is "
@@ -83,31 +87,30 @@ def _estimated(centre: Array, streaks: float, size: tuple[int, int]) -> Array:
             "maps (--maps)"
         )
     with serial_blas():
-        maps = espirit(centre, size, streaks) if centre.any() else np.zeros(1)
+        maps = espirit(centre, size, streaks)[: 1 if real else 2] if centre.any() else np.zeros(1)
     if not maps.any():
         raise InputError(
             "no coil maps explain the centre of this k-space; check that it is k-space and "
             "that the axis of the coils is right (--coil-axis), or give the maps (--maps)"
         )
-    note_guess("maps", f"by ESPIRiT, from the central {describe(centre.shape[1:])}")
+    sets = "two sets " if len(maps) > 1 else ""
+    note_guess("maps", f"{sets}by ESPIRiT, from the central {describe(centre.shape[1:])}")
     return maps
 
 
 def as_maps(data: Any, coils: int, size: tuple[int, int] | None) -> Array:
-    """Return the user's maps as (coils, height, width). They may come with the coils last."""
+    """Return one or two sets of maps as (sets, coils, height, width).
+
+    The coils may be given first or last. An axis of two sets comes before all others, or after
+    them as `bart ecalib` has it. A second set of zeros is dropped.
+    """
     array = layout.as_complex(data, "the array of maps").squeeze()
-    if array.ndim == 4 and array.shape[-1] == 2:  # as `bart ecalib` gives them
-        if array[..., 1].any():
-            warn(
-                "the maps have two sets; taking the first, which will do unless the object is "
-                "larger than the field of view"
-            )
-        array = array[..., 0]
-    for maps in (array, np.moveaxis(array, -1, 0)) if array.ndim == 3 else (array[None],):
-        if maps.ndim == 3 and maps.shape == (coils, *(size or maps.shape[1:])):
-            if not maps.any():
+    by_set = [np.moveaxis(array, -1, 0), array] if array.ndim == 4 else [np.array(array, ndmin=4)]
+    for sets in (*by_set, *(np.moveaxis(each, -1, 1) for each in by_set)):
+        if len(sets) <= 2 and sets.shape[1:] == (coils, *(size or sets.shape[-2:])):
+            if not sets[0].any():
                 raise InputError("the maps are all zeros")
-            return np.array(maps, np.complex64, order="C")
+            return np.array(sets if sets[-1].any() else sets[:1], np.complex64, order="C")
     raise InputError(
         f"the maps are {describe(array.shape)}, but they must be {coils} x "
         f"{describe(size) if size else 'height x width'}: one for each coil, in the image's size"

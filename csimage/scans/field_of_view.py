@@ -52,7 +52,7 @@ def in_recon_pixels(kspace: Array, mask: Any, spaces: Spaces) -> tuple[Array, Ar
 def maps_on_grid(maps: Array, sides: tuple[int, ...], spaces: Spaces) -> Array:
     """Crop or pad the user's maps to `sides`, if each axis covers the encoded or recon field."""
     fields = _solved_sides(spaces.encoded.field, spaces.recon), spaces.recon.matrix
-    return resized(maps, sides) if np.equal(maps.shape[1:], fields).any(axis=0).all() else maps
+    return resized(maps, sides) if np.equal(maps.shape[2:], fields).any(axis=0).all() else maps
 
 
 def reference_on_grid(reference: Reference, sides: tuple[int, ...], recon: Space) -> Array:

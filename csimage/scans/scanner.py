@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -62,15 +62,16 @@ def from_scan(
     lines = scan.reference.kspace if scan.reference and is_estimated else None
     if lines is not None and len(lines) > 1 and _full_centre(lines) > _full_centre(scan.kspace):
         with collecting_notes() as notes:
-            scan = scan._replace(maps=from_kspace(scan._replace(kspace=lines))[1].maps)
+            _, of_lines = from_kspace(scan._replace(kspace=lines), real=real)
+        scan = scan._replace(maps=cast(CoilOperator, of_lines).sets)
         note_guess("maps", f"{notes.guesses['maps']} of the calibration lines")
     values, operator = from_kspace(scan, mask, shape, units, real)
 
     if isinstance(operator, CoilOperator) and whitening is not None and is_estimated:
         # Rescale the maps, so that whitening does not change the picture's shading.
         strengths = np.linalg.norm(np.tensordot(np.linalg.inv(whitening), operator.maps, 1), axis=0)
-        maps = operator.maps / np.where(strengths > 0, strengths, 1)
-        operator = CoilOperator(maps, operator.sampling, not real)
+        first, *second = operator.sets / np.where(strengths > 0, strengths, 1)
+        operator = CoilOperator(first, operator.sampling, not real, *second)
     return Imported(values, operator, gain, None if crop == operator.recipe.shape else crop)
 
 
@@ -93,8 +94,8 @@ def _along_trajectory(
     points, units = field_of_view.in_pixel_units(layout.as_points(scan.trajectory), units, spaces)
     samples, _ = layout.along_trajectory(scan.kspace, points, 0)
     cycles, sides, gain = field_of_view.trajectory_in_recon_pixels(points, units, spaces)
-    if scan.maps is not None and scan.maps.shape[1:] == tuple(spaces.recon.matrix):
-        sides = scan.maps.shape[1:]
+    if scan.maps is not None and scan.maps.shape[2:] == tuple(spaces.recon.matrix):
+        sides = scan.maps.shape[2:]
     is_resolved = np.abs(cycles).max(axis=1) <= 0.5 * (layout.OVERSHOOT if gain >= 1 else 1)
     kspace = gain * samples[:, is_resolved]
     return scan._replace(kspace=kspace, trajectory=cycles[is_resolved]), sides, gain
@@ -105,7 +106,7 @@ def _mixed(scan: Scan, matrix: Array) -> Scan:
     mix = partial(np.tensordot, matrix, axes=1)
     return scan._replace(
         kspace=mix(scan.kspace),
-        maps=None if scan.maps is None else mix(scan.maps),
+        maps=None if scan.maps is None else np.array([mix(each) for each in scan.maps]),
         reference=scan.reference and scan.reference._replace(kspace=mix(scan.reference.kspace)),
     )
 

@@ -49,6 +49,14 @@ def centred_fft(images: np.ndarray) -> np.ndarray:
     return np.fft.fftshift(np.fft.fft2(np.fft.ifftshift(images, (1, 2)), norm="ortho"), (1, 2))
 
 
+def folded(images: np.ndarray, side: int, axis: int = 2) -> np.ndarray:
+    """The coils' images in a narrower field, into which the rest of the subject folds back."""
+    lines = np.moveaxis(images, axis, 0)
+    inside = np.zeros((side, *lines.shape[1:]), complex)
+    np.add.at(inside, (np.arange(len(lines)) - len(lines) // 2 + side // 2) % side, lines)
+    return np.moveaxis(inside, 0, axis)
+
+
 def psnrs(reference: np.ndarray, image: np.ndarray) -> np.ndarray:
     """Of the magnitude at its best scale, where the reference is above a tenth of its maximum."""
     inside = reference > reference.max() / 10
@@ -84,7 +92,7 @@ def radial_case(images: np.ndarray, maps: np.ndarray | None, spokes: int = 48) -
     return Case(samples.reshape(-1, *points.shape), points, maps)
 
 
-def bart_on(bart: Bart, case: Case) -> Callable[[float], np.ndarray]:
+def bart_on(bart: Bart, case: Case, sets: int = 1) -> Callable[[float], np.ndarray]:
     """`ecalib` and `pics` as a function of the weight. Given maps spare it `ecalib`."""
     bart.write_coils("k", case.kspace, is_radial=case.trajectory is not None)
     if case.trajectory is not None:
@@ -94,25 +102,27 @@ def bart_on(bart: Bart, case: Case) -> Callable[[float], np.ndarray]:
 
     def recover(weight: float) -> np.ndarray:
         if case.maps is None:
-            bart("ecalib -m1 k maps")
+            bart(f"ecalib -m{sets} k maps")
         extra = "" if case.trajectory is None else "-e -t t"
         bart(f"pics -S -i 100 -R W:3:0:{weight} {extra} k maps x")
-        return bart.read("x")
+        return bart.read("x") if sets == 1 else np.linalg.norm(bart.read("x"), axis=-1)
 
     return recover
 
 
 def run(data: Data, methods: list[str] | None) -> None:
     images = np.moveaxis(loadmat(data.folder / "coils/img_brain_4ch.mat")["img"], 2, 0)
-    reference = np.linalg.norm(images, axis=0)
+    narrow = folded(images, 150)
     print_header("case", "method", "PSNR", "seconds", "speed beside BART", "two threads beside one")
     with tempfile.TemporaryDirectory() as folder:
         bart = Bart(folder)
         bart.write_coils("full", centred_fft(images))
         bart("ecalib -m1 full maps")
         radial = radial_case(images, np.moveaxis(bart.read("maps"), 2, 0))
-        for name, case in (cartesian_cases(images) | {"radial": radial}).items():
-            peer = bart_on(bart, case)
+        more = {"radial": radial, "folded": cartesian_cases(narrow)["lines"]}
+        for name, case in (cartesian_cases(images) | more).items():
+            full, sets = (narrow, 2) if name == "folded" else (images, 1)
+            reference, peer = np.linalg.norm(full, axis=0), bart_on(bart, case, sets)
             weight = max(WEIGHTS, key=lambda weight: psnrs(reference, peer(weight))[1])
             jobs = {("BART", 1): partial(peer, weight)}
             for method in methods or ("tv", "fpb", "default", "lowrank"):

@@ -181,10 +181,11 @@ def test_samples_that_were_weighted_by_their_density_are_noticed(shift):
         assert not said if is_sound else "weighted by their density" in said
 
 
-def test_an_object_wider_than_the_field_is_noticed(grey):
+def test_one_set_of_maps_for_an_object_wider_than_the_field_is_noticed(grey):
     _, maps, _ = coil_images((96, 96), 6, 0)
     folded = centred_fft(maps * (0.3 + grey))[..., ::2]
-    assert "larger than the field" in run(Measurements.from_kspace(folded, origin="centre"))[1]
+    measured = Measurements.from_kspace(folded, origin="centre", maps=maps[..., 24:72])
+    assert "larger than the field" in run(measured)[1]
 
 
 def test_a_blur_that_is_wrong_at_the_borders_is_noticed(grey):

@@ -11,6 +11,7 @@ from scipy.sparse.linalg import lsqr
 
 import csimage
 from benchmarks.bart import Bart
+from benchmarks.coils import folded
 from csimage.api.measurements import to_record
 from tests.files.made_up_scans import (
     along,
@@ -218,6 +219,21 @@ def test_a_separate_reference_scan_serves_the_maps_alone(imported, kind):
     measured = imported(lines(reference, "PARALLEL_CALIBRATION", **fields) + image, header)
     assert measured.rate == 0.5 and "calibration lines" in repr(measured)
     assert_shows(measured, OBJECT, steps=30)
+
+
+def test_a_whitened_reference_scan_gives_two_sets_of_maps(imported):
+    images = folded(coil_maps((64, 64)) * np.pad(np.ones((60, 40)), ((2, 2), (12, 12))), 48, axis=1)
+    kspace, white = to_kspace(images), np.random.RandomState(0).standard_normal((4, 8, 64))
+    readouts = (
+        lines(white * np.reshape([2, 1, 1.5, 1], (4, 1, 1)), "NOISE_MEASUREMENT")
+        + lines(kspace, "PARALLEL_CALIBRATION", taken=range(12, 36))
+        + lines(kspace, taken=range(0, 48, 2))
+    )
+    result = csimage.reconstruct(
+        imported(readouts, encoding((48, 64), more=calibration("separate")))
+    )
+    assert "two sets" in result.guesses["maps"] and "coil_noise" in result.guesses
+    assert csimage.score(np.linalg.norm(images, axis=0), abs(result.image)).relative_error < 0.05
 
 
 def test_embedded_calibration_lines_are_part_of_the_image(imported):

@@ -139,13 +139,15 @@ def test_barts_averages_are_averaged(command):
     assert not imports_the_scan(command, "k")
 
 
-def test_of_two_sets_of_maps_the_first_is_taken(command):
+def test_a_second_set_of_barts_maps_is_kept_unless_it_is_empty_or_the_image_real(command):
     bart = Bart(".")
     bart.write_coils("k", KSPACE)
-    sets = np.stack([MAPS, MAPS[::-1] * (TRUTH > 0.9)], axis=-1)
-    bart.write("maps", np.moveaxis(sets, 0, 2)[:, :, None])
-    measured = load_scan(command, "k --maps maps", says="two sets")
-    np.testing.assert_allclose(to_record(measured).operator.maps, MAPS, atol=1e-6)
+    sets = np.stack([MAPS, MAPS[::-1] * (TRUTH > 0.9)])
+    bart.write("maps", sets.transpose(2, 3, 1, 0)[:, :, None])
+    bart.write("empty", sets.transpose(2, 3, 1, 0)[:, :, None] * [1, 0])
+    for flags, says, count in ("maps", "", 2), ("empty", "", 1), ("maps --real", "second set", 1):
+        measured = load_scan(command, f"k --maps {flags}", says)
+        np.testing.assert_allclose(to_record(measured).operator.sets, sets[:count], atol=1e-6)
 
 
 def assert_explains(measured, image):

@@ -35,8 +35,9 @@ class _Tuning:
 
 _CAUSES = (
     "The subject may have moved, or the samples may be misplaced or weighted by their density. "
-    "Estimated maps also fail if the subject fills or is larger than the field of view. Give the "
-    "samples as they were measured, and check the maps and any trajectory"
+    "Maps also fail if the subject fills the corners of the field of view, or if you give one set "
+    "for a subject that is larger than the field. Give the samples as they were measured, and "
+    "check the maps and any trajectory"
 )
 
 
@@ -56,7 +57,7 @@ def check(evidence: Evidence) -> str | None:
         return (
             f"the data is not explained: the coil maps leave {excess:.0%} of it beyond the noise, "
             "so the picture is probably wrong. Check the axis of the coils, and any maps or "
-            "trajectory that you gave; an object larger than the field of view does this too"
+            "trajectory that you gave; a subject larger than the field needs two sets of maps"
         )
     rings = np.searchsorted(_Tuning.RINGS, np.abs(operator.places))
     seen = _in_a_ring(most_in_ring, len(fit.left), *_sums(rings, signal, misfit, noise))

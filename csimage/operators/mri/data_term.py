@@ -1,7 +1,7 @@
 """The data step of a scan with coils."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import ClassVar
 
 import numpy as np
@@ -29,18 +29,25 @@ class _Tuning:
     AMPLIFICATION = 1.6
 
 
+def folded(image: Array, size: tuple[int, int]) -> Array:
+    """Add up the parts of an image that has one field of this size for each set of maps."""
+    return reduce(np.add, image.reshape(-1, *size))
+
+
 def sample_coils(maps: Array, sampling: Sampling, image: Array) -> Array:
     """Return each coil's k-space samples of the image."""
-    return np.stack(side_by_side(lambda each: sampling.to_samples(each * image), maps))
+    return np.stack(
+        side_by_side(lambda each: sampling.to_samples(folded(each * image, sampling.size)), maps)
+    )
 
 
 def combine_coils(maps: Array, sampling: Sampling, samples: Array) -> Array:
     """The adjoint of `sample_coils`."""
 
     def of_coil(coil: int) -> Array:
-        return maps[coil].conj() * sampling.to_pixels(samples[coil])
+        return maps[coil].reshape(-1, *sampling.size).conj() * sampling.to_pixels(samples[coil])
 
-    return np.sum(side_by_side(of_coil, range(len(samples))), axis=0)
+    return np.sum(side_by_side(of_coil, range(len(samples))), axis=0).reshape(maps.shape[1:])
 
 
 def coil_compression(by_coil: Array, kept_energy: float, most: int) -> Array:
@@ -69,15 +76,16 @@ class VirtualCoils:
         weak, self._strong = np.quantile(strengths[strengths > 0], [0.1, 0.9]).tolist()
         self.support, self.unevenness = (strengths > 0).astype(np.float32), self._strong / weak
         self.maps, self.sampling = maps / self._strong, sampling
-        self.conjugates, self.root_weights = self.maps.conj(), np.sqrt(sampling.weights)
+        self.conjugates = self.maps.conj().reshape(len(maps), -1, *sampling.size)
+        self.root_weights = np.sqrt(sampling.weights)
 
     def data_term(self, values: Array, shape: tuple[int, int, int]) -> "CoilTerm":
         """Return the data term for the values of the original coils."""
         parts, scale = values.reshape(2, self._mixtures.shape[1], -1), 1 / self._strong
         mixed = self._mixtures @ (parts[0] + 1j * parts[1]) * (scale * self.root_weights)
         # Further coils measure further directions, but only weakly. So the sampling rate, which
-        # sets the solvers' schedules, counts the samples of one coil.
-        directions = float(self.sampling.weights.sum()) / mixed.size
+        # sets the solvers' schedules, counts the samples of one coil for each set of maps.
+        directions = self.conjugates.shape[1] * float(self.sampling.weights.sum()) / mixed.size
         return CoilTerm(
             coils=self,
             shape=shape,
@@ -161,8 +169,9 @@ class CoilTerm(IterativeTerm):
         coils, image = self.coils, self._as_complex(self.channels.from_opponent(x))
 
         def normal_of_coil(coil: int) -> Array:
-            seen = coils.sampling.normal(coils.maps[coil] * image)
-            return np.multiply(seen, coils.conjugates[coil], out=seen)
+            parts = (coils.maps[coil] * image).reshape(-1, *coils.sampling.size)
+            seen = coils.sampling.normal(folded(parts, coils.sampling.size))
+            return np.multiply(seen, coils.conjugates[coil], out=parts).reshape(image.shape)
 
         total, *others = side_by_side(normal_of_coil, range(len(coils.maps)))
         for other in others:
