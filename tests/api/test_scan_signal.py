@@ -68,3 +68,4 @@ def test_the_streaks_of_a_real_radial_scan_do_not_count_as_an_object(data):
     scan = loadmat(data / "coils/radial_cardiac_25_projections.mat")
     measured = Measurements.from_kspace(scan["rawdata"], trajectory=scan["k"], shape=(256, 256))
     assert to_record(measured).operator.maps.any(axis=0).mean() < 0.45
+    assert "two sets" not in repr(measured)
