@@ -85,8 +85,6 @@ def sample(
         >>> csimage.sample(np.tri(64), 0.25).values.shape  # 4 blocks of 32 x 32
         (4, 256)
     """
-    if not isinstance(image, Measurements | FullScan):
-        image = as_array(image, "the image")
     scan = as_full_scan(image)
     pixels = as_image(image) if scan is None else scan.image  # type: ignore[arg-type]
     if np.iscomplexobj(pixels) and pixels.ndim == 3:
@@ -142,7 +140,9 @@ def sample(
         grid = Grid.covering(values, bits)
         values, noise = grid.round(values), math.hypot(noise, grid.noise)
     if scan is None:
-        return Measurements(values, measure, noise, _source(np.asarray(image), pixels), grid)
+        return Measurements(
+            values, measure, noise, _source(as_array(image, "the image"), pixels), grid
+        )
     level = None if scan.noise is None else math.hypot(scan.noise, noise)
     return Measurements(values, measure, level, Source(), grid)
 

@@ -15,7 +15,7 @@ from csimage.operators.mri.operator import CoilOperator
 from csimage.operators.whole.frequencies import radius
 from csimage.scans.coils import on_the_grid
 from csimage.scans.layout import coils_first
-from csimage.support.arrays import Array, as_image
+from csimage.support.arrays import Array, as_array, as_image
 from csimage.support.errors import InputError, warn
 
 # A scan counts as fully sampled if its entries fill this share of their bounding box.
@@ -63,6 +63,7 @@ def as_full_scan(data: Any) -> FullScan | None:
         return data
     if isinstance(data, Measurements):
         return _from_measurements(data)
+    data = as_array(data, "the image")
     if not np.iscomplexobj(data) or np.ndim(data) != 3 or min(np.shape(data)) == 1:
         return None
     by_coil, axis = coils_first(as_image(data), None, "the complex array")

@@ -7,23 +7,18 @@ import numpy as np
 
 from csimage.api.score import check_shapes
 from csimage.files.pictures.raster import is_grey
-from csimage.support.arrays import Array, as_image
+from csimage.support.arrays import Array, as_array, as_image
 from csimage.support.errors import InputError
 
 
-def as_array(result: Any, what: str) -> Array:
+def as_result(result: Any, what: str) -> Array:
     """Convert a tensor, or anything with `__array__`, to a numeric array.
 
     `what` names the expected result in the error message, as in "an image".
     """
-    tensor = result
-    # PyTorch converts a tensor only if it has no gradient and is not on a GPU.
-    if hasattr(tensor, "detach") and hasattr(tensor, "cpu"):
-        tensor = tensor.detach().cpu()
-        tensor = tensor.float() if "bfloat" in str(getattr(tensor, "dtype", "")) else tensor
     try:
-        array = np.asarray(tensor)
-    except ValueError:  # a pair such as (image, history)
+        array = np.asarray(as_array(result, "the method's result"))
+    except InputError:  # a pair such as (image, history)
         array = np.array(None)
     if array.dtype.kind not in "biufc":
         raise InputError(f"the method must return {what}, not {type(result).__name__}")
@@ -41,8 +36,8 @@ def channels_last(array: Array, shape: tuple[int, ...]) -> Array:
 
 def as_estimate(result: Any, shape: tuple[int, ...]) -> Array:
     """Convert a method's result to a float image of this shape. A flat result is read by rows."""
-    array = as_array(getattr(result, "image", result), "an image")
-    if array.shape == (math.prod(shape),):
+    array = as_result(getattr(result, "image", result), "an image")
+    if array.shape in ((math.prod(shape),), (1, math.prod(shape))):
         array = array.reshape(shape)
     estimate = as_image(channels_last(array, shape), "the estimate")
     if len(shape) == 2 and estimate.shape[2:] == (3,) and is_grey(estimate):

@@ -62,6 +62,8 @@ def _read(source: Any, *, grey: bool, luma: str | None, keep_units: bool) -> Ori
         picture = read_picture_or_scan(source, grey=grey and not is_matlab, keep_units=keep_units)
     else:
         picture = as_full_scan(source) or _from_array(source, grey and not is_matlab, keep_units)
+    if np.ma.is_masked(picture.image):
+        as_numbers(picture.image, str(source))  # refuses pixels that hold no data
     if is_matlab and isinstance(picture, Picture):
         return picture._replace(image=to_luma(picture.image, "matlab"))
     return picture

@@ -13,7 +13,6 @@ from csimage.faults.checks import first_failure
 from csimage.faults.checks.evidence import Evidence
 from csimage.operators.base import Operator
 from csimage.operators.noise_bound import NoiseBound
-from csimage.solvers.candidates import Shortlist
 from csimage.support.arrays import Array, unit_of
 from csimage.support.blas import serial_blas
 from csimage.support.errors import warn
@@ -83,7 +82,7 @@ def _restated(
     offered, detector = request.shortlist, request.detector._replace(noise=even.level)
     if even.scales is not None:
         # Held-back counts do not show the spikes that a blur hides, so they cannot choose a method.
-        request = replace(request, shortlist=lambda count: Shortlist(offered(count).favourite))
+        request = replace(request, shortlist=lambda count: offered(count).unraced)
     cleaned = Calibration(even.values, calibration.offsets, NoiseBound(), None, None)
     return even.operator, cleaned, replace(request, detector=detector)
 

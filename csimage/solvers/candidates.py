@@ -82,6 +82,12 @@ class Shortlist(NamedTuple):
     is_thorough: bool = False
 
     @property
+    def unraced(self) -> "Shortlist":
+        """The one method to take where no trial can choose: the best prior for pictures."""
+        offered = self.favourite, *(each.choice for each in self.candidates)
+        return Shortlist(next((c for c in offered if c.name == SHORT_RUN.name), self.favourite))
+
+    @property
     def judge(self) -> Choice:
         """The method to group the channels with: the favourite, at a low effort if it has one.
 

@@ -66,6 +66,7 @@ def test_values_that_do_not_fit_are_explained():
 
 @pytest.mark.parametrize("shape", [(64, 64), (63, 81)])
 @pytest.mark.parametrize("subject", ["phantom", "photograph"])
+@pytest.mark.filterwarnings("ignore:the image's borders suggest")
 def test_k_space_in_every_layout(grey, shape, subject):
     image = resize(np.pad(shepp_logan_phantom(), 30) if subject == "phantom" else grey, shape)
     image = image * np.exp(1j * np.linspace(0, 1, shape[1]))

@@ -153,5 +153,5 @@ def test_levels_and_poisson_through_the_commands(command, psnr):
 def test_counts_with_holes_are_denoised_as_poisson_on_request(tmp_path):
     truth, counts, _ = recorded("spots", 50)
     Measurements.from_pixels(counts, missing=np.eye(64), noise="poisson").save(tmp_path / "y.npz")
-    image = csimage.reconstruct(csimage.load(tmp_path / "y.npz"), "tv").image
-    assert snr(blur(truth), image) > snr(blur(truth), counts) + 3
+    image = csimage.reconstruct(csimage.load(tmp_path / "y.npz")).image
+    assert snr(blur(truth), image) > snr(blur(truth), counts) + 6

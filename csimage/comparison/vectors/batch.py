@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from csimage.api.solve import solve
-from csimage.comparison.estimates import as_array
+from csimage.comparison.estimates import as_result
 from csimage.comparison.methods import ComparedMethod
 from csimage.comparison.task import Result, failure, timed
 from csimage.comparison.vectors.problems import Ensemble, Problem
@@ -94,7 +94,7 @@ def _as_float(value: Any) -> float | None:
 
 
 def _as_vector(result: Any, length: int) -> Array:
-    estimate = as_array(getattr(result, "x", result), "a vector")
+    estimate = as_result(getattr(result, "x", result), "a vector")
     if estimate.size != length or length not in estimate.shape:
         raise InputError(
             f"the method must return a vector of {length} entries, not the shape {estimate.shape}"
