@@ -21,8 +21,8 @@ _MOST_WINDOWS, _ENOUGH = 16, 400
 _TOO_FEW = 30
 # True constraints may multiply the errors by this factor, and add this many standard units.
 _TOLERATED, _NEGLIGIBLE = 1.05, 0.5
-# The numbers of standard errors at which a gain counts as likely, and a loss as certain.
-_LIKELY, _SURE = 2.0, 3.0
+# The numbers of standard errors at which a difference counts as probable, likely and certain.
+_PROBABLE, _LIKELY, _SURE = 1.5, 2.0, 3.0
 
 
 def cross_validated(
@@ -30,14 +30,14 @@ def cross_validated(
 ) -> Constraints:
     """Return the constraints, with the findings of the cross-validation filled in.
 
-    An estimated noise level is often too low, and a projection would then fit the noise. With
-    such a level, the constraints only clip the result unless the projection predicts better.
+    A projection onto slightly false constraints spreads what they cut off over the whole image. So
+    the constraints only clip the result unless the projected result predicts better than the plain
+    one, and about as well as their mean. An estimated noise level is often too low, and a
+    projection would then fit the noise. With such a level, it must also beat the clipped result.
 
     Only random patterns can prove constraints false. Under other patterns, true constraints may
     raise the error at the measured frequencies while they lower it elsewhere.
     """
-    if is_noise_stated and not trial.operator.has_random_patterns:
-        return constraints
     announce("Checking the constraints")
     folds = trial.folds(min(len(trial.windows), _MOST_WINDOWS), _ENOUGH)
     if sum(np.count_nonzero(fold.held_back) for fold in folds) < _TOO_FEW:
@@ -49,10 +49,13 @@ def cross_validated(
     is_worse = all(exceeds(each, tolerated, _SURE) for each in (clipped, projected))
     if is_worse and folds[0].is_random:
         return replace(constraints, is_contradicted=True, only_clips=True)
+    overshoots = exceeds(projected, (plain + projected) / 2, _PROBABLE)
+    is_gain = exceeds(plain, projected, _PROBABLE) and not overshoots
     if is_noise_stated:
-        return replace(constraints, only_clips=exceeds(projected, clipped, _SURE))
-    is_gain = exceeds(clipped, projected, _LIKELY)
-    return replace(constraints, only_clips=not is_gain, most_noise=spread(plain))
+        is_gain = is_gain and not exceeds(projected, clipped, _SURE)
+        return replace(constraints, only_clips=not is_gain, is_tested=True)
+    is_gain = is_gain and exceeds(clipped, projected, _LIKELY)
+    return replace(constraints, only_clips=not is_gain, is_tested=True, most_noise=spread(plain))
 
 
 def _errors(

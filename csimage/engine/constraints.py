@@ -2,7 +2,8 @@
 
 A method first runs without the constraints. Its result is then projected onto the feasible set: the
 images that satisfy the constraints and fit the data. The projection can only bring the result
-closer to any feasible image.
+closer to any feasible image. If the constraints are false, the true image is not feasible and the
+projection does harm, so the result is only clipped wherever there is a sign of that.
 
 If the projection moves the result far, the constraints hold information that the prior lacked, and
 the method runs again with the constraints in its data step. The second run alone would not be safe.
@@ -20,6 +21,7 @@ from csimage.operators.data_term import DataTerm
 from csimage.solvers.loop import Iterations, Step, relayed
 from csimage.solvers.problem import Problem
 from csimage.support.arrays import Array
+from csimage.transforms import differences
 
 _CONTRADICTION = (
     "the data contradicts the bounds or the support: no plausible image that keeps to them fits "
@@ -33,6 +35,9 @@ class _Tuning:
     # The damping of the projection's steps for noisy data. Less damping fits the noisy directions
     # more closely.
     DAMPING = 0.25
+    # Constraints that could not be cross-validated only clip if the projection misses its misfit by
+    # `SHORTFALL` standard units, or multiplies the sum of the gradients' square roots by `ROUGHER`.
+    SHORTFALL, ROUGHER = 0.05, 1.15
     # The method runs again if the projection moves its result by this share of the distance between
     # the method's start and its result. Below that share, a second run loses as often as it gains.
     INFORMATIVE = 0.02
@@ -60,6 +65,7 @@ class Constraints:
         high: The upper bound; ∞ if there is none.
         support: Booleans of shape (1 or channels, height, width); None for the whole image.
         only_clips: Whether only to clip the method's result, because projecting it would do harm.
+        is_tested: Whether enough values could be held back to cross-validate the constraints.
         is_contradicted: Whether held-back values have shown the constraints to be false.
         most_noise: An upper bound on the noise, in the image's units, if its level was estimated.
     """
@@ -68,6 +74,7 @@ class Constraints:
     high: float
     support: Array | None
     only_clips: bool = False
+    is_tested: bool = False
     is_contradicted: bool = False
     most_noise: float = 0.0
 
@@ -127,6 +134,9 @@ class FeasibleSet:
         first = yield from relayed(solver(problem), lambda step: Step(step.x, step.fraction / 2))
         outcome, enough, clipped = first, self.tolerance_after(first.x), self.clipped(first.x)
         x = clipped if self._constraints.only_clips else self.project(clipped, enough)
+        # Cross-validation says little about an exact fit, which may fail with fewer values.
+        is_vouched = self._constraints.is_tested and not any((first.found or {}).values())
+        x = x if is_vouched or self._is_plausible(x, clipped, enough) else clipped
         move, progress = (float(np.linalg.norm(d)) for d in (x - clipped, first.x - problem.start))
         if progress and move > _Tuning.INFORMATIVE * progress:
             data = cast(DataTerm, _ConstrainedTerm(problem.data, self._violation))
@@ -149,6 +159,14 @@ class FeasibleSet:
     def tolerance_after(self, x: Array) -> float:
         """Return the misfit that a projection may leave, given the method's result x."""
         return max(self._misfit(x), self._problem.data.noise, _Tuning.CLOSE)
+
+    def _is_plausible(self, projected: Array, clipped: Array, enough: float) -> bool:
+        """Whether the projection fitted the data without covering the image in ripples."""
+        after, before = (
+            np.sqrt(differences.magnitudes(x)[:, :-1, :-1]).sum() for x in (projected, clipped)
+        )
+        fits = self._misfit(projected) <= enough + _Tuning.SHORTFALL
+        return bool(fits and after <= _Tuning.ROUGHER * before)
 
     def _is_empty(self, x: Array) -> bool:
         """Whether this set is plainly empty. The search for an image in it starts from x."""

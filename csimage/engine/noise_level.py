@@ -1,14 +1,17 @@
 """The noise level to reconstruct with: stated, bounded by the operator, or searched for."""
 
+import math
+
 import numpy as np
 
 from csimage.engine.noise_search import search_noise
-from csimage.engine.trial import Trial
+from csimage.engine.trial import Trial, errors_on, mean_error
 from csimage.operators.noise_bound import NoiseBound
-from csimage.solvers.candidates import SHORT_RUN
+from csimage.solvers.candidates import EDGES, SHORT_RUN
 from csimage.solvers.table import Choice
 from csimage.support.arrays import Array
 from csimage.support.errors import warn
+from csimage.support.options import parameters
 
 # A stated level is overruled if the data shows this many times as much.
 _UNDERSTATED = 1.5
@@ -18,15 +21,24 @@ _SEARCH_SHORTFALL = 2.0
 _ROUNDING = 1e-6
 
 
+class _Overstated:
+    # A stated level gets a warning if the data shows less than this share of it.
+    SHARE = 2 / 3
+    # A prediction error includes the noise. The test goes on only if a rough picture leaves an
+    # error below this multiple of the stated level, and it wants this many errors.
+    SCREEN, ERRORS = 1.2, 200
+    # The better picture that follows is made with this share of the stated level.
+    TRIED = 0.2
+    # The iterations of the rough picture, in a basis other than wavelets.
+    ITERATIONS = 30
+
+
 class NoiseLevel:
     """The noise level to reconstruct with. An unknown level is estimated when first needed."""
 
     def __init__(self, trial: Trial, bound: NoiseBound, stated: float | None) -> None:
-        self._trial, self._known, self._bound = (
-            trial,
-            _known_level(trial.values, bound, stated),
-            bound,
-        )
+        self._trial, self._bound, self._stated = trial, bound, stated
+        self._known = _known_level(trial.values, bound, stated)
         self._levels: dict[str, float] = {}
         level, is_reached, is_amplified = bound
         # The weak directions hold more energy than the stated noise explains. The excess may be the
@@ -42,12 +54,48 @@ class NoiseLevel:
         return self._searched(choice) if choice.is_for_pictures else 0.0
 
     def for_run(self, choice: Choice) -> float:
-        """Return the level for the final run."""
+        """Return the level for the final run, and warn if the data belies a stated level."""
         if self._known is None:
             return self._searched(choice)
-        if self._is_doubted and (searched := self._searched(choice)) > _UNDERSTATED * self._known:
-            return _overruled(self._known, min(self._bound.level, _SEARCH_SHORTFALL * searched))
-        return self._known
+        level = self._known
+        if self._is_doubted and (searched := self._searched(choice)) > _UNDERSTATED * level:
+            level = min(self._bound.level, _SEARCH_SHORTFALL * searched)
+        stated = self._stated
+        if stated is not None and level > stated and level > _rounding(self._trial.values):
+            remedy = f". For less smoothing, run {choice.name} with a lower weight"
+            warn(
+                f"the values hold noise of about {level:.3g}, which this operator would amplify "
+                f"at the stated level of {stated:.3g}; using {level:.3g}"
+                + remedy
+                * _heeds_weight(choice, level)
+            )
+        elif stated and (most := self._most_noise(choice, stated)) < _Overstated.SHARE * stated:
+            shown = most if self._bound.is_reached else min(self._searched(choice), most)
+            amount = f"about {shown:.2g}" if shown else f"at most {most:.2g}"
+            warn(
+                f"the values hold noise of {amount}, so the stated level of {stated:.3g} smooths "
+                'the picture too much. Check its units, or give noise="auto"'
+            )
+        return level
+
+    def _most_noise(self, choice: Choice, stated: float) -> float:
+        """Return an upper bound on the noise. It is loose if it exceeds the stated level."""
+        if self._bound.is_reached:
+            return self._bound.level
+        folds = self._trial.suiting(choice).folds(1, _Overstated.ERRORS)
+        if sum(fold.held_back.sum() for fold in folds) < _Overstated.ERRORS / 2:
+            return math.inf
+
+        def error(method: Choice, level: float) -> float:
+            """The standard deviation of normal noise that would leave the method's mean error."""
+            loss = mean_error(errors_on(folds, method, level))
+            return math.sqrt(math.pi / 2) * loss / folds[0].term.noise_gain
+
+        lower = _Overstated.TRIED * stated
+        if not choice.is_for_pictures:
+            return error(choice.with_options(iterations=_Overstated.ITERATIONS), lower)
+        rough = error(EDGES, stated)
+        return error(SHORT_RUN, lower) if rough < _Overstated.SCREEN * stated else rough
 
     def _searched(self, choice: Choice) -> float:
         """Estimate the level by cross-validation.
@@ -68,20 +116,19 @@ def _known_level(values: Array, bound: NoiseBound, stated: float | None) -> floa
     it is the bound if that is tight.
     """
     level, is_reached, is_amplified = bound
-    if level <= _ROUNDING * np.nanmax(np.abs(values)):
+    if level <= _rounding(values):
         return max(stated or 0.0, level * is_amplified)
     if stated is None:
         return level if is_reached else None
-    if is_reached and is_amplified and level > _UNDERSTATED * stated:
-        return _overruled(stated, level)
-    return stated
+    return level if is_reached and is_amplified and level > _UNDERSTATED * stated else stated
 
 
-def _overruled(stated: float, level: float) -> float:
-    """Warn that the stated noise level is replaced by `level`, and return `level`."""
-    warn(
-        f"the values hold noise of about {level:.3g}, which this operator would amplify "
-        f"at the stated level of {stated:.3g}; using {level:.3g}. For less smoothing, "
-        "lower the option weight"
-    )
-    return level
+def _rounding(values: Array) -> float:
+    return _ROUNDING * float(np.nanmax(np.abs(values)))
+
+
+def _heeds_weight(choice: Choice, level: float) -> bool:
+    """Whether the method has the option `weight`, and it has an effect on this run."""
+    weight = parameters(choice.solver).get("weight")
+    condition = weight and weight.option.only
+    return condition.holds({"noise": level, **choice.options}) if condition else bool(weight)

@@ -9,8 +9,10 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from csimage.engine.standard_form import StandardForm
 from csimage.engine.trial import Fold, Trial, errors_on, exceeds, mean_error
 from csimage.solvers.candidates import BASELINE, SHORT_RUN, YARDSTICKS, Candidate, Shortlist
+from csimage.solvers.loop import run
 from csimage.solvers.problem import SPAN
 from csimage.solvers.table import Choice, as_named
 from csimage.support.arrays import Array
@@ -32,6 +34,8 @@ class _Tuning:
     PROMISING = 0.9
     # An error of this many standard units is 80 dB below the range. Nothing better is looked for.
     EXACT = 0.02
+    # A pixel counts as zero below this share of the peak.
+    ZERO = 1e-4
     # A candidate leaves the race if it is worse than the leader by this many standard errors. The
     # others run on one more fold, up to `MOST_FOLDS`, unless the operator is slow.
     SIGNIFICANCE, MOST_FOLDS = 2.0, 4
@@ -60,6 +64,9 @@ def select(trial: Trial, shortlist: Shortlist, noise: Noise) -> Choice:
     The favourite is returned if no values can be held back that are like the unmeasured ones.
     """
     operator, is_screened = trial.operator, not shortlist.is_thorough
+    for each in shortlist.candidates:
+        if each.may_be_unique and not noise(each.choice) and _is_unique(trial, each.choice):
+            return each.choice
     if not shortlist.candidates or operator.is_on_a_grid:
         return shortlist.favourite
     is_slow = math.prod(operator.shape[1:]) >= _Tuning.MANY_PIXELS and len(trial.windows) == 1
@@ -104,6 +111,16 @@ def select(trial: Trial, shortlist: Shortlist, noise: Noise) -> Choice:
     return winner.choice
 
 
+def _is_unique(trial: Trial, choice: Choice) -> bool:
+    """Whether the method fits the busiest window with fewer non-zero pixels than half its values.
+
+    No values are held back, since a method that only just recovers an image fails without them.
+    """
+    problem = StandardForm(trial.windows[0], 0.0).problem(0.0)
+    sizes = np.abs(problem.units.to_user(run(choice.steps(problem))[0].x))
+    return bool(np.mean(sizes > _Tuning.ZERO * sizes.max()) < problem.rate / 2)
+
+
 def _holds_up(trial: Trial, winner: Candidate, favourite: Candidate, noise: Noise) -> bool:
     """Whether the winner passes the tests for what its prediction errors cannot show.
 
@@ -132,8 +149,8 @@ def _race(
     lead = _Tuning.GAP_LEAD if trial.operator.samples_pixels else 1
     for count in counts:
         folds = trial.folds(count, like_the_gaps=True)
-        # If every remaining candidate objects, the favourite comes back.
-        results = [*_lap(folds, runners, noise)] or [*_lap(folds, [favourite], noise)]
+        if not (results := [*_lap(folds, runners, noise)]):  # every remaining candidate objects
+            return favourite
         least, leader = min(results, key=lambda result: mean_error(result[0]))
         is_exact, has_more_windows = mean_error(least) < _Tuning.EXACT, count < len(trial.windows)
         if not is_exact:

@@ -86,6 +86,8 @@ class Job:
             steps = constrained(solver, self.constraints, problem)
             outcome, iterations = run(steps, observe and partial(observe, problem))
             planes = problem.units.to_user(outcome.x)[:, *tile.kept].astype(tile.values.dtype)
+        if tile.operator.samples_pixels and not outcome.is_final:
+            planes.clip(*_plausible_range(tile.values), out=planes)
         return Solved(planes, iterations, outcome.converged, outcome.found, outcome.objection)
 
     def _run_and_finish(self, problem: Problem) -> Iterations:
@@ -114,6 +116,20 @@ def _finished(problem: Problem, outcome: Outcome) -> Outcome:
     if is_inexact and data.noise < _FAINT_NOISE and not outcome.is_final:
         x = data.finish(x, residual, start_damping(data.noise))
     return outcome._replace(x=x, converged=outcome.converged and is_near)
+
+
+def _plausible_range(known: Array) -> tuple[Array, Array]:
+    """Return the least and the greatest value that a hole may be filled with, for each channel.
+
+    Smooth priors ring beside a peak, in proportion to its height. On a dark sky the ringing goes
+    far below anything that was measured. So the known pixels' range is extended on each side by
+    that side's distance from the median, scaled by the root of its ratio to the other side's. A
+    symmetric field gets twice its range, and a sky gets room for brighter stars but not for pits.
+    """
+    low, median, high = np.nanquantile(known, (0, 0.5, 1), axis=(1, 2), keepdims=True)
+    with np.errstate(all="ignore"):  # a side of no extent leaves the other side unlimited
+        skew = np.sqrt(np.nan_to_num((high - median) / (median - low), nan=1))
+        return low - (median - low) / skew, high + (high - median) * skew
 
 
 def solve_tiles(

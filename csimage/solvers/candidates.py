@@ -37,9 +37,10 @@ def _method(name: str, **options: Any) -> Choice:
 SHORT_RUN = _method("lowrank", effort=_TRIAL_EFFORT)
 #: The estimate that probes must improve on.
 BASELINE = _method("linear")
-_EDGES = _method("tv", iterations=8)
+#: A quick, rough picture.
+EDGES = _method("tv", iterations=8)
 #: Simple methods, each with the least share of its error that `SHORT_RUN` leaves on a photograph.
-YARDSTICKS = (BASELINE, 0.2), (_EDGES, 0.4)
+YARDSTICKS = (BASELINE, 0.2), (EDGES, 0.4)
 
 
 class Candidate(NamedTuple):
@@ -52,6 +53,8 @@ class Candidate(NamedTuple):
         reach: Given its result, how far that may lie from the favourite's under patterns that are
             not random. The unit is the sum of their prediction errors.
         cheaper: The options that shorten the method's runs in the trial.
+        may_be_unique: Whether the method is taken with no race if it fits exact data with so few
+            non-zero pixels that no other image can.
     """
 
     choice: Choice
@@ -60,6 +63,7 @@ class Candidate(NamedTuple):
     must_find: bool = False
     reach: Callable[[Outcome], float] = lambda _: _Reach.USUAL
     cheaper: Mapping[str, Any] = {}
+    may_be_unique: bool = False
 
     @property
     def in_trial(self) -> Choice:
@@ -112,11 +116,20 @@ def shortlist(
     """Return the methods to choose from, for a group of `channels` of the operator's planes.
 
     With no name, options other than `effort` go to `fpb` if there are several planes. For one plane
-    they go to `fp` if one of them is a basis, and otherwise to `caiht`.
+    they go to `fp` if one of them is a basis, and otherwise to `caiht`. In the basis of pixels,
+    that method competes with its convex counterpart, if both take the options.
     """
     shape = operator.shape
     if name is None and given.keys() - {"effort"}:
         name = "fpb" if shape[0] > 1 else "fp" if "basis" in given else "caiht"
+        concave = choose(name, "image", given)
+        convex = _method("group-lasso" if shape[0] > 1 else "lasso")
+        # A concave penalty needs fewer values for single points, but gathers a wider peak into
+        # spikes that are several times too high.
+        if concave.options.get("basis") == "pixels" and given.keys() <= convex.options.keys():
+            convex = _method(convex.name, **given)
+            rivals = [Candidate(concave, reach=_of_points, may_be_unique=True), Candidate(convex)]
+            return Shortlist(convex, rivals, is_thorough=True)
     if name is not None and not (isinstance(name, str) and name == AUTO.name):
         return Shortlist(choose(name, "image", given))
     pixels = shape[1] * shape[2]
@@ -140,11 +153,11 @@ def _candidates(sparse: str, effort: float) -> list[Candidate]:
     return [
         Candidate(_method(sparse, basis="pixels"), points, is_screened=True, reach=_of_points),
         Candidate(_method(sparse, basis="cosine"), waves, is_screened=True),
-        Candidate(_method("caiht"), _EDGES, must_find=True, reach=_of_cosparse),
+        Candidate(_method("caiht"), EDGES, must_find=True, reach=_of_cosparse),
         Candidate(_method("lowrank", effort=effort), cheaper={"effort": _THOROUGH_EFFORT}),
         # `tv` wins on nearly piecewise-constant images, which gain from more iterations.
-        Candidate(_method("tv", tolerance=0.005), _EDGES),
-        Candidate(_method(sparse), _EDGES),
+        Candidate(_method("tv", tolerance=0.005), EDGES),
+        Candidate(_method(sparse), EDGES),
         Candidate(_method("kriging"), cheaper={"rounds": 2}),
         Candidate(_method(sparse, basis="fourier"), waves),
         Candidate(_method(sparse, basis="local-fourier"), wavefronts),

@@ -11,6 +11,7 @@ from skimage.data import camera, shepp_logan_phantom, text
 from skimage.transform import resize
 
 import csimage
+from benchmarks.coils import centred_fft, coil_images
 from csimage.solvers.table import METHODS
 
 CONTRADICTS = "the data contradicts the bounds or the support"
@@ -127,6 +128,53 @@ def test_false_constraints_that_a_wild_image_could_meet_get_a_warning_and_only_c
         result = csimage.reconstruct(measured, bounds=(None, high), support=support).image
     plain = csimage.reconstruct(measured).image
     np.testing.assert_allclose(result, plain.clip(None, high) * support, atol=1e-5)
+
+
+def disc():
+    """A picture that is cut to a disc, and each pixel's distance from the centre."""
+    radius = np.hypot(*np.mgrid[-32:32, -32:32])
+    return (0.3 + 0.7 * resize(camera(), (64, 64))) * (radius < 25), radius
+
+
+@pytest.mark.filterwarnings(f"ignore:{CONTRADICTS}")
+@pytest.mark.parametrize("method", ["caiht", "tv", "fp"])
+@pytest.mark.parametrize("operator", ["fourier", "multiscale"])
+@pytest.mark.parametrize("wrong", ["bounds", "support", "a few pixels"])
+def test_slightly_false_constraints_cost_no_more_than_applying_them_afterwards(
+    psnr, method, operator, wrong
+):
+    image, radius = disc()
+    high, support = (0.8, radius < 25) if wrong == "bounds" else (9, radius < 24.5)
+    if wrong == "a few pixels":
+        support = (radius < 25) & ((radius < 24.5) | (np.arange(64) % 13 > 0))
+    measured = csimage.sample(image, 0.25, operator=operator, block=None)
+    result = csimage.reconstruct(measured, method, bounds=(0, high), support=support).image
+    afterwards = csimage.reconstruct(measured, method).image.clip(0, high) * support
+    assert psnr(image, result) > psnr(image, afterwards) - 0.1
+
+
+@pytest.mark.filterwarnings(f"ignore:{CONTRADICTS}")
+@pytest.mark.parametrize(
+    ("noise", "reach", "gain"), [(0, 25, 1), (0, 24.8, -0.1), (0, 24.5, -0.1), (0.02, 24.5, -0.1)]
+)
+def test_a_scan_with_coils_gains_from_a_true_support_and_survives_a_false_one(
+    psnr, noise, reach, gain
+):
+    (image, radius), maps, lines = disc(), coil_images((64, 64), 4, 0)[1], np.arange(-32, 32)
+    draw = np.random.RandomState(0).normal(0, noise, (*maps.shape, 2)) @ [1, 1j]
+    kspace = (centred_fft(maps * image) + draw) * ((lines % 6 == 0) | (abs(lines) < 4))
+    measured = csimage.Measurements.from_kspace(kspace, maps=maps, centred=True, origin="centre")
+    result = csimage.reconstruct(measured, "fpb", support=radius < reach).image
+    afterwards = csimage.reconstruct(measured, "fpb").image * (radius < reach)
+    assert psnr(image, result) > psnr(image, afterwards) + gain
+
+
+@pytest.mark.filterwarnings(f"ignore:{CONTRADICTS}")
+def test_a_slightly_false_bound_does_not_spoil_an_exact_fit():
+    image = phantom(64)[0]
+    measured = csimage.sample(image, 0.25, operator="fourier", block=None, pattern="radial")
+    result = csimage.reconstruct(measured, "caiht", bounds=(0, 0.97)).image
+    np.testing.assert_allclose(result, image.clip(0, 0.97), atol=1e-3)
 
 
 def test_true_bounds_that_are_slow_to_meet_get_no_warning():

@@ -85,3 +85,36 @@ def test_what_a_short_fit_leaves_of_a_clean_scan_is_no_noise():
     _, maps, images = coil_images((64, 64), 6, 1e-4)
     measured = Measurements.from_kspace(cartesian_cases(images)["lines"].kspace, maps=maps)
     assert csimage.reconstruct(measured, "linear").noise < 2.4e-4
+
+
+@pytest.mark.parametrize("operator", ["gaussian", "fourier", "pixels"])
+def test_a_level_that_is_ten_times_too_high_gets_a_warning_with_the_true_one(grey, operator):
+    block = 32 if operator == "gaussian" else None
+    measured = csimage.sample(grey, 0.3, operator=operator, block=block, noise=0.03)
+    assert not csimage.reconstruct(measured, "tv").warnings
+    with pytest.warns(InputWarning, match=r"noise of about 0\.0[1-4].* stated level of 0\.3 "):
+        assert csimage.reconstruct(measured, "tv", noise=0.3).noise == 0.3
+
+
+def test_a_level_that_is_too_high_is_noticed_among_points_and_under_a_blur(image):
+    points = 1.0 * (np.random.RandomState(0).rand(64, 64) < 0.01)
+    with pytest.warns(InputWarning, match="smooths the picture too much"):
+        csimage.reconstruct(csimage.sample(points, 0.25, noise=0.003), basis="pixels", noise=0.03)
+    with pytest.warns(InputWarning, match="smooths the picture too much"):
+        recover(image, (motion_blur,) * 2, 0.01, 0.1)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_true_level_gets_no_warning_where_there_is_only_noise(seed):
+    measured = csimage.sample(np.ones((32, 32)), 0.25, noise=0.1, seed=seed)
+    assert not csimage.reconstruct(measured, "tv").warnings
+
+
+@pytest.mark.parametrize(
+    ("method", "ending"), [("tv", "tv with a lower weight"), ("linear", r"\d")]
+)
+def test_a_lower_weight_is_advised_only_if_the_method_has_one(image, method, ending):
+    values = motion_blur(image) + np.random.RandomState(0).normal(0, 0.02, image.shape)
+    measured = Measurements.from_operator(values, (motion_blur,) * 2, image.shape, noise=0.001)
+    with pytest.warns(InputWarning, match=f"would amplify.*{ending}$"):
+        csimage.reconstruct(measured, method)

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy.fft import idctn
+from scipy.ndimage import gaussian_filter
 from scipy.sparse import csr_array
 from skimage.data import shepp_logan_phantom
 
@@ -111,7 +112,7 @@ def test_an_exact_fit_that_is_not_the_only_one_does_not_win():
 def test_coarse_patterns_do_not_turn_an_object_on_black_into_spikes():
     square, stack = np.pad(np.ones((8, 8)), ((8, 16), (12, 12))), patterns("Walsh", 32, 256)
     measured = csimage.Measurements.from_patterns(np.tensordot(stack, square), stack)
-    assert snr(square, csimage.reconstruct(measured, basis="pixels")) < 5
+    assert snr(square, csimage.reconstruct(measured, "fp", basis="pixels")) < 5
     assert snr(square, csimage.reconstruct(measured)) > 25
 
 
@@ -232,3 +233,21 @@ def test_a_basis_alone_selects_a_method_and_the_summary_names_both(command):
     for words in ("--basis pixels", "--method auto"):
         assert "fp:basis=pixels" in command(f"reconstruct y.npz -o out.npy {words}")[1]
         np.testing.assert_allclose(np.load("out.npy"), sky(), atol=1e-3)
+
+
+@pytest.mark.parametrize("phase", [1, 1j])
+def test_the_basis_of_pixels_keeps_the_heights_of_wide_peaks(phase):
+    peaks = gaussian_filter(1.0 * (np.random.RandomState(0).rand(64, 64) < 0.002), 1.5)
+    measured = csimage.sample(phase * peaks / peaks.max(), 0.15, operator="fourier", block=None)
+    assert np.abs(csimage.reconstruct(measured, "fpb", basis="pixels").image).max() > 1.5
+    assert np.abs(csimage.reconstruct(measured, basis="pixels").image).max() == pytest.approx(
+        1, 0.2
+    )
+
+
+def test_the_basis_of_pixels_recovers_points_that_need_every_value():
+    random, points = np.random.RandomState(1), np.zeros((64, 64))
+    points.flat[random.choice(points.size, 120, replace=False)] = random.uniform(0.2, 1, 120)
+    measured = csimage.sample(points, 0.15, operator="fourier", block=None)
+    assert snr(points, csimage.reconstruct(measured, basis="pixels")) > 80
+    assert csimage.reconstruct(measured, basis="pixels", a=5).method == "fp"

@@ -152,3 +152,22 @@ def test_the_command_has_the_same_default(command, grey, flags, expected):
     csimage.Measurements.from_pixels(grey[:32, :32], known=known).save("y.npz")
     status, out, _ = command(f"reconstruct y.npz -o out.png --noise 0 --json {flags}")
     assert status == 0 and json.loads(out)["method"] == expected
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("method", [None, "kriging"])
+def test_dead_pixels_beside_bright_stars_are_not_filled_far_below_the_sky(method, sign):
+    random = np.random.RandomState(0)
+    stars = gaussian_filter(40000.0 * (random.rand(96, 96) < 0.004), 0.8)
+    sky, known = 1.0 * random.poisson(15 + stars), random.rand(96, 96) > 0.1
+    known[:, ::17] = False
+    filled = csimage.reconstruct(Measurements.from_pixels(sign * sky, known=known), method).image
+    assert (sign * filled).min() > sky[known].min() - 2
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_hole_in_a_valley_or_on_a_summit_is_filled_beyond_its_rim(sign):
+    radius = np.hypot(*np.mgrid[-32:32, -32:32])
+    terrain = 500 - 100 * np.exp(-((radius / 16) ** 2))
+    filled = sign * krige(Measurements.from_pixels(sign * terrain, known=radius > 6))
+    assert filled.min() < terrain[radius > 6].min() - 8
