@@ -31,9 +31,10 @@ def cross_validated(
     """Return the constraints, with the findings of the cross-validation filled in.
 
     A projection onto slightly false constraints spreads what they cut off over the whole image. So
-    the constraints only clip the result unless the projected result predicts better than the plain
-    one, and about as well as their mean. An estimated noise level is often too low, and a
-    projection would then fit the noise. With such a level, it must also beat the clipped result.
+    they are confirmed only if the projected result predicts better than the plain one, and about as
+    well as the mean of the two. With noise, beating the clipped result is enough. An estimated
+    noise level is often too low, and a projection would then fit the noise. With such a level, the
+    constraints only clip the result unless the projection beats clipping.
 
     Only random patterns can prove constraints false. Under other patterns, true constraints may
     raise the error at the measured frequencies while they lower it elsewhere.
@@ -50,12 +51,16 @@ def cross_validated(
     if is_worse and folds[0].is_random:
         return replace(constraints, is_contradicted=True, only_clips=True)
     overshoots = exceeds(projected, (plain + projected) / 2, _PROBABLE)
-    is_gain = exceeds(plain, projected, _PROBABLE) and not overshoots
-    if is_noise_stated:
-        is_gain = is_gain and not exceeds(projected, clipped, _SURE)
-        return replace(constraints, only_clips=not is_gain, is_tested=True)
-    is_gain = is_gain and exceeds(clipped, projected, _LIKELY)
-    return replace(constraints, only_clips=not is_gain, is_tested=True, most_noise=spread(plain))
+    beats_plain = exceeds(plain, projected, _PROBABLE) and not overshoots
+    beats_clipped = exceeds(clipped, projected, _LIKELY)
+    constraints = replace(constraints, is_confirmed=beats_plain or (noise > 0 and beats_clipped))
+    if not is_noise_stated:
+        return replace(constraints, only_clips=not beats_clipped, most_noise=spread(plain))
+    # Unconfirmed constraints can still prove themselves by fitting exact data, but not noisy data.
+    is_harmful = folds[0].is_random and exceeds(projected, clipped, _SURE)
+    return replace(
+        constraints, only_clips=is_harmful or (noise > 0 and not constraints.is_confirmed)
+    )
 
 
 def _errors(

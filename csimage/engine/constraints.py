@@ -35,9 +35,13 @@ class _Tuning:
     # The damping of the projection's steps for noisy data. Less damping fits the noisy directions
     # more closely.
     DAMPING = 0.25
-    # Constraints that could not be cross-validated only clip if the projection misses its misfit by
-    # `SHORTFALL` standard units, or multiplies the sum of the gradients' square roots by `ROUGHER`.
-    SHORTFALL, ROUGHER = 0.05, 1.15
+    # Under true constraints, a projection removes nearly all the misfit that clipping caused. The
+    # result is only clipped if the projection leaves more than the share `LEFT` of it, and more
+    # than `NEGLIGIBLE` standard units. Confirmed constraints may leave a larger share.
+    LEFT, CONFIRMED_LEFT, NEGLIGIBLE = 0.035, 0.45, 0.05
+    # Noisy data can be fitted under false constraints, by ripples. So unconfirmed constraints must
+    # not multiply the sum of the differences' square roots by more than this.
+    ROUGHER = 1.3
     # The method runs again if the projection moves its result by this share of the distance between
     # the method's start and its result. Below that share, a second run loses as often as it gains.
     INFORMATIVE = 0.02
@@ -65,7 +69,7 @@ class Constraints:
         high: The upper bound; ∞ if there is none.
         support: Booleans of shape (1 or channels, height, width); None for the whole image.
         only_clips: Whether only to clip the method's result, because projecting it would do harm.
-        is_tested: Whether enough values could be held back to cross-validate the constraints.
+        is_confirmed: Whether projecting the result improved its prediction of held-back values.
         is_contradicted: Whether held-back values have shown the constraints to be false.
         most_noise: An upper bound on the noise, in the image's units, if its level was estimated.
     """
@@ -74,7 +78,7 @@ class Constraints:
     high: float
     support: Array | None
     only_clips: bool = False
-    is_tested: bool = False
+    is_confirmed: bool = False
     is_contradicted: bool = False
     most_noise: float = 0.0
 
@@ -135,8 +139,8 @@ class FeasibleSet:
         outcome, enough, clipped = first, self.tolerance_after(first.x), self.clipped(first.x)
         x = clipped if self._constraints.only_clips else self.project(clipped, enough)
         # Cross-validation says little about an exact fit, which may fail with fewer values.
-        is_vouched = self._constraints.is_tested and not any((first.found or {}).values())
-        x = x if is_vouched or self._is_plausible(x, clipped, enough) else clipped
+        is_confirmed = self._constraints.is_confirmed and not any((first.found or {}).values())
+        x = x if self._is_plausible(x, clipped, enough, is_confirmed) else clipped
         move, progress = (float(np.linalg.norm(d)) for d in (x - clipped, first.x - problem.start))
         if progress and move > _Tuning.INFORMATIVE * progress:
             data = cast(DataTerm, _ConstrainedTerm(problem.data, self._violation))
@@ -160,12 +164,16 @@ class FeasibleSet:
         """Return the misfit that a projection may leave, given the method's result x."""
         return max(self._misfit(x), self._problem.data.noise, _Tuning.CLOSE)
 
-    def _is_plausible(self, projected: Array, clipped: Array, enough: float) -> bool:
-        """Whether the projection fitted the data without covering the image in ripples."""
+    def _is_plausible(self, x: Array, clipped: Array, enough: float, is_confirmed: bool) -> bool:
+        """Whether the projection from `clipped` to x went as it does under true constraints."""
+        left, excess = (self._misfit(each) - enough for each in (x, clipped))
+        share = _Tuning.CONFIRMED_LEFT if is_confirmed else _Tuning.LEFT
+        fits = left <= max(share * excess, _Tuning.NEGLIGIBLE)
+        if is_confirmed or not self._problem.data.noise:
+            return fits
         after, before = (
-            np.sqrt(differences.magnitudes(x)[:, :-1, :-1]).sum() for x in (projected, clipped)
+            np.sqrt(differences.magnitudes(each)[:, :-1, :-1]).sum() for each in (x, clipped)
         )
-        fits = self._misfit(projected) <= enough + _Tuning.SHORTFALL
         return bool(fits and after <= _Tuning.ROUGHER * before)
 
     def _is_empty(self, x: Array) -> bool:

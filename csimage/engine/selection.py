@@ -65,7 +65,7 @@ def select(trial: Trial, shortlist: Shortlist, noise: Noise) -> Choice:
     """
     operator, is_screened = trial.operator, not shortlist.is_thorough
     for each in shortlist.candidates:
-        if each.may_be_unique and not noise(each.choice) and _is_unique(trial, each.choice):
+        if each.may_be_unique and not noise(each.choice) and _is_unique(trial, each):
             return each.choice
     if not shortlist.candidates or operator.is_on_a_grid:
         return shortlist.favourite
@@ -111,14 +111,16 @@ def select(trial: Trial, shortlist: Shortlist, noise: Noise) -> Choice:
     return winner.choice
 
 
-def _is_unique(trial: Trial, choice: Choice) -> bool:
-    """Whether the method fits the busiest window with fewer non-zero pixels than half its values.
+def _is_unique(trial: Trial, candidate: Candidate) -> bool:
+    """Whether the method fits the busiest window with single points, fewer than half its values.
 
     No values are held back, since a method that only just recovers an image fails without them.
     """
     problem = StandardForm(trial.windows[0], 0.0).problem(0.0)
-    sizes = np.abs(problem.units.to_user(run(choice.steps(problem))[0].x))
-    return bool(np.mean(sizes > _Tuning.ZERO * sizes.max()) < problem.rate / 2)
+    outcome, _ = run(candidate.choice.steps(problem))
+    sizes = np.linalg.norm(problem.units.to_user(outcome.x), axis=0)
+    is_sparse = np.mean(sizes > _Tuning.ZERO * sizes.max()) < problem.rate / 2
+    return bool(is_sparse and candidate.reach(outcome))
 
 
 def _holds_up(trial: Trial, winner: Candidate, favourite: Candidate, noise: Noise) -> bool:
