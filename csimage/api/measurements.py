@@ -71,6 +71,8 @@ class Measurements:
         )
         values.flags.writeable = False
         object.__setattr__(self, "values", values)
+        if not isinstance(self.noise, np.ndarray):
+            object.__setattr__(self, "noise", as_noise(self.noise, values, np.asarray))
 
     @classmethod
     @keeping_notes

@@ -319,6 +319,8 @@ def _one_or_each(values: list[Any]) -> Any:
 def _noise(noise: Any, record: Record) -> Noise:
     """Check the noise. With missing pixels, levels may have the image's shape too."""
     operator = record.operator
+    if isinstance(noise, str):
+        return checked("noise", noise, float | Literal["auto", "poisson"])
     if operator.samples_pixels and np.ndim(noise) > 1 and np.shape(noise) != record.values.shape:
         return as_noise(
             noise, np.broadcast_to(0, operator.recipe.shape), partial(of_known_pixels, operator)

@@ -34,10 +34,15 @@ class _Overstated:
 
 
 class NoiseLevel:
-    """The noise level to reconstruct with. An unknown level is estimated when first needed."""
+    """The noise level to reconstruct with. An unknown level is estimated when first needed.
 
-    def __init__(self, trial: Trial, bound: NoiseBound, stated: float | None) -> None:
-        self._trial, self._bound, self._stated = trial, bound, stated
+    `is_users` says whether the level `stated` comes from the user, and not from a model of photons.
+    """
+
+    def __init__(
+        self, trial: Trial, bound: NoiseBound, stated: float | None, *, is_users: bool
+    ) -> None:
+        self._trial, self._bound, self._stated = trial, bound, stated if is_users else None
         self._known = _known_level(trial.values, bound, stated)
         self._levels: dict[str, float] = {}
         level, is_reached, is_amplified = bound

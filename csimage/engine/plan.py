@@ -4,6 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
+import numpy as np
+
 from csimage.engine.channel_groups import Group, group_channels
 from csimage.engine.constraint_trial import cross_validated
 from csimage.engine.constraints import Constraints
@@ -92,7 +94,7 @@ def _groups(trial: Trial, request: Request) -> list[Group]:
 def _part(group: Group, trial: Trial, bound: NoiseBound, request: Request) -> Part:
     """Settle the method, then the noise level, and then how to use the constraints."""
     operator, stated = trial.operator, request.detector.noise
-    level = NoiseLevel(trial, bound, stated)
+    level = NoiseLevel(trial, bound, stated, is_users=isinstance(request.noise, float | np.ndarray))
     choice = select(trial, request.shortlist(len(group.channels)), level.for_trial)
     noise = level.for_run(choice)
     constraints = request.constraints and cross_validated(

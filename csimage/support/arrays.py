@@ -31,9 +31,10 @@ def as_array(data: Any, what: str) -> Array:
             f"{what} is {describe(shape)}, which is past the limit of {MAX_PIXELS:,} pixels or "
             f"{MAX_UNPACKED_BYTES // 2**30} GiB; give it in parts"
         )
-    if hasattr(data, "resolve_conj"):  # a PyTorch tensor, which may be one that NumPy cannot view
-        data = data.float() if "bfloat" in str(data.dtype) else data
-        return np.asarray(data.to_dense().numpy(force=True))
+    if hasattr(data, "detach"):  # a tensor, which may be in a form that NumPy cannot view
+        for step in ("detach", "cpu", "to_dense", "resolve_conj", "resolve_neg"):
+            data = getattr(data, step)() if hasattr(data, step) else data
+        data = data.float() if "bfloat" in str(getattr(data, "dtype", "")) else data
     try:
         return data if np.ma.isMaskedArray(data) else np.asarray(data)
     except (ValueError, TypeError, RuntimeError) as error:

@@ -1,5 +1,7 @@
 """Arrays and operators from other libraries, and arrays past the limits."""
 
+from functools import partial
+
 import numpy as np
 import pylops
 import pytest
@@ -9,17 +11,17 @@ from csimage import InputError, Measurements
 
 
 class Tensor:
-    """Behaves as a PyTorch tensor with a gradient does."""
+    """Behaves as a lazily conjugated PyTorch tensor with a gradient does."""
 
-    def __init__(self, array):
-        self._array, self.shape, self.dtype = array, array.shape, "torch.float64"
-        self.resolve_conj = self.to_dense = lambda: self
+    def __init__(self, array, pending=("detach", "resolve_conj")):
+        self._array, self._pending, self.shape = array, pending, array.shape
+        for step in pending:
+            setattr(self, step, partial(Tensor, array, set(pending) - {step}))
 
     def __array__(self, *_, **__):
-        raise RuntimeError("Can't call numpy() on Tensor that requires grad")
-
-    def numpy(self, *, force=False):
-        return self._array if force else self.__array__()
+        if self._pending:
+            raise RuntimeError("Can't call numpy() on this tensor")
+        return self._array
 
 
 IMAGE = np.random.RandomState(0).rand(16, 12)

@@ -146,7 +146,9 @@ def test_deblurring_finds_the_noise_and_beats_the_wiener_filter(grey, blurred, p
 def test_no_method_diverges_on_a_wrong_noise_level(grey, blurred, psnr, method):
     with pytest.warns(InputWarning, match="hold noise of about 0.00[78]"):
         understated = recover(blurred, method, noise=0.008 / 3)
-    for result in (understated, recover(blurred, method, noise=0.008 * 3)):
+    with pytest.warns(InputWarning, match="hold noise of about 0.00[78].* too much"):
+        overstated = recover(blurred, method, noise=0.008 * 3)
+    for result in (understated, overstated):
         assert psnr(grey, result) > psnr(grey, blurred.values) + 1
 
 

@@ -41,7 +41,7 @@ def test_the_result_describes_itself(grey, colour):
         ({"step": "long"}, "adaptive or constant"),
         ({"cosparsity": 10**6}, "only 18240 differences"),
         ({"threads": 0}, "at least 1"),
-        ({"noise": "loud"}, "a number or auto"),
+        ({"noise": "loud"}, "a number or auto or poisson"),
     ],
 )
 def test_mistakes_are_named(grey, arguments, message):

@@ -67,7 +67,7 @@ def test_a_report_of_the_first_release_can_be_added_to(root, run, tmp_path):
     (tmp_path / "out").mkdir()
     shutil.copy(root / "tests/stored/v1-results.json", tmp_path / "out/results.json")
     stored = json.loads((root / "tests/stored/v1-results.json").read_text())
-    with pytest.warns(InputWarning, match=r"no record of writing them.*: results\.json$"):
+    with pytest.warns(InputWarning, match=r"not on record.*: results\.json$"):
         rows = run("tv", None, {"triangle": np.tri(8)}, matrix=np.eye(16)[::4], add=True).rows
     assert json.loads((tmp_path / "out/earlier/results.json").read_text()) == stored
     assert [(r["image"], r["method"]) for r in rows[1:]] == [

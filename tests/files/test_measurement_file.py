@@ -77,7 +77,7 @@ def test_saving_and_loading_change_nothing(tmp_path, operator, shape, block, bit
 def test_a_file_is_written_in_the_newest_version(tmp_path):
     csimage.sample(np.tri(8), 0.5, block=4).save(tmp_path / "y.npz")
     with np.load(tmp_path / "y.npz") as file:
-        assert file["format_version"] == 3
+        assert file["format_version"] == 4
 
 
 def test_eight_bits_make_a_small_file_and_lose_little(root, tmp_path, psnr):

@@ -131,9 +131,7 @@ def test_regular_sampling_is_warned_of():
 
 def test_the_regularisation_shrinks_as_the_lasso_says():
     sky = points()
-    result = csimage.reconstruct(
-        measure(sky, 1.0, operator="pixels"), "lasso", basis="pixels", regularisation=0.1
-    )
+    result = csimage.reconstruct(measure(sky, 1.0), "lasso", basis="pixels", regularisation=0.1)
     np.testing.assert_allclose(result.image, np.maximum(sky - 0.1, 0), atol=0.01)
 
 
