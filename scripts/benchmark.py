@@ -28,6 +28,7 @@ SECTIONS = (
     "lanes",
     "startup",
     "large",
+    "everything",
 )
 
 

@@ -47,7 +47,9 @@ def search_noise(trial: Trial, judge: Choice, bound: NoiseBound) -> float:
     folds = quietest if len(unsmoothed) >= _Tuning.ERRORS else folds
     significance = _Tuning.STRICT_SIGNIFICANCE if bound.is_amplified else _Tuning.SIGNIFICANCE
     share = _best_share(folds, judge, highest, significance)
-    if share < 1 and (share or not _is_harmed(folds, judge, highest)):
+    # A rough level serves nearly as well, so a slow operator is spared the work of refining it.
+    is_rough = share < 1 and not trial.operator.is_costly
+    if is_rough if share else not _is_harmed(folds, judge, highest):
         folds = trial.folds(1, _Tuning.MORE_ERRORS)
         share = _best_share(folds, judge, highest, significance) or share
     level = _Tuning.NOISE_SHARE * share * highest

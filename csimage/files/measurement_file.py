@@ -140,7 +140,8 @@ def _map_entries(operator: Operator) -> dict[str, Any]:
         )
     if isinstance(matrix, np.ndarray):
         return {"map": matrix}
-    return {"map_data": matrix.data, "map_indices": matrix.indices, "map_indptr": matrix.indptr}
+    rows = matrix.tocsr()
+    return {"map_data": rows.data, "map_indices": rows.indices, "map_indptr": rows.indptr}
 
 
 def is_measurement_file(path: PathLike) -> bool:

@@ -2,6 +2,7 @@
 
 import subprocess
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -37,6 +38,27 @@ def pylops_tv(values: np.ndarray, matrix: np.ndarray, shape: tuple[int, ...]) ->
         niter=100,
     )
     return x.reshape(padded)[: shape[0], : shape[1]] / 255
+
+
+def pylops_tomography(values: np.ndarray, matrix: Any, shape: tuple[int, ...]) -> np.ndarray:
+    """Total variation under a sparse matrix: 100 primal-dual steps, at the best of 4 weights."""
+    import pylops
+    import pyproximal
+
+    pixels = matrix.shape[1]
+    norm = np.sqrt(np.mean(matrix.T @ (matrix @ np.ones(pixels)))) / 6
+    terms = [pyproximal.L2(b=values / norm), pyproximal.L21(ndim=2, sigma=0.003)]
+    sensing = pylops.MatrixMult((matrix / norm).tocsc())
+    x = pyproximal.optimization.primaldual.PrimalDual(
+        pyproximal.Box(0, 1),
+        pyproximal.VStack(terms, nn=[len(values), 2 * pixels]),
+        pylops.VStack([sensing, pylops.Gradient(shape, kind="forward")]),
+        np.zeros(pixels),
+        tau=1.0,
+        mu=1 / 50,
+        niter=100,
+    )
+    return x.reshape(shape)
 
 
 def centred_kspace(image: np.ndarray, mask: np.ndarray) -> np.ndarray:

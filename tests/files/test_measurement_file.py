@@ -1,5 +1,7 @@
 """The measurement file."""
 
+import shutil
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -52,6 +54,19 @@ def test_stored_files_still_mean_the_same(root, name):
     assert error <= 2 * measured.noise + 1e-12
     image = image[4:-4, 2:-2] if "cropped" in name else image
     assert csimage.score(image, csimage.reconstruct(measured, "fpb").image).relative_error < 0.25
+
+
+def test_stored_noise_levels_and_units_still_mean_the_same(root, command):
+    """The values are those of the files above. The heights are 15000 + 1000 times that image."""
+    image = np.outer(np.sin(np.arange(16) / 5), np.cos(np.arange(20) / 7))
+    uneven = csimage.load(root / "tests/stored/v4-noise-levels.npz")
+    errors = (uneven.values - uneven.operator.forward(image)) / uneven.noise
+    assert set(uneven.noise.flat) == {0.001, 0.1} and np.std(errors) == pytest.approx(1, abs=0.2)
+    assert csimage.load(root / "tests/stored/v4-poisson.npz").noise == "poisson"
+    shutil.copy(root / "tests/stored/v4-heights.npz", "in.npz")
+    assert command("reconstruct in.npz -o out.npy")[0] == 0
+    assert np.load("out.npy").dtype == np.uint16
+    np.testing.assert_allclose(np.load("out.npy"), 15000 + 1000 * image, atol=20)
 
 
 @given(

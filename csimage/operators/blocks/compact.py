@@ -12,6 +12,8 @@ from csimage.support.arrays import Array
 
 # The number of entries that are converted at a time. A piece of this size stays in the CPU's cache.
 _PIECE = 2**18
+# With up to this many rows, a pass over the bytes for each row is quicker than converting them.
+_FEW_ROWS = 4
 
 
 def _pieces(matrix: Array, other: Array) -> Iterator[slice]:
@@ -23,8 +25,26 @@ def _pieces(matrix: Array, other: Array) -> Iterator[slice]:
     return (slice(first, first + rows) for first in range(0, len(matrix), rows))
 
 
+def _is_for_kernels(rows: Array, matrix: Array) -> bool:
+    """Whether the matrix is large and holds bytes, and there are too few rows for BLAS to pay."""
+    is_few = rows.dtype.kind == "f" and rows.size <= _FEW_ROWS * rows.shape[-1]
+    return is_few and matrix.itemsize == 1 and matrix.flags.c_contiguous and matrix.size > _PIECE
+
+
+def _by_kernel(rows: Array, matrix: Array, *, is_transposed: bool) -> Array:
+    """Return rows · matrix, or rows · matrixᵀ, with no conversion of the matrix."""
+    from csimage.kernels.byte_products import combine, project
+
+    out = np.zeros((*rows.shape[:-1], matrix.shape[not is_transposed]), rows.dtype)
+    for index in np.ndindex(rows.shape[:-1]):
+        (project if is_transposed else combine)(matrix, rows[index].copy(), out[index])
+    return out
+
+
 def times(rows: Array, matrix: Array) -> Array:
     """Return rows · matrix."""
+    if _is_for_kernels(rows, matrix):
+        return _by_kernel(rows, matrix, is_transposed=False)
     products = (
         rows[..., piece] @ matrix[piece].astype(np.result_type(matrix, rows), copy=False)
         for piece in _pieces(matrix, rows)
@@ -34,6 +54,8 @@ def times(rows: Array, matrix: Array) -> Array:
 
 def times_transpose(rows: Array, matrix: Array) -> Array:
     """Return rows · matrixᵀ."""
+    if _is_for_kernels(rows, matrix):
+        return _by_kernel(rows, matrix, is_transposed=True)
     products = [
         rows @ matrix[piece].astype(np.result_type(matrix, rows), copy=False).T
         for piece in _pieces(matrix, rows)

@@ -32,6 +32,8 @@ class Functions(NamedTuple):
 
 def of_matrix(matrix: Any, shape: tuple[int, ...], block: tuple[int, int] | None) -> Functions:
     """Wrap a dense or sparse matrix that measures the whole image, or each channel's blocks."""
+    # A projection's rows are long lines across the image, so its columns suit the cache better.
+    matrix = matrix if isinstance(matrix, np.ndarray) else matrix.tocsc()
     blocks = () if block is None else (*shape[2:], math.prod(block_grid(shape, block)))
     values_shape = (*blocks, matrix.shape[0])
     return Functions(
