@@ -99,7 +99,7 @@ class _Reader:
         self.path, self.is_log, lines = path, is_log, read_lines(path)
         if not any(lines):
             raise InputError(f"{path} is empty: it has only blank lines or comments")
-        self.separator = find_separator(lines)
+        self.separator = find_separator(path, lines)
         self.lines = with_whole_stamps(lines, self.separator)
         filled = list(filter(None, self.lines))
         spread = filled[: -_LAST_ROWS : 1 + len(filled) // _SPREAD_ROWS]

@@ -2,9 +2,11 @@
 
 import csv
 import re
+from itertools import pairwise
 from pathlib import Path
 
 from csimage.files.formats import check_unpacked, foreign
+from csimage.support.errors import InputError
 
 # Any other encoding is read as one of these, which can only garble words. Without the list, a few
 # letters in a file of digits would be enough to suggest an exotic one.
@@ -37,6 +39,11 @@ _TIME = r"\d+:\d\d(?::\d\d)?(?:\.\d+)?(?: ?[AP]M|Z|[-+]\d\d:?\d\d)?"
 STAMP = re.compile(rf"(?<![\d.])(?:{_DATE}(?:(?:,? |T){_TIME})?|{_TIME})(?![\d.])")
 #: A line that is either two integers, or one number that may have a decimal comma.
 TWO_INTEGERS = re.compile(r"\s*[-+]?[0-9]+(?:,[0-9]+(?:[eE][-+]?[0-9]+)?)?\s*")
+# A line whose commas could all be decimal marks, in numbers that spaces set off from other cells.
+_SPACED_DECIMALS = re.compile(
+    r"(?=\s*\S+ +\S)(?:[^,]* )?(?P<whole>[-+]?\d+),\d+(?:[eE][-+]?\d+)?"
+    r"(?P<rest>(?: +(?:[-+]?\d+,)?[^, ]+)*) *"
+)
 # The separator is chosen from this many lines at the end, where there are no titles.
 _SAMPLE_LINES = 200
 _NUMERIC_LINE = re.compile(r"(?i)(?:[-+0-9.,;|\s'’()*]|(?<=[0-9.])(?:im|[deij])|true|false)++")
@@ -78,7 +85,7 @@ def read_lines(path: Path) -> list[str]:
     return _BLANK_LINE.sub("\n", _COMMENT.sub("", text)).split("\n")[1:]
 
 
-def find_separator(lines: list[str]) -> str:
+def find_separator(path: Path, lines: list[str]) -> str:
     """Return the character between the cells of a table of numbers. A space stands for any run.
 
     A sniffer of CSV dialects cannot do this, since it splits a single column at its decimal commas.
@@ -97,8 +104,25 @@ def find_separator(lines: list[str]) -> str:
         return " "
     for separator, sign in _SEPARATORS.items():
         if 2 * sum(bool(re.search(sign, line)) for line in sample) >= len(sample):
-            return separator
+            return " " if separator == "," and _has_decimal_commas(path, sample) else separator
     return " "
+
+
+def _has_decimal_commas(path: Path, lines: list[str]) -> bool:
+    """Whether the commas are decimal marks in lines such as `12,5 OK`.
+
+    They separate cells if a counter comes before them, as in `Pattern 1,52` and `Pattern 2,47`.
+    """
+    found = [*filter(None, map(_SPACED_DECIMALS.fullmatch, lines))]
+    steps = {int(second["whole"]) - int(first["whole"]) for first, second in pairwise(found)}
+    if 2 * len(found) <= sum("," in line for line in lines) or steps == {1}:
+        return False
+    if not found[-1]["rest"]:
+        raise InputError(
+            f"the comma of {found[-1][0][-40:]!r} in {path} could be a decimal mark or separate "
+            "two cells; save with decimal points, or with semicolons between the cells"
+        )
+    return True
 
 
 def split_cells(line: str, separator: str) -> list[str]:

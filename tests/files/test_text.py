@@ -124,6 +124,7 @@ def test_a_guess_is_never_silent(read, text, expected, message):
         ('y\n1\n""\n1', "line 3: a value is missing"),
         ("1,234\t5\n6\t7", "1.234 or 1234"),
         ("0.5;1,5", "line 1"),
+        ("OK 12,5\nOK 11,7", "could be a decimal mark"),
         ("1_0 2\n3 4", "line 1"),
         ("1 2\nNaN inf", r"2 NaN.*\(1, 0\)"),
         ("Dear reader,\nhello.", "no table of numbers"),
@@ -147,6 +148,19 @@ def test_a_date_and_a_time_are_one_column_between_spaces(tmp_path):
     rows = (f"2024-05-01 10:00:0{second} {second % 2} {second % 3}" for second in range(9))
     (tmp_path / "log.txt").write_text("\n".join(rows))
     assert_array_equal(read_readings(tmp_path / "log.txt", [9], "2"), np.arange(9) % 3)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("12,5 OK\n11,7 OK\n12 LOW", [12.5, 11.7, 12]),
+        ("U state\n10:00:01 OK 12,5 V\n10:00:02 OK -1,7 V", [12.5, -1.7]),
+        ("Pattern 1,52\nPattern 2,47", [52, 47]),
+    ],
+)
+def test_decimal_commas_beside_words(read, text, expected):
+    with pytest.warns(InputWarning, match="words in column"):
+        assert_array_equal(read(text).ravel(), expected)
 
 
 @given(
