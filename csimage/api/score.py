@@ -26,7 +26,8 @@ COSPARSE_NOTE = (
 
 Luma = Literal["full", "matlab"]
 
-_SSIM_WINDOW = 7
+# The side of SSIM's window, and its stabilising constants for a peak of 1.
+_SSIM_WINDOW, _SSIM_C1, _SSIM_C2 = 7, 0.01**2, 0.03**2
 
 
 @dataclass(frozen=True)
@@ -216,12 +217,27 @@ def _strips(
 
 
 def _ssim(truth: Array, guess: Array, peak: float) -> float | None:
-    from skimage.metrics import structural_similarity
+    """The mean structural similarity of Wang et al. 2004, with scikit-image's default settings.
 
+    scikit-image's own function gives the same number, and takes longer than a quick solver does.
+    """
     if min(truth.shape[:2]) < _SSIM_WINDOW:
         return None
-    total, overlap = 0.0, _SSIM_WINDOW - 1
+    total, overlap, unbiased = 0.0, _SSIM_WINDOW - 1, _SSIM_WINDOW**2 / (_SSIM_WINDOW**2 - 1)
     for x, y in _strips(truth, guess, peak, overlap):
         x, y = (np.abs(x), np.abs(y)) if np.iscomplexobj(x) else (x, y)
-        total += (len(x) - overlap) * structural_similarity(x, y, data_range=1, channel_axis=2)
+        mean_x, mean_y, power, product = map(_window_means, (x, y, x * x + y * y, x * y))
+        squares, cross = mean_x**2 + mean_y**2, mean_x * mean_y
+        luminance = (2 * cross + _SSIM_C1) / (squares + _SSIM_C1)
+        structure = (product - cross) * (2 * unbiased) + _SSIM_C2
+        structure /= (power - squares) * unbiased + _SSIM_C2
+        total += len(luminance) * np.vdot(luminance, structure) / luminance.size
     return float(total / (len(truth) - overlap))
+
+
+def _window_means(image: Array) -> Array:
+    """Return the mean of each channel over every window that lies wholly within the image."""
+    for _ in ("down", "across"):
+        count = len(image) - _SSIM_WINDOW + 1
+        image = np.swapaxes(sum(image[i : i + count] for i in range(_SSIM_WINDOW)), 0, 1)
+    return image / _SSIM_WINDOW**2

@@ -24,13 +24,9 @@ def owner_of_original(image: dict[str, Any]) -> object:
     return image["name"], image["sha256"], image["luma"]
 
 
-def owner_of_result(record: ComparisonRecord, row: Row) -> object:
-    """Return the identity of a row. A new row replaces an earlier row of the same identity."""
-    method = strict_json.dumps(_method_of(record, row))
-    if record["kind"] == "pictures":
-        return identity_of(row), owner_of_original(_image_of(record, row)), method
-    settings = (record["settings"][name] for name in _VECTOR_SETTINGS)
-    return row["measurements"], row["sparsity"], *settings, method
+def owner_of_result(row: Row, image: dict[str, Any], method: dict[str, Any]) -> object:
+    """Return the identity of a run. A new row replaces an earlier row of the same identity."""
+    return identity_of(row), owner_of_original(image), strict_json.dumps(method)
 
 
 class EarlierReports:
@@ -64,9 +60,7 @@ class EarlierReports:
 
     def announce(self, planned: ComparisonRecord) -> None:
         """Warn of the rows and quoted scores that the folder has and the planned report lacks."""
-        rows, quoted = _lacking(
-            self._current, planned, [r for r in planned["results"] if r["method"] is not None]
-        )
+        rows, quoted = _lacking(self._current, planned, _by_owner(planned))
         requoted = set(map(identity_of_quoted, planned["published"]))
         changed = [each for each in quoted if identity_of_quoted(each) in requoted]
         can_add = planned["kind"] == "pictures"
@@ -102,7 +96,7 @@ class EarlierReports:
 
 
 def _lacking(
-    old: ComparisonRecord | None, new: ComparisonRecord, rows: list[Row]
+    old: ComparisonRecord | None, new: ComparisonRecord, rows: dict[object, Row]
 ) -> tuple[list[Row], list[Row]]:
     """Return the results of `old` that these rows of `new` do not replace, and its lost quotes.
 
@@ -114,40 +108,55 @@ def _lacking(
     covers = new["kind"] == "pictures" or (
         now["trials"] >= before["trials"] and {*now["metrics"]} >= {*before["metrics"]}
     )
-    staying = {owner_of_result(new, row) for row in rows if covers}
     return (
-        [row for row in _with_results(old) if owner_of_result(old, row) not in staying],
+        [row for owner, row in _with_results(old).items() if not (covers and owner in rows)],
         [quoted for quoted in old["published"] if quoted not in new["published"]],
     )
 
 
-def _image_of(record: ComparisonRecord, row: Row) -> dict[str, Any]:
-    return {each["name"]: each for each in record["images"]}[row["image"]]
+def _runs(record: ComparisonRecord) -> Iterator[tuple[Row, Any, dict[str, Any]]]:
+    """Yield each row that has a method, with the entries of its picture, if any, and its method."""
+    images = {image["name"]: image for image in record["images"]}
+    methods = {method["label"]: method for method in record["methods"]}
+    for row in (row for row in record["results"] if row["method"] is not None):
+        yield (
+            row,
+            images[row["image"]] if record["kind"] == "pictures" else None,
+            methods[row["method"]],
+        )
 
 
-def _method_of(record: ComparisonRecord, row: Row) -> dict[str, Any]:
-    return {each["label"]: each for each in record["methods"]}[row["method"]]
+def _by_owner(record: ComparisonRecord) -> dict[object, Row]:
+    """Return the rows that have a method, by their identities."""
+    if record["kind"] == "pictures":
+        return {owner_of_result(*run): run[0] for run in _runs(record)}
+    settings = [record["settings"][name] for name in _VECTOR_SETTINGS]
+    return {
+        (row["measurements"], row["sparsity"], *settings, strict_json.dumps(method)): row
+        for row, _, method in _runs(record)
+    }
 
 
 def _methods_of(rows: list[Row]) -> str:
     return listed(distinct(rows, "method"))
 
 
-def _with_results(record: ComparisonRecord) -> list[Row]:
-    """Return the rows that succeeded, or in which at least one trial did."""
-    return [row for row in record["results"] if row["status"] == "ok" or row["snr"] is not None]
+def _with_results(record: ComparisonRecord) -> dict[object, Row]:
+    """Return the rows that succeeded, or in which at least one trial did, by their identities."""
+    rows = _by_owner(record).items()
+    return {owner: row for owner, row in rows if row["status"] == "ok" or row["snr"] is not None}
 
 
 def _pictures(record: ComparisonRecord) -> dict[str, object]:
     """Return the owner of each file that a record has in `pictures/`, by its path."""
-    rows = _with_results(record) if record["kind"] == "pictures" else []
+    rows = _with_results(record) if record["kind"] == "pictures" else {}
     originals = {image["picture"]: owner_of_original(image) for image in record["images"]}
-    return originals | {row["picture"]: owner_of_result(record, row) for row in rows}
+    return originals | {row["picture"]: owner for owner, row in rows.items()}
 
 
 def _checked(record: ComparisonRecord) -> ComparisonRecord:
     """Return a stored record, or raise an exception if it lacks something that is used later."""
-    _lacking(record, record, [])
+    _lacking(record, record, {})
     set(map(identity_of_quoted, record["published"]))
     for path in map(PurePosixPath, _pictures(record)):
         if not path.is_relative_to("pictures") or ".." in path.parts:
@@ -166,10 +175,9 @@ def _merge(merged: ComparisonRecord, old: ComparisonRecord) -> Iterator[str]:
     images = {image["name"]: image for image in merged["images"]}
     methods = {method["label"]: method for method in merged["methods"]}
     present, before = set(map(identity_of, merged["results"])), len(merged["results"])
-    for row in old["results"]:
-        if row["method"] is None or identity_of(row) in present:
+    for row, image, method in _runs(old):
+        if identity_of(row) in present:
             continue
-        image, method = _image_of(old, row), _method_of(old, row)
         current = images.get(row["image"], image)
         if owner_of_original(current) != owner_of_original(image):
             yield row["image"]

@@ -82,11 +82,12 @@ def as_png(picture: Original, estimate: Array | None = None) -> bytes:
         knee = _KNEE * float(np.abs(error).mean()) or 1.0
         compressed = np.arcsinh(error / knee)
         step = float(np.abs(compressed).max()) / _LARGEST_CODE or 1.0
-        chunks.add(_ERROR_CHUNK, zlib.compress(np.rint(compressed / step).astype("i1").tobytes()))
+        codes = np.rint(compressed / step).astype("i1").tobytes()
+        chunks.add(_ERROR_CHUNK, zlib.compress(codes, level=1))
         metadata["error"] = {"shape": error.shape, "knee": knee, "step": step}
     chunks.add_text(_TEXT_KEY, json.dumps(metadata))
     levels, file = to_picture(truth if estimate is None else estimate, (black, white)), io.BytesIO()
-    Image.fromarray(levels).save(file, "png", pnginfo=chunks, compress_level=3)
+    Image.fromarray(levels).save(file, "png", pnginfo=chunks, compress_type=zlib.Z_RLE)
     return file.getvalue()
 
 

@@ -1,6 +1,5 @@
 """Planning a comparison of pictures: a row and a job for each picture, condition and method."""
 
-from collections.abc import Iterator
 from functools import lru_cache, partial
 from itertools import product
 from pathlib import Path
@@ -35,10 +34,11 @@ def jobs(
     keep_units: bool,
     trace: bool,
     save_measurements: bool,
-) -> Iterator[Job]:
-    """Add the pictures and their rows to the record, and yield the job that fills each row.
+) -> list[Job]:
+    """Add the pictures and their rows to the record, and return the job that fills each row.
 
-    A picture that cannot be read gets one failed row.
+    A picture that cannot be read gets one failed row. The jobs of one condition are consecutive, so
+    that its matrix is drawn and factorised only once in each process.
     """
     settings, names = record["settings"], [source.name for source in sources]
     keys = {each.label: key_of(each.identity()) for each in methods}
@@ -58,13 +58,14 @@ def jobs(
         theirs = partial(read_result, folder, source.name, names, *layout) if folder else None
         return Trial(read(source), condition, method, peak, luma, trace, theirs)
 
-    def fill(row: Row, result: Result) -> None:
+    def fill(row: Row, image: Row, method: ComparedMethod, result: Result) -> None:
         row |= {name: value for name, value in result.fields.items() if trace or name != "trace"}
         if store and result.png:
             name = f"{slug(row['method'])}_{name_of_condition(row)}"
-            owner = owner_of_result(record, row)
+            owner = owner_of_result(row, image, method.described)
             row["picture"] = store.keep_picture(result.png, row["image"], name, owner)
 
+    by_condition: list[list[Job]] = [[] for _ in conditions]
     for source in sources:
         blank = dict.fromkeys(COLUMNS) | {"image": source.name}
         try:
@@ -101,13 +102,15 @@ def jobs(
             record["results"].append(row)
             folder = folders[method.label][index] if method.folder else None
             identities = owner, picture.integers, peak, condition.identity(picture)
-            yield Job(
+            job = Job(
                 None if folder else key_of(identities, keys[method.label]),
                 method.is_local or condition.own is not None,
                 partial(trial, source, peak, entry["luma"], condition, method, folder),
-                partial(fill, row),
+                partial(fill, row, entry, method),
                 needs="trace" if trace else "status",
             )
+            by_condition[index].append(job)
+    return [job for some in by_condition for job in some]
 
 
 def _save_measurements(

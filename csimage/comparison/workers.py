@@ -91,12 +91,13 @@ def _as_finished(jobs: list[Job], submit: Callable[[Task], Future[Result]], most
     try:
         for job in jobs:
             task = job.task()
-            if len(waiting) >= most or any(future.done() for future in waiting):
-                yield from finished()
+            is_due = len(waiting) >= most or any(future.done() for future in waiting)
+            done = list(finished()) if is_due else []
             try:
                 waiting[submit(task)] = job
             except Exception as error:  # the executor is broken, or the task does not pickle
                 yield job, failure(error)
+            yield from done  # only now, so that no worker is idle while the results are saved
         while waiting:
             yield from finished()
     finally:

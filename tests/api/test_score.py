@@ -20,7 +20,7 @@ def test_against_scikit_image_also_in_strips(colour, small_strips):
     score = csimage.score(colour, estimate)
     assert score.psnr_standard == pytest.approx(peak_signal_noise_ratio(colour, estimate))
     expected = structural_similarity(colour, estimate, data_range=1, channel_axis=2)
-    assert score.ssim == pytest.approx(expected, abs=1e-5)
+    assert score.ssim == pytest.approx(expected, abs=1e-6)
 
 
 def test_integers_and_floats_are_scored_on_one_scale():

@@ -54,13 +54,13 @@ def test_a_reduced_error_keeps_the_size_of_fine_grain():
 
 def test_an_exact_result_has_a_black_map(saved):
     (colours,), _ = colouring.error_maps([saved(RAMP, RAMP)], 64)
-    assert colours.max() < 0.02
+    assert np.max(colours.convert("RGB")) < 5
 
 
 def test_a_result_with_no_stored_scale_is_brightened_like_its_original(saved, tmp_path):
     Image.fromarray(np.uint8(np.rint(255 * 0.2 * RAMP))).save(tmp_path / "old.png")
     old = read_stored(tmp_path / "old.png", saved(0.2 * RAMP))
-    assert colouring.picture(old) == pytest.approx(RAMP, abs=0.011)
+    assert np.divide(colouring.picture(old), 255) == pytest.approx(RAMP, abs=0.011)
     assert float(colouring.error_maps([old], 64)[1].ticks[-1]) == pytest.approx(0.5 / 255, rel=0.2)
 
 

@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from PIL import Image
 
 from csimage.comparison.picture_files import Scale, Stored, reduced_error
+from csimage.files.display import UNIT_RANGE, to_picture
 from csimage.support.arrays import Array
 
 # The number of colours in an error map. More would enlarge the page, since the maps are lossless.
@@ -24,17 +26,17 @@ class ColourBar(NamedTuple):
     """A colour bar: its title, one row of colours, and labels at equal steps along it."""
 
     title: str
-    colours: Array
+    colours: Image.Image
     ticks: list[str]
 
 
-def picture(stored: Stored) -> Array:
-    """Return grey or RGB from 0 to 1. A signed signal is blue below zero and red above."""
+def picture(stored: Stored) -> Image.Image:
+    """Return a grey or RGB picture. A signed signal is blue below zero and red above."""
     black, white, _, is_signed = stored.scale
     if not is_signed:
-        return stored.image
+        return Image.fromarray(to_picture(stored.image, UNIT_RANGE))
     values = black + (white - black) * stored.image.astype(float)
-    return _coloured((1 + values / stored.scale.largest) / 2, _DIVERGING)
+    return _coloured((1 + values / stored.scale.largest) / 2, _DIVERGING).convert("RGB")
 
 
 def picture_bar(scale: Scale) -> ColourBar | None:
@@ -44,7 +46,7 @@ def picture_bar(scale: Scale) -> ColourBar | None:
         return ColourBar("Value", _coloured(_RAMP, _DIVERGING), ticks)
     title = "Value" if scale.white == scale.full_white else "Value, brightened for display"
     ticks = _texts(scale.black + (scale.white - scale.black) * _TICKS)
-    return None if _is_plain(scale) else ColourBar(title, _RAMP, ticks)
+    return None if _is_plain(scale) else ColourBar(title, _coloured(_RAMP, "gray"), ticks)
 
 
 def statement(scale: Scale) -> str:
@@ -58,7 +60,7 @@ def statement(scale: Scale) -> str:
     return words.format(bar.ticks[0], bar.ticks[-1]) if bar else ""
 
 
-def error_maps(results: Sequence[Stored], side: int) -> tuple[list[Array], ColourBar]:
+def error_maps(results: Sequence[Stored], side: int) -> tuple[list[Image.Image], ColourBar]:
     """Return the error maps of one picture's results on a common scale, and its colour bar.
 
     A map has at most `side` pixels along each axis. The scale is linear near zero and logarithmic
@@ -87,12 +89,14 @@ def _is_plain(scale: Scale) -> bool:
     return scale.black == 0 and scale.white in (1, 255, 65535)
 
 
-def _coloured(fractions: Array, name: str, count: int = 255) -> Array:
-    """Map values from 0 to 1 to RGB, using `count` colours of a Matplotlib colour map."""
+def _coloured(fractions: Array, name: str, count: int = 255) -> Image.Image:
+    """Turn values from 0 to 1 into a picture whose palette is `count` colours of a colour map."""
     from matplotlib import colormaps
 
-    palette = colormaps[name](np.linspace(0, 1, count))[:, :3].astype(np.float32)
-    return palette[np.rint(fractions.clip(0, 1) * (count - 1)).astype(int)]
+    indexed = Image.fromarray(np.rint(fractions.clip(0, 1) * (count - 1)).astype(np.uint8))
+    palette = colormaps[name](np.linspace(0, 1, count))[None, :, :3]
+    indexed.putpalette(to_picture(palette, UNIT_RANGE).tobytes())
+    return indexed
 
 
 def _texts(values: Array, digits: int = 3) -> list[str]:

@@ -85,7 +85,9 @@ def _times(group: Group) -> charts.Lines:
 def _traces(group: Group) -> charts.Lines:
     """Return each method's mean PSNR by iteration. A run that has ended keeps its last value."""
     lines: charts.Lines = {}
-    covered = (r for r in group.rows if r["image"] in group.pictures and r["seed"] in group.seeds)
+    covered = (
+        r for r in group.rows if r["image"] not in group.left_out and r["seed"] in group.seeds
+    )
     for method, rows in grouped(covered, "method").items():
         if all(row.get("trace") and row["trace"][PSNRS[0]] for row in rows):
             means = [_padded_mean([row["trace"][name] for row in rows]) for name in PSNRS]

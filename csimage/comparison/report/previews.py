@@ -1,6 +1,7 @@
 """Embedding pictures in the HTML page. The more there are, the smaller they are made."""
 
 import io
+import zlib
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -13,8 +14,6 @@ from csimage.comparison.report.content import Content
 from csimage.comparison.report.rendering import data_url
 from csimage.comparison.report.summary import Group, format_metric, rounded_percent
 from csimage.comparison.rows import Row, grouped
-from csimage.files.display import UNIT_RANGE, to_levels
-from csimage.support.arrays import Array
 from csimage.support.threads import available_cores
 
 # The page's pictures are reduced until their total is at most `_MOST_PIXELS`. They are compressed
@@ -107,8 +106,13 @@ def _bar(bar: colouring.ColourBar | None) -> dict[str, Any] | None:
     return bar and bar._asdict() | {"colours": _url(bar.colours, LONGEST_SIDE, lossless=True)}
 
 
-def _url(image: Array, side: int, lossless: bool) -> str:
-    picture, file = Image.fromarray(to_levels(image, UNIT_RANGE, 8)), io.BytesIO()
+def _url(picture: Image.Image, side: int, lossless: bool) -> str:
+    """Encode a picture with at most `side` pixels along each axis."""
+    picture, file = picture.copy(), io.BytesIO()
     picture.thumbnail((side, side), Image.Resampling.LANCZOS)
-    picture.save(file, "webp", lossless=lossless, quality=88, method=1)
-    return data_url(file.getvalue(), "webp")
+    # With one channel, PNG is as small as WebP and ten times as quick. Without loss, WebP's quality
+    # is only the effort that it makes.
+    kind = "png" if lossless and picture.mode != "RGB" else "webp"
+    quality = 0 if lossless else 88
+    picture.save(file, kind, compress_type=zlib.Z_RLE, lossless=lossless, quality=quality, method=1)
+    return data_url(file.getvalue(), kind)

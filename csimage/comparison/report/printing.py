@@ -23,7 +23,9 @@ _SETTINGS = {
     "lines.linewidth": 1.1,
     "lines.markersize": 4,
     "text.parse_math": False,
-    # Publishers refuse Type 3 fonts.
+    # Publishers refuse Type 3 fonts. Without the setting for PostScript, Matplotlib 3.11 embeds a
+    # font twice in a PDF file, which is slow.
+    "ps.fonttype": 42,
     "pdf.fonttype": 42,
     "svg.hashsalt": "csimage",
 }
@@ -93,7 +95,7 @@ def encoded(figure: Any, kind: str) -> bytes:
     """Encode the figure as `svg`, `pdf` or `png`."""
     file = io.BytesIO()
     figure.savefig(file, format=kind, dpi=150, metadata=_WITHOUT_DATE.get(kind))
-    figure.set_layout_engine("none")  # later saves reuse the layout, which is half the work
+    figure.set_layout_engine(None)  # later saves reuse the layout, which is half the work
     return file.getvalue()
 
 

@@ -17,6 +17,7 @@ _MEDIA_TYPES = {
     "csv": "text/csv;charset=utf-8",
     "tex": "application/x-tex;charset=utf-8",
     "pdf": "application/pdf",
+    "png": "image/png",
     "svg": "image/svg+xml",
     "webp": "image/webp",
 }

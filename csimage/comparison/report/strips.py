@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from PIL import Image
 
 from csimage.comparison.names import without_extension
 from csimage.comparison.picture_files import LONGEST_SIDE, has_file, read_stored
@@ -14,7 +15,6 @@ from csimage.comparison.report import colouring
 from csimage.comparison.report.printing import PAGE, drawable
 from csimage.comparison.report.summary import Group, format_metric, with_true_rate
 from csimage.comparison.rows import PSNR_LABELS, ComparisonRecord
-from csimage.files.display import UNIT_RANGE, to_picture
 from csimage.support.arrays import Array, describe
 from csimage.support.errors import InputError, warn
 from csimage.support.options import checked
@@ -60,7 +60,7 @@ def draw(record: ComparisonRecord, group: Group, folder: Path) -> tuple[Any, str
 
     lines = math.ceil(len(images) / _MOST_ACROSS)
     across = math.ceil(len(images) / lines)
-    aspect = min(max(images[0].shape[0] / images[0].shape[1], 0.2), 2)
+    aspect = min(max(images[0].height / images[0].width, 0.2), 2)
     width = min(PAGE / across, _WIDEST_PANEL, max(_TALLEST / lines - 0.5, 0.4) / (1 + aspect))
     captions = [f"{textwrap.fill(drawable(a), round(16 * width))}\n{b}" for a, b in texts]
     below = 0.08 + 0.125 * max(1 + caption.count("\n") for caption in captions)
@@ -72,7 +72,7 @@ def draw(record: ComparisonRecord, group: Group, folder: Path) -> tuple[Any, str
         line, column = divmod(index, across)
         whole, detail = (figure.add_subplot(grid[3 * line + part, column]) for part in (0, 1))
         _show(whole, image)
-        _show(detail, image[top : top + side, left : left + side])
+        _show(detail, image.crop((left, top, left + side, top + side)))
         across_box, down_box = np.array([[0, 1, 1, 0, 0], [0, 0, 1, 1, 0]]) * side
         whole.plot(
             left + across_box,
@@ -91,17 +91,15 @@ def draw(record: ComparisonRecord, group: Group, folder: Path) -> tuple[Any, str
     return figure, f"{name}; {title}. {place}{reason}. {scale}".strip()
 
 
-def _show(axes: Any, image: Array) -> None:
-    from PIL import Image
-
-    picture = Image.fromarray(to_picture(image, UNIT_RANGE))
+def _show(axes: Any, image: Image.Image) -> None:
+    picture = image.copy()
     picture.thumbnail((LONGEST_SIDE, LONGEST_SIDE))
     # Enlarged here, since some viewers would blur the pixels of a small crop.
     factor = max(LONGEST_SIDE // 2 // max(picture.size), 1)
     picture = picture.resize(
         (factor * picture.width, factor * picture.height), Image.Resampling.NEAREST
     )
-    extent = 0, image.shape[1], image.shape[0], 0
+    extent = 0, image.width, image.height, 0
     axes.imshow(np.asarray(picture.convert("RGB")), interpolation="none", extent=extent)
     axes.set_axis_off()
 

@@ -2,6 +2,8 @@
 
 import math
 import re
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 from statistics import fmean, stdev
 from typing import NamedTuple
@@ -42,7 +44,8 @@ class Value(NamedTuple):
 Metrics = dict[str, Value]
 
 
-class Group(NamedTuple):
+@dataclass(frozen=True)
+class Group:
     """The runs of one operator, rate and noise level, which make one table of means.
 
     Attributes:
@@ -65,10 +68,10 @@ class Group(NamedTuple):
     left_out: dict[str, str]
     rows: list[Row]
 
-    @property
+    @cached_property
     def true_rate(self) -> float | None:
         """The mean of `true_rates` over the pictures that the means cover, if there are any."""
-        rates = [rate for name, rate in self.true_rates.items() if name in self.pictures]
+        rates = [self.true_rates[name] for name in self.pictures if self.true_rates]
         return fmean(rates) if rates else None
 
     @property
@@ -81,7 +84,7 @@ class Group(NamedTuple):
         """The group's title, such as `gaussian, rate 25 % (true rate 40.1 %)`."""
         return with_true_rate(self.nominal_title, self.true_rate, is_mean=self.has_mixed_rates)
 
-    @property
+    @cached_property
     def has_mixed_rates(self) -> bool:
         """Whether the pictures' true rates differ, as they do for pictures of different sizes."""
         return len(set(map(rounded_percent, self.true_rates.values()))) > 1

@@ -1,5 +1,6 @@
 """Building a report's tables and ranking their entries, independently of the output format."""
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -180,8 +181,8 @@ def _label_of(quoted: dict[str, Any], record: ComparisonRecord) -> Quoted:
 
 def _short_names(names: list[str]) -> dict[str, str]:
     """Map each picture's name to its stem, or to itself if another picture has the same stem."""
-    stems = [without_extension(name) for name in names]
-    short = {n: stem if stems.count(stem) == 1 else n for n, stem in zip(names, stems, strict=True)}
+    uses = Counter(map(without_extension, names))
+    short = {name: stem if uses[stem := without_extension(name)] == 1 else name for name in names}
     return {name: f"{each} (picture)" if each == MEAN else each for name, each in short.items()}
 
 
