@@ -48,7 +48,7 @@ def score(
     scored. --frame applies only to the reference.
     """
     from csimage.api.score import score_pictures
-    from csimage.comparison.elsewhere import with_channels_of
+    from csimage.comparison.estimates import with_channels_of
     from csimage.files.images import read_picture
 
     def score_files(truth: str | Path, result: str | Path) -> "Score":
@@ -78,19 +78,17 @@ def _score_folders(
     *,
     as_json: bool,
 ) -> int:
-    from csimage.comparison.elsewhere import find_result, is_named_exactly
+    from csimage.comparison.elsewhere import ResultFolder
     from csimage.comparison.names import printable
-    from csimage.files.images import find_images
+    from csimage.files.images import pictures_in
 
-    pictures = find_images(references)
-    if not pictures:
-        raise InputError(f"there are no pictures in {references}; folders in it are not searched")
-    scores, errors, originals = {}, {}, [picture.name for picture in pictures]
+    pictures = pictures_in(references)
+    scores, errors, results = {}, {}, ResultFolder(estimates, [each.name for each in pictures])
     for picture in pictures:
         try:
-            file = find_result(estimates, picture.name, originals)
-            if not is_named_exactly(file, picture.name):
-                tell(printable(f"{picture.name} is matched with {file.name}"))
+            file, guessed = results.find(picture.name)
+            if guessed:
+                tell(f"{printable(picture.name)} is matched with {guessed}")
             scores[printable(picture.name)] = asdict(score_files(picture, file))
         except USER_ERRORS as error:
             errors[printable(picture.name)] = explain(error)

@@ -142,7 +142,7 @@ def compare(
             (c.columns for c in conditions), name
         )
     settings["psnr"] = checked_choice("psnr", psnr, PSNR_LABELS)
-    settings |= checked_strip(strip, crop, [source.name for source in sources])
+    settings |= checked_strip(strip, crop, list(sources))
     record = blank_record("pictures", settings, [each.described for each in compared])
     record["published"] = [] if published is None else read_quoted(Path(published))
     idle = {"add": add, "save_measurements": save_measurements, "strip": strip, "crop": crop}

@@ -13,7 +13,7 @@ from csimage.api.sample import sample
 from csimage.api.scans import FullScan
 from csimage.comparison.names import printable, slug
 from csimage.comparison.own_operators import OwnOperator, names_and_own
-from csimage.comparison.pictures import Original, PictureSource
+from csimage.comparison.pictures import Original, Sources
 from csimage.comparison.rows import Row
 from csimage.operators.table import KINDS
 from csimage.support.arrays import Array, as_numbers
@@ -102,7 +102,7 @@ def digest(array: Array) -> str:
 
 
 def all_conditions(
-    sources: list[PictureSource],
+    sources: Sources,
     rates: Any,
     operators: Any,
     noises: Any,

@@ -1,10 +1,10 @@
 """Finding and reading the reconstructions that another program wrote to a folder."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Collection
+from itertools import groupby
 from pathlib import Path
 from posixpath import basename, dirname
-
-import numpy as np
 
 from csimage.api.scans import read_picture_or_scan
 from csimage.api.score import Luma
@@ -45,26 +45,42 @@ def folders_by_condition(folder: Path, conditions: list[SamplingCondition]) -> l
     return [folder]
 
 
-def find_result(folder: Path, picture: str, pictures: Sequence[str]) -> Path:
-    """Return the file in `folder` that is named after the picture, in any format and letter case.
+class ResultFolder:
+    """A folder whose files are matched to `pictures` by name, in any format and letter case.
 
-    The file's name may add a suffix or a prefix, unless it then fits another of `pictures` better.
+    A file's name may add a suffix or a prefix. It belongs to the picture whose name it fits best.
     """
-    for place, spelled in ((folder / dirname(picture), basename), (folder, _flattened)):
-        files = [*find_images(place), *place.glob("*.mat")] if place.is_dir() else []
-        fits = {
-            file: fit
-            for file in files
-            if (fit := _fit(file, spelled(picture)))
-            and (fit[0] == _EXACT or all(_fit(file, spelled(other)) <= fit for other in pictures))
-        }
-        found = [file for file, fit in fits.items() if fit == max(fits.values())]
-        if len(found) > 1:
-            names = listed([file.name for file in found], 3)
-            raise InputError(f"{place} has several results of that name: {names}; keep one")
-        if found:
-            return found[0]
-    raise InputError(f"missing from {folder}")
+
+    def __init__(self, folder: Path, pictures: Collection[str]) -> None:
+        self._folder = folder
+        self._matches = _matches(folder, {each: _flattened(each) for each in pictures})
+        for parent, some in groupby(sorted(pictures, key=dirname), dirname):
+            self._matches |= _matches(folder / parent, {each: basename(each) for each in some})
+
+    def find(self, picture: str) -> tuple[Path, str | None]:
+        """Return the picture's result, and the file's name if that is not simply the picture's."""
+        if not (fits := self._matches.get(picture)):
+            raise InputError(f"missing from {self._folder}")
+        (kind, _), (file, *rivals) = max(fits.items())
+        if rivals:
+            names = listed([each.name for each in (file, *rivals)], 3)
+            raise InputError(f"{file.parent} has several results of that name: {names}; keep one")
+        return file, None if kind == _EXACT else printable(file.name)
+
+    def read(
+        self, picture: str, truth: Array, *, keep_units: bool, grey: bool, luma: Luma | None
+    ) -> tuple[Array, str | None]:
+        """Read what `find` gives, as an image like `truth`. The options are those of `compare`."""
+        (file, guessed), image = self.find(picture), None
+        if file.suffix.lower() == ".npy":
+            array = pick_variable(file, "image", lambda _: True)
+            if (moved := channels_last(array, truth.shape)) is not array:
+                image = as_image(as_exact_floats(moved) if keep_units else moved, str(file))
+        if image is None:
+            image = read_picture_or_scan(file, keep_units=keep_units).image
+        if grey and truth.ndim == 2 and image.ndim == 3 and not is_grey(image):
+            image = to_luma(image, luma or "full")
+        return image, guessed
 
 
 def _flattened(picture: str) -> str:
@@ -73,55 +89,20 @@ def _flattened(picture: str) -> str:
     return slug(stem) + picture.removeprefix(stem)
 
 
-def _fit(file: Path, picture: str) -> tuple[int, ...]:
-    """Return how well a file's name fits a picture's. More is better, and () is no fit."""
-    stem, names = file.stem.casefold(), (picture.casefold(), without_extension(picture).casefold())
-    if stem in names:
-        return _EXACT, -len(stem)  # `a.png` goes before `a.tif.png`
-    for name in names:
-        if stem.startswith(name) and not stem[len(name)].isalnum():
-            return _SUFFIXED, len(name)
-        if stem.endswith(name) and not stem[-len(name) - 1].isalnum():
-            return _PREFIXED, len(name)
-    return ()
-
-
-def is_named_exactly(file: Path, picture: str) -> bool:
-    """Whether the result's name is the picture's, so that the match is no guess."""
-    return any(_EXACT in _fit(file, each(picture))[:1] for each in (basename, _flattened))
-
-
-def with_channels_of(truth: Array, result: Array) -> Array:
-    """Give a grey result the channels of a grey original. Either may have been saved as RGB."""
-    if truth.ndim == 2 and result.shape[2:] == (3,) and is_grey(result):
-        return result[..., 0]
-    if result.ndim == 2 and truth.shape[2:] == (3,) and is_grey(truth):
-        return np.dstack([result] * 3)
-    return result
-
-
-def read_result(
-    folder: Path,
-    picture: str,
-    pictures: Sequence[str],
-    truth: Array,
-    keep_units: bool,
-    grey: bool,
-    luma: Luma | None,
-) -> tuple[Array, str | None]:
-    """Read the reconstruction of `truth`, and convert it to the same layout.
-
-    The second result is the file's name, if it is not simply the picture's. The first three
-    arguments are those of `find_result`, and the last three are those of `compare`.
-    """
-    file, image = find_result(folder, picture, pictures), None
-    if file.suffix.lower() == ".npy":
-        array = pick_variable(file, "image", lambda _: True)
-        if (moved := channels_last(array, truth.shape)) is not array:
-            image = as_image(as_exact_floats(moved) if keep_units else moved, str(file))
-    if image is None:
-        image = read_picture_or_scan(file, keep_units=keep_units).image
-    if grey and truth.ndim == 2 and image.ndim == 3 and not is_grey(image):
-        image = to_luma(image, luma or "full")
-    guessed = None if is_named_exactly(file, picture) else printable(file.name)
-    return with_channels_of(truth, image), guessed
+def _matches(folder: Path, names: dict[str, str]) -> dict[str, dict[tuple[int, int], list[Path]]]:
+    """Return each picture's files by how well they fit. `names` spells the pictures' names."""
+    pictures: dict[str, set[str]] = defaultdict(set)
+    for picture, name in names.items():
+        for spelling in (name, without_extension(name)):
+            pictures[spelling.casefold()].add(picture)
+    matches: dict[str, dict[tuple[int, int], list[Path]]] = defaultdict(dict)
+    for file in [*find_images(folder), *folder.glob("*.mat")] if folder.is_dir() else []:
+        stem = file.stem.casefold()
+        breaks = [index for index, letter in enumerate(stem) if not letter.isalnum()]
+        fits = {stem[i + 1 :]: (_PREFIXED, len(stem) - i) for i in breaks}
+        fits |= {stem[:i]: (_SUFFIXED, i) for i in breaks}
+        fits[stem] = _EXACT, -len(stem)  # `a.png` goes before `a.tif.png`
+        best = max(fits, key=lambda name: (name in pictures, fits[name]))
+        for picture in pictures.get(best, ()):
+            matches[picture].setdefault(fits[best], []).append(file)
+    return matches

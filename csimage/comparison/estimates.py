@@ -1,6 +1,5 @@
 """Converting what the user's own methods return to NumPy arrays in csimage's layout."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -34,13 +33,20 @@ def channels_last(array: Array, shape: tuple[int, ...]) -> Array:
     return image
 
 
-def as_estimate(result: Any, shape: tuple[int, ...]) -> Array:
-    """Convert a method's result to a float image of this shape. A flat result is read by rows."""
+def with_channels_of(truth: Array, result: Array) -> Array:
+    """Give a grey result the channels of a grey original. Either may have been saved as RGB."""
+    if truth.ndim == 2 and result.shape[2:] == (3,) and is_grey(result):
+        return result[..., 0]
+    if result.ndim == 2 and truth.shape[2:] == (3,) and is_grey(truth):
+        return np.dstack([result] * 3)
+    return result
+
+
+def as_estimate(result: Any, truth: Array) -> Array:
+    """Convert a method's result to a float image like `truth`. A flat result is read by rows."""
     array = as_result(getattr(result, "image", result), "an image")
-    if array.shape in ((math.prod(shape),), (1, math.prod(shape))):
-        array = array.reshape(shape)
-    estimate = as_image(channels_last(array, shape), "the estimate")
-    if len(shape) == 2 and estimate.shape[2:] == (3,) and is_grey(estimate):
-        estimate = estimate[..., 0]
-    check_shapes(shape, estimate.shape)
-    return estimate.reshape(shape)
+    if array.shape in ((truth.size,), (1, truth.size)):
+        array = array.reshape(truth.shape)
+    estimate = with_channels_of(truth, as_image(channels_last(array, truth.shape), "the estimate"))
+    check_shapes(truth.shape, estimate.shape)
+    return estimate.reshape(truth.shape)

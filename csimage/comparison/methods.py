@@ -14,11 +14,9 @@ from csimage.support.errors import InputError
 from csimage.support.options import Transform, parameters
 from csimage.support.user_functions import (
     Function,
-    Portable,
     find_function,
     fingerprint,
     name_of,
-    portable,
 )
 
 DEFAULT_METHODS = ("caiht", "tv", "fp", "fpb", "lowrank", "linear")
@@ -60,12 +58,6 @@ class ComparedMethod(NamedTuple):
         """Return everything about the method that its results depend on."""
         parts = {"": self.function, **self.options}
         return [self.name, {k: fingerprint(v) if _is_code(v) else v for k, v in parts.items()}]
-
-    def portable(self) -> "ComparedMethod":
-        """Return a copy that can be sent to a machine without the user's modules."""
-        return self._replace(
-            function=self.function and Portable(self.function), options=portable(self.options)
-        )
 
 
 def parse_methods(

@@ -13,7 +13,7 @@ import numpy as np
 from csimage.api.sample import sample
 from csimage.api.scans import FullScan
 from csimage.comparison.names import printable
-from csimage.comparison.pictures import Original, PictureSource
+from csimage.comparison.pictures import Original, Sources
 from csimage.comparison.task import failure
 from csimage.support.errors import InputError
 from csimage.support.user_functions import Portable
@@ -31,7 +31,8 @@ class OwnOperator:
     """A user's operator, in any form that `Measurements.from_operator` takes."""
 
     def __init__(self, given: Any) -> None:
-        self.given = given
+        is_pair = isinstance(given, tuple | list) and all(map(callable, given))
+        self.given = tuple(map(Portable, given)) if is_pair else given  # for other machines
         self._responses: dict[object, Response | str] = {}
 
     def response(self, picture: Original) -> Response | str:
@@ -43,26 +44,21 @@ class OwnOperator:
             try:
                 self._responses[kind] = self._probe(*kind)
             except Exception as error:  # the user's code may raise anything
-                self._responses[kind] = failure(error).fields["reason"]
+                self._responses[kind] = failure(error)["reason"]
         return self._responses[kind]
 
-    def first_response(self, label: str, sources: Iterable[PictureSource]) -> Response:
+    def first_response(self, label: str, sources: Sources) -> Response:
         """Return the response for the first picture that the operator can measure."""
         reasons = []
-        for source in sources:
+        for name, read in sources.items():
             try:
-                response = self.response(source.read())
+                response = self.response(read())
             except (InputError, OSError) as error:
                 response = str(error)
             if not isinstance(response, str):
                 return response
-            reasons.append(f"{source.name}: {response}")
+            reasons.append(f"{name}: {response}")
         raise InputError(f"the operator {label} can measure none of the pictures; {reasons[0]}")
-
-    def portable(self) -> "OwnOperator":
-        """Return a copy that can be sent to a machine without the user's modules."""
-        is_pair = isinstance(self.given, tuple | list) and all(map(callable, self.given))
-        return OwnOperator(tuple(map(Portable, self.given))) if is_pair else self
 
     def _probe(self, shape: tuple[int, ...], is_complex: bool) -> Response:
         random = np.random.RandomState(0)

@@ -5,14 +5,14 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from csimage.api.scans import FullScan, as_full_scan, read_picture_or_scan
 from csimage.comparison.names import printable
-from csimage.files.images import Picture, find_images
-from csimage.files.pictures.raster import to_grey, to_luma
+from csimage.files.images import Picture, pictures_in
+from csimage.files.pictures.raster import to_luma
 from csimage.support.arrays import as_exact_floats, as_numbers
 from csimage.support.errors import InputError
 
@@ -21,18 +21,13 @@ _BUNDLED = ("camera", "astronaut", "chelsea", "coins", "brick", "text")
 
 #: What a comparison samples, and scores the results against.
 Original = Picture | FullScan
-
-
-class PictureSource(NamedTuple):
-    """A picture's name, and a function that reads the picture."""
-
-    name: str
-    read: Callable[[], Original]
+#: A function that reads each picture, by the picture's name.
+Sources = dict[str, Callable[[], Original]]
 
 
 def picture_sources(
     images: Any, *, grey: bool, luma: str | None = None, keep_units: bool = False
-) -> list[PictureSource]:
+) -> Sources:
     """List the pictures in the `images` argument. With `grey`, each is read as its luma."""
     if images is None:
         import skimage.data
@@ -46,26 +41,20 @@ def picture_sources(
         named = _named(_expanded([images] if single else images))
     if not named:
         raise InputError("there are no pictures to compare; name some, or None for the test set")
-    return [
-        PictureSource(
-            printable(name),
-            partial(_read, image, grey=grey, luma=luma, keep_units=keep_units),
-        )
-        for name, image in named
-    ]
+    options: dict[str, Any] = {"luma": (luma or "full") if grey else None, "keep_units": keep_units}
+    return {printable(name): partial(_read, image, **options) for name, image in named}
 
 
-def _read(source: Any, *, grey: bool, luma: str | None, keep_units: bool) -> Original:
-    """The picture or the scan in a file or an array."""
-    is_matlab = grey and luma == "matlab"
+def _read(source: Any, *, luma: str | None, keep_units: bool) -> Original:
+    """The picture or the scan in a file or an array. With `luma`, a picture becomes that luma."""
     if _is_path(source):
-        picture = read_picture_or_scan(source, grey=grey and not is_matlab, keep_units=keep_units)
+        picture = read_picture_or_scan(source, keep_units=keep_units)
     else:
-        picture = as_full_scan(source) or _from_array(source, grey and not is_matlab, keep_units)
+        picture = as_full_scan(source) or _from_array(source, keep_units)
     if np.ma.is_masked(picture.image):
         as_numbers(picture.image, str(source))  # refuses pixels that hold no data
-    if is_matlab and isinstance(picture, Picture):
-        return picture._replace(image=to_luma(picture.image, "matlab"))
+    if luma and isinstance(picture, Picture):
+        return picture._replace(image=to_luma(picture.image, luma))
     return picture
 
 
@@ -73,12 +62,12 @@ def _is_path(image: Any) -> bool:
     return isinstance(image, str | os.PathLike)
 
 
-def _from_array(data: Any, grey: bool, keep_units: bool) -> Picture:
+def _from_array(data: Any, keep_units: bool) -> Picture:
     array = as_numbers(data, "the image")
     picture = Picture.of(as_exact_floats(array) if keep_units else array, "the image")
     if picture.integers:
         picture.integers.announce("an image", "keep_units=True leaves them as they are")
-    return picture._replace(image=to_grey(picture.image)) if grey else picture
+    return picture
 
 
 def _expanded(images: Iterable[Any]) -> list[Any]:
@@ -88,10 +77,7 @@ def _expanded(images: Iterable[Any]) -> list[Any]:
         if not _is_path(image):
             found[len(found)] = image
             continue
-        files = find_images(image) if Path(image).is_dir() else [Path(image)]
-        if not files:
-            raise InputError(f"there are no pictures in {image}; folders in it are not searched")
-        for file in files:
+        for file in pictures_in(image) if Path(image).is_dir() else [Path(image)]:
             # Not resolved, so that links keep their names.
             found.setdefault(os.path.normcase(os.path.abspath(file)), file)  # noqa: PTH100
     return list(found.values())

@@ -1,8 +1,8 @@
 """Planning a comparison of pictures: a row and a job for each picture, condition and method."""
 
+from base64 import b64decode
 from functools import lru_cache, partial
 from itertools import product
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,14 +11,14 @@ from csimage.api.operator import built_operator
 from csimage.api.scans import FullScan
 from csimage.comparison.conditions import SamplingCondition, digest, name_of_condition
 from csimage.comparison.earlier import owner_of_original, owner_of_result
-from csimage.comparison.elsewhere import folders_by_condition, read_result
+from csimage.comparison.elsewhere import ResultFolder, folders_by_condition
 from csimage.comparison.methods import ComparedMethod
 from csimage.comparison.names import slug, without_extension
 from csimage.comparison.picture_files import as_png
-from csimage.comparison.pictures import Original, PictureSource
+from csimage.comparison.pictures import Original, Sources
 from csimage.comparison.rows import COLUMNS, ComparisonRecord, Row
 from csimage.comparison.store import Store, key_of
-from csimage.comparison.task import Job, Result, failure
+from csimage.comparison.task import Job, failure
 from csimage.comparison.trial import Peak, Trial
 from csimage.files.atomic import write_atomically
 from csimage.support.errors import InputError
@@ -26,7 +26,7 @@ from csimage.support.errors import InputError
 
 def jobs(
     record: ComparisonRecord,
-    sources: list[PictureSource],
+    sources: Sources,
     conditions: list[SamplingCondition],
     methods: list[ComparedMethod],
     store: Store | None,
@@ -40,42 +40,40 @@ def jobs(
     A picture that cannot be read gets one failed row. The jobs of one condition are consecutive, so
     that its matrix is drawn and factorised only once in each process.
     """
-    settings, names = record["settings"], [source.name for source in sources]
+    settings = record["settings"]
     keys = {each.label: key_of(each.identity()) for each in methods}
-    folders = {m.label: folders_by_condition(m.folder, conditions) for m in methods if m.folder}
+    folders = {
+        (method.label, index): ResultFolder(folder, sources)
+        for method in methods
+        if method.folder
+        for index, folder in enumerate(folders_by_condition(method.folder, conditions))
+    }
+    layout = {"keep_units": keep_units, "grey": settings["grey"], "luma": settings["luma"]}
     # A picture is read again when its runs have their turn, so that few are in memory.
-    read = lru_cache(maxsize=1)(lambda source: source.read())
+    read = lru_cache(maxsize=1)(lambda name: sources[name]())
 
-    def trial(
-        source: PictureSource,
-        peak: Peak,
-        luma: Any,
-        condition: SamplingCondition,
-        method: ComparedMethod,
-        folder: Path | None,
-    ) -> Trial:
-        layout = read(source).image, keep_units, settings["grey"], settings["luma"]
-        theirs = partial(read_result, folder, source.name, names, *layout) if folder else None
-        return Trial(read(source), condition, method, peak, luma, trace, theirs)
+    def trial(name: str, *fields: Any) -> Trial:
+        return Trial(read(name), *fields)
 
-    def fill(row: Row, image: Row, method: ComparedMethod, result: Result) -> None:
-        row |= {name: value for name, value in result.fields.items() if trace or name != "trace"}
-        if store and result.png:
+    def fill(row: Row, image: Row, method: ComparedMethod, result: Row) -> None:
+        unwanted = ("png",) if trace else ("png", "trace")
+        row |= {name: value for name, value in result.items() if name not in unwanted}
+        if store and "png" in result:
             name = f"{slug(row['method'])}_{name_of_condition(row)}"
             owner = owner_of_result(row, image, method.described)
-            row["picture"] = store.keep_picture(result.png, row["image"], name, owner)
+            row["picture"] = store.keep_picture(b64decode(result["png"]), row["image"], name, owner)
 
     by_condition: list[list[Job]] = [[] for _ in conditions]
-    for source in sources:
-        blank = dict.fromkeys(COLUMNS) | {"image": source.name}
+    for name in sources:
+        blank = dict.fromkeys(COLUMNS) | {"image": name}
         try:
-            picture = read(source)
+            picture = read(name)
         except (InputError, OSError) as error:
-            record["results"].append(blank | failure(error).fields)
+            record["results"].append(blank | failure(error))
             continue
         peak = Peak.of(picture, settings["peak"])
         entry = {
-            "name": source.name,
+            "name": name,
             "shape": picture.image.shape,
             "sha256": digest(picture.spectra if isinstance(picture, FullScan) else picture.image),
             "luma": settings["luma"] if picture.image.shape[2:] == (3,) else None,
@@ -84,7 +82,7 @@ def jobs(
         record["images"].append(entry)
         owner = owner_of_original(entry)
         if store:
-            entry["picture"] = store.keep_picture(as_png(picture), source.name, "original", owner)
+            entry["picture"] = store.keep_picture(as_png(picture), name, "original", owner)
             for condition in conditions if save_measurements else ():
                 _save_measurements(store, entry, picture, condition)
         for (index, condition), method in product(enumerate(conditions), methods):
@@ -100,12 +98,13 @@ def jobs(
             ):
                 row["operator"] = "fourier"
             record["results"].append(row)
-            folder = folders[method.label][index] if method.folder else None
+            folder = folders.get((method.label, index))
+            theirs = folder and partial(folder.read, name, **layout)
             identities = owner, picture.integers, peak, condition.identity(picture)
             job = Job(
                 None if folder else key_of(identities, keys[method.label]),
                 method.is_local or condition.own is not None,
-                partial(trial, source, peak, entry["luma"], condition, method, folder),
+                partial(trial, name, condition, method, peak, entry["luma"], trace, theirs),
                 partial(fill, row, entry, method),
                 needs="trace" if trace else "status",
             )

@@ -87,8 +87,8 @@ def run(
         earlier = store and EarlierReports(store, record["kind"], add=add)
         left = []
         for job in plan(store):
-            saved = store.recall(job.key) if store and job.key and not fresh else None
-            if saved and job.needs in saved.fields:
+            saved = store.recall(job.key) if store and job.key and not fresh else {}
+            if job.needs in saved:
                 job.finish(saved)
             else:
                 left.append(job)

@@ -15,7 +15,6 @@ from filelock import FileLock, Timeout
 
 from csimage.comparison.names import slug, without_extension
 from csimage.comparison.rows import ComparisonRecord, Row
-from csimage.comparison.task import Result
 from csimage.files.atomic import check_destination, write_atomically
 from csimage.files.output_folder import OutputFolder
 from csimage.files.partial_files import PATTERN, remove_abandoned
@@ -101,22 +100,18 @@ class Store(OutputFolder):
         self._lock.release()
         self.announce_moves()
 
-    def recall(self, key: str) -> Result | None:
-        """Return the saved result with this key, or None if it is missing or unreadable."""
+    def recall(self, key: str) -> Row:
+        """Return the saved result with this key. It is empty if it is missing or unreadable."""
         try:
-            fields = dict(json.loads((self.folder / f"runs/{key}.json").read_bytes()))
-            png = None if "trials" in fields else (self.folder / f"runs/{key}.png").read_bytes()
-            return Result(fields, png)
+            return dict(json.loads((self.folder / f"runs/{key}.json").read_bytes()))
         except (OSError, ValueError, TypeError):
-            return None
+            return {}
 
-    def keep(self, key: str, result: Result) -> None:
+    def keep(self, key: str, result: Row) -> None:
         """Save a successful result. A failure is not saved, so that it is tried again."""
-        files = {"png": result.png, "json": json.dumps(result.fields).encode()}
-        for kind, content in files.items():
-            if content is not None and result.fields["status"] == "ok":
-                with write_atomically(self.place(f"runs/{key}.{kind}")) as file:
-                    file.write(content)
+        if result["status"] == "ok":
+            with write_atomically(self.place(f"runs/{key}.json")) as file:
+                file.write(json.dumps(result).encode())
 
     def move_results_to_earlier(self, date: str | None) -> None:
         """Move `results.json` to `earlier/`, named by `date`, which is None for a damaged file."""

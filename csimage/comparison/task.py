@@ -7,25 +7,16 @@ from copy import copy
 from typing import Any, NamedTuple, Protocol
 
 from csimage.comparison.names import printable, without_folders
+from csimage.comparison.rows import Row
 from csimage.support.blas import serial_blas, serial_openmp
 from csimage.support.errors import InputError
-
-
-class Result(NamedTuple):
-    """A task's fields for its row, and the reconstruction as a PNG file if it is an image."""
-
-    fields: dict[str, Any]
-    png: bytes | None = None
 
 
 class Task(Protocol):
     """A self-contained piece of work that can be sent to another process."""
 
-    def run(self) -> Result:
-        """Do the work."""
-
-    def portable(self) -> "Task":
-        """Return a copy that can be sent to a machine without the user's modules."""
+    def run(self) -> Row:
+        """Do the work, and return the fields of its row, which JSON can hold."""
 
 
 class Job(NamedTuple):
@@ -43,18 +34,18 @@ class Job(NamedTuple):
     key: str | None
     is_local: bool
     task: Callable[[], Task]
-    finish: Callable[[Result], None]
+    finish: Callable[[Row], None]
     needs: str = "status"
 
 
-def failure(error: BaseException) -> Result:
+def failure(error: BaseException) -> Row:
     """Return the result of a task that raised this error."""
     kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
     reason = printable(without_folders(f"{kind}{error}"))
-    return Result({"status": "failed", "reason": reason[:500]})
+    return {"status": "failed", "reason": reason[:500]}
 
 
-def attempt(task: Task) -> Result:
+def attempt(task: Task) -> Row:
     """Run a task with one BLAS thread. An exception is returned as a failed result."""
     try:
         with serial_blas():

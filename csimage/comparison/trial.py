@@ -1,5 +1,6 @@
 """The task of a worker in `compare`: sampling, reconstructing and scoring one picture."""
 
+from base64 import b64encode
 from collections.abc import Callable
 from dataclasses import asdict
 from typing import Any, NamedTuple
@@ -17,8 +18,8 @@ from csimage.comparison.methods import ComparedMethod
 from csimage.comparison.names import without_folders
 from csimage.comparison.picture_files import as_png
 from csimage.comparison.pictures import Original
-from csimage.comparison.rows import PSNRS
-from csimage.comparison.task import Result, failure, timed
+from csimage.comparison.rows import PSNRS, Row
+from csimage.comparison.task import failure, timed
 from csimage.files.images import Picture
 from csimage.solvers.forms import form_that_ran
 from csimage.solvers.table import as_named
@@ -60,8 +61,8 @@ class Trial(NamedTuple):
     Attributes:
         luma: The luma on which a colour picture is scored. None scores all channels.
         trace: Whether to score each iteration too, in a second run that is not timed.
-        made_elsewhere: A function that reads the reconstruction, if another program made it. It
-            also returns the file's name, if that is not the picture's.
+        made_elsewhere: A function that reads a picture's reconstruction, if another program made
+            it. It also returns the file's name, if that is not the picture's.
     """
 
     picture: Original
@@ -70,17 +71,10 @@ class Trial(NamedTuple):
     peak: Peak
     luma: Luma | None
     trace: bool
-    made_elsewhere: Callable[[], tuple[Array, str | None]] | None
+    made_elsewhere: Callable[[Array], tuple[Array, str | None]] | None
 
-    def portable(self) -> "Trial":
-        """Return a copy that can be sent to a machine without the user's modules."""
-        condition = self.condition._replace(
-            own=self.condition.own and self.condition.own.portable()
-        )
-        return self._replace(method=self.method.portable(), condition=condition)
-
-    def run(self) -> Result:
-        """Measure the picture, recover it, and score the estimate."""
+    def run(self) -> Row:
+        """Measure the picture, recover it, and score the estimate, which `png` holds in base 64."""
         method, truth = self.method, self.picture.image
         measured = self.condition.measure(self.picture)
         is_ours = method.function is None and method.folder is None
@@ -92,8 +86,8 @@ class Trial(NamedTuple):
             if self.made_elsewhere is None:
                 (result, seconds), file = timed(lambda: _recover(method, measured)), None
             else:
-                (result, file), seconds = self.made_elsewhere(), None
-        estimate = as_estimate(result, truth.shape)
+                (result, file), seconds = self.made_elsewhere(truth), None
+        estimate = as_estimate(result, truth)
         mismatch = None if is_ours else compare_scales(truth, estimate)
         if mismatch and mismatch.is_gross:
             raise InputError(mismatch.message)
@@ -115,9 +109,9 @@ class Trial(NamedTuple):
                 fields["trace"] = self._trace(measured, result) if can_trace else None
             except Exception as error:  # the timed run's scores are still valid
                 fields["trace"] = None
-                doubts.append(f"it has no trace: {failure(error).fields['reason']}")
+                doubts.append(f"it has no trace: {failure(error)['reason']}")
         fields |= {"warning": without_folders("; ".join(doubts)) or None, "status": "ok"}
-        return Result(fields, as_png(self.picture, estimate))
+        return fields | {"png": b64encode(as_png(self.picture, estimate)).decode()}
 
     def _comparable(self, estimate: Array) -> Array:
         """Prepare an estimate for scoring: match it to a scan's reference, or clip it to [0, 1]."""
@@ -133,7 +127,7 @@ class Trial(NamedTuple):
         truth, method = Picture(self.picture.image), self.method
 
         def observe(*arguments: Any, **named: Any) -> None:
-            iterate = _iterate_among([*arguments, *named.values()], truth.image.shape)
+            iterate = _iterate_among([*arguments, *named.values()], truth.image)
             estimate = Picture(self._comparable(iterate))
             scores.append(
                 score_pictures(truth, estimate, self.peak.value, self.luma, is_iterate=True)
@@ -151,11 +145,11 @@ class Trial(NamedTuple):
         return {name: [round(getattr(each, name), 3) for each in scores] for name in PSNRS}
 
 
-def _iterate_among(arguments: list[Any], shape: tuple[int, ...]) -> Array:
+def _iterate_among(arguments: list[Any], truth: Array) -> Array:
     """Find the estimate among a callback's arguments: `(x)`, `(i, x)` or an object's `.image`."""
     for argument in arguments:
         if np.ndim(image := getattr(argument, "image", argument)) > 0:
-            return as_estimate(image, shape)
+            return as_estimate(image, truth)
     raise InputError("its callback must be given the estimate so far")
 
 

@@ -7,12 +7,15 @@ import time
 from collections.abc import Callable, Generator
 from concurrent.futures import BrokenExecutor, Executor, Future
 from contextlib import suppress
+from typing import Any
 
-from csimage.comparison.task import Job, Result, Task, attempt, failure
+from csimage.comparison.rows import Row
+from csimage.comparison.task import Job, Task, attempt, failure
 from csimage.support.errors import InputError
 from csimage.support.threads import first_finished, lost_executor
+from csimage.support.user_functions import Portable
 
-Results = Generator[tuple[Job, Result], None, None]
+Results = Generator[tuple[Job, Row], None, None]
 
 # The most tasks queued on the user's executor. More keep a large cluster busy, but use memory.
 _AHEAD = 128
@@ -40,8 +43,8 @@ def _on_executor(jobs: list[Job], executor: Executor) -> Results:
     one at a time, so that only the task at fault fails.
     """
 
-    def submit(task: Task) -> Future[Result]:
-        return executor.submit(attempt, task.portable())
+    def submit(task: Task) -> Future[Row]:
+        return executor.submit(attempt, _portable(task))
 
     suspects = []
     for job, result in _as_finished(jobs, submit, _AHEAD):
@@ -52,6 +55,15 @@ def _on_executor(jobs: list[Job], executor: Executor) -> Results:
     yield from _as_finished(suspects, submit, 1)
 
 
+def _portable(value: Any) -> Any:
+    """Copy a task, or a part of one, so that a machine without the user's modules can load it."""
+    if isinstance(value, tuple) and hasattr(value, "_make"):
+        return value._make(map(_portable, value))
+    if type(value) is dict:
+        return {name: _portable(each) for name, each in value.items()}
+    return Portable(value) if callable(value) else value
+
+
 def _in_processes(jobs: list[Job], count: int) -> Results:
     """Do the jobs in `count` processes.
 
@@ -60,9 +72,9 @@ def _in_processes(jobs: list[Job], count: int) -> Results:
     """
     from loky import ProcessPoolExecutor
 
-    latest: dict[ProcessPoolExecutor, Future[Result]] = {}
+    latest: dict[ProcessPoolExecutor, Future[Row]] = {}
 
-    def submit(task: Task) -> Future[Result]:
+    def submit(task: Task) -> Future[Row]:
         pool = next((pool for pool, future in latest.items() if future.done()), None)
         if pool is None or _result(latest.pop(pool)) is _DIED:
             pool = ProcessPoolExecutor(
@@ -78,9 +90,9 @@ def _in_processes(jobs: list[Job], count: int) -> Results:
             pool.shutdown(kill_workers=future.cancelled() or not future.done())
 
 
-def _as_finished(jobs: list[Job], submit: Callable[[Task], Future[Result]], most: int) -> Results:
+def _as_finished(jobs: list[Job], submit: Callable[[Task], Future[Row]], most: int) -> Results:
     """Keep at most `most` tasks submitted, and yield the results as they finish."""
-    waiting: dict[Future[Result], Job] = {}
+    waiting: dict[Future[Row], Job] = {}
 
     def finished() -> Results:
         for future in first_finished(waiting):
@@ -105,7 +117,7 @@ def _as_finished(jobs: list[Job], submit: Callable[[Task], Future[Result]], most
             future.cancel()
 
 
-def _result(future: Future[Result]) -> Result:
+def _result(future: Future[Row]) -> Row:
     error = future.exception()
     if isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker":
         return _DIED

@@ -144,6 +144,13 @@ def find_images(folder: PathLike) -> list[Path]:
     return sorted(filter(_is_image, Path(folder).iterdir()), key=natural_order)
 
 
+def pictures_in(folder: PathLike) -> list[Path]:
+    """Return what `find_images` gives, and refuse a folder that has no pictures."""
+    if not (files := find_images(folder)):
+        raise InputError(f"there are no pictures in {folder}; folders in it are not searched")
+    return files
+
+
 def _is_image(path: Path) -> bool:
     if path.name.startswith(".") or not path.is_file():
         return False

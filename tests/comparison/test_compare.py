@@ -56,7 +56,7 @@ def test_rows_are_what_sample_reconstruct_and_score_give(grey):
 
 def test_the_default_pictures_need_no_download(monkeypatch):
     monkeypatch.setattr("socket.socket.connect", None)
-    assert {source.read().image.ndim for source in picture_sources(None, grey=False)} == {2, 3}
+    assert {read().image.ndim for read in picture_sources(None, grey=False).values()} == {2, 3}
 
 
 def test_no_mean_covers_other_pictures_than_its_neighbours(pictures):

@@ -113,9 +113,8 @@ def _phase_diagram(content: VectorContent, method: str) -> Drawing:
         for rows in zip(*(sweep[method] for sweep in content.sweeps.values()), strict=True)
     ]
     rates = np.array([[success for *_, success in line] for line in cells], float)
-    mesh = axes.pcolormesh(
-        _edges(content.counts), _edges(content.sparsities), rates, vmin=0, vmax=100
-    )
+    mesh = axes.pcolormesh(content.counts, content.sparsities, rates, vmin=0, vmax=100)
+    axes.set(xlim=np.maximum(axes.get_xlim(), 0), ylim=np.maximum(axes.get_ylim(), 0))
     mesh.set(edgecolor="face", linewidth=0.6)  # hides seams between cells in PDF viewers
     figure.colorbar(mesh, label="success rate (%)")
     if crossings := _crossings(content, method):
@@ -145,12 +144,6 @@ def _crossings(content: VectorContent, method: str) -> list[tuple[int, float]]:
     """Return the points (m, k) at which the method's success rate falls to 50 %."""
     pairs = zip(content.counts, content.transitions[method], strict=True)
     return [(m, k.value.mean) for m, k in pairs if k.value and k.metric == "transition"]
-
-
-def _edges(centres: list[int]) -> list[float]:
-    """Return cell edges halfway between the centres, which may be uneven. No edge is negative."""
-    padded = np.pad(centres, 1, "reflect", reflect_type="odd")
-    return list(np.maximum(padded[:-1] + padded[1:], 0) / 2)
 
 
 def _sizes(content: VectorContent) -> str:

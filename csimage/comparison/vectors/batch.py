@@ -8,11 +8,12 @@ import numpy as np
 from csimage.api.solve import solve
 from csimage.comparison.estimates import as_result
 from csimage.comparison.methods import ComparedMethod
-from csimage.comparison.task import Result, failure, timed
+from csimage.comparison.rows import Row
+from csimage.comparison.task import failure, timed
 from csimage.comparison.vectors.problems import Ensemble, Problem
 from csimage.support.arrays import Array
 from csimage.support.errors import InputError
-from csimage.support.user_functions import Function, portable
+from csimage.support.user_functions import Function
 
 #: The properties of a problem that are passed to a method, if it has arguments of these names.
 PROBLEM_ARGUMENTS = ("sparsity", "group_size", "noise")
@@ -37,15 +38,7 @@ class Batch(NamedTuple):
     trials: range
     metrics: Mapping[str, Function]
 
-    def portable(self) -> "Batch":
-        """Return a copy that can be sent to a machine without the user's modules."""
-        return self._replace(
-            method=self.method.portable(),
-            ensemble=Ensemble(**portable(self.ensemble._asdict())),
-            metrics=portable(self.metrics),
-        )
-
-    def run(self) -> Result:
+    def run(self) -> Row:
         """Run the trials. The result lists each trial's metrics, or the reason why it failed."""
         outcomes = []
         for trial in self.trials:
@@ -53,11 +46,11 @@ class Batch(NamedTuple):
                 problem = self.ensemble.draw(trial, self.measurements, self.sparsity)
                 outcomes.append(self._run_trial(problem))
             except Exception as error:  # the user's code may raise anything
-                outcomes.append(failure(error).fields)
+                outcomes.append(failure(error))
         status = (
             "failed" if any("reason" in each or each["failures"] for each in outcomes) else "ok"
         )
-        return Result({"status": status, "trials": outcomes})
+        return {"status": status, "trials": outcomes}
 
     def _run_trial(self, problem: Problem) -> dict[str, Any]:
         """Return a trial's metrics. Its `failures` has the reason for each metric that raised."""
@@ -74,7 +67,7 @@ class Batch(NamedTuple):
             try:
                 outcome[name] = _as_float(metric(problem.x.copy(), estimate.copy()))
             except Exception as error:  # the user's code may raise anything
-                failures[name] = failure(error).fields["reason"]
+                failures[name] = failure(error)["reason"]
         return outcome | {"failures": failures}
 
     def _solve(self, matrix: Any, values: Array) -> Any:

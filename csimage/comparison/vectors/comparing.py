@@ -171,4 +171,4 @@ def _check_problems(ensemble: Ensemble, measurements: list[int], sparsities: lis
     try:
         ensemble.draw(0, measurements[0], sparsities[0])
     except Exception as error:  # the user's code may raise anything
-        raise InputError(f"cannot draw a problem: {failure(error).fields['reason']}") from error
+        raise InputError(f"cannot draw a problem: {failure(error)['reason']}") from error

@@ -8,7 +8,7 @@ from itertools import product
 from csimage.comparison.methods import ComparedMethod
 from csimage.comparison.rows import ComparisonRecord, Row
 from csimage.comparison.store import key_of
-from csimage.comparison.task import Job, Result
+from csimage.comparison.task import Job
 from csimage.comparison.vectors.batch import Batch
 from csimage.comparison.vectors.problems import Ensemble
 from csimage.support.user_functions import Function, fingerprint
@@ -49,9 +49,9 @@ def jobs(
     record["results"] = list(rows.values())
     outcomes: dict[tuple[str, int, int], dict[int, Row]] = {cell: {} for cell in rows}
 
-    def fill(cell: tuple[str, int, int], trials: range, result: Result) -> None:
+    def fill(cell: tuple[str, int, int], trials: range, result: Row) -> None:
         # A batch whose process died has only a reason, which stands for all its trials.
-        found = result.fields.get("trials", [result.fields] * len(trials))
+        found = result.get("trials", [result] * len(trials))
         outcomes[cell] |= zip(trials, found, strict=True)
         if len(outcomes[cell]) == settings["trials"]:
             in_order = [outcome for _, outcome in sorted(outcomes.pop(cell).items())]
