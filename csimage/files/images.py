@@ -92,8 +92,7 @@ def read_picture(
     with within_memory(str(path)):
         raster = _read_raster(path, frame)
         if (is_hole := holes(raster)).any():
-            filled = np.where(holes(raster._replace(orientation=1)), 0, raster.samples)
-            raster = raster._replace(samples=filled)
+            raster = raster._replace(samples=np.where(is_hole, 0, raster.samples))
         if keep_units:
             image = in_own_units(raster, str(path))
             image = to_grey(image) if grey else image
@@ -111,12 +110,12 @@ def read_samples(path: PathLike) -> tuple[Array, Storage]:
     """Return an image in its stored type, masked where the file marks holes, and its storage."""
     raster = _read_raster(path, None)
     raster, is_clear = without_alpha(raster) if raster.alpha else (raster, np.asarray(False))
-    if raster.white is None and raster.colours != "plain":  # inverted or CMYK: no units
-        image = to_image(raster, str(path), grey=False, may_have_gaps=True)
-    elif raster.colours == "plain" and raster.orientation == 1:
+    if raster.colours == "plain":
         image = raster.samples
+    elif raster.white is None:  # inverted or CMYK: no units
+        image = to_image(raster, str(path), grey=False, may_have_gaps=True)
     else:
-        image = in_own_units(raster, str(path), may_have_gaps=True).astype(raster.samples.dtype)
+        image = in_own_units(raster, str(path)).astype(raster.samples.dtype)
     is_hole = _spread(is_clear, image) | _spread(holes(raster), image)
     return np.ma.masked_array(image, is_hole), Storage(
         image.dtype.name, raster.white, raster.header

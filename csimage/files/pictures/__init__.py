@@ -12,7 +12,7 @@ import numpy as np
 
 from csimage.files.formats import check_pixels, decoding, truncated
 from csimage.files.pictures.fits import read_fits
-from csimage.files.pictures.raster import Colours, Raster, choose_frame
+from csimage.files.pictures.raster import Colours, Raster, choose_frame, upright
 from csimage.support.errors import InputError
 from csimage.support.strips import row_ranges
 
@@ -59,11 +59,10 @@ def _read_png(path: Path, frame: int | None) -> Raster:
     exif = re.search(rb"eXIf(?=II\*\0|MM\0\*|Exif)", data)
     samples = png_decode(data)
     return Raster(
-        samples,
+        upright(samples, _orientation(data[exif.end() :])) if exif else samples,
         white=np.iinfo(samples.dtype).max,
         colours="palette" if colour_type == _PNG_PALETTE else "plain",
         alpha="straight" if samples.shape[2:] in ((2,), (4,)) else None,
-        orientation=_orientation(data[exif.end() :]) if exif else 1,
     )
 
 
@@ -102,9 +101,8 @@ def _read_with_pillow(path: Path, file_format: str, frame: int | None) -> Raster
     # Converting the whole picture at once would make three copies of it.
     for rows in row_ranges(samples.shape):
         samples[rows] = picture.crop((0, rows.start, picture.width, rows.stop)).convert(mode)
-    orientation = _orientation(picture.info.get("exif", b""))
-    white = np.iinfo(samples.dtype).max
-    return Raster(samples, white, colours, "straight" if has_alpha else None, orientation)
+    samples = upright(samples, _orientation(picture.info.get("exif", b"")))
+    return Raster(samples, np.iinfo(samples.dtype).max, colours, "straight" if has_alpha else None)
 
 
 def _orientation(block: bytes) -> int:

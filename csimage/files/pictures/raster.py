@@ -21,9 +21,8 @@ class Raster(NamedTuple):
     """Decoded samples, with the metadata that is needed to interpret them.
 
     Attributes:
-        samples: Height x width [x channels], with any palette applied and any alpha last.
+        samples: Height x width [x channels], upright, with any palette applied and any alpha last.
         white: The sample value that maps to 1, or None to leave the scaling to `as_image`.
-        orientation: The orientation code of EXIF and TIFF, from 1 to 8.
         no_data: The value that the file says marks its holes.
         header: What places the picture on the earth or in the sky; see `Storage`.
     """
@@ -32,7 +31,6 @@ class Raster(NamedTuple):
     white: int | None = None
     colours: Colours = "plain"
     alpha: Alpha | None = None
-    orientation: int = 1
     no_data: float | None = None
     header: dict[str, Any] | None = None
 
@@ -83,11 +81,11 @@ def to_luma(image: Array, luma: str) -> Array:
 
 
 def to_image(raster: Raster, name: str, *, grey: bool, may_have_gaps: bool = False) -> Array:
-    """Convert a raster to a float image: scaled, turned upright, and composited over white.
+    """Convert a raster to a float image: scaled, and composited over white.
 
     `name` names the raster's file in messages.
     """
-    samples = _upright(raster.samples, raster.orientation)
+    samples = raster.samples
     if raster.white is None:
         samples = as_image(samples, name, may_have_gaps=may_have_gaps)
         if raster.colours == "plain" and not raster.alpha:
@@ -117,11 +115,11 @@ def to_image(raster: Raster, name: str, *, grey: bool, may_have_gaps: bool = Fal
     return image
 
 
-def in_own_units(raster: Raster, name: str, *, may_have_gaps: bool = False) -> Array:
+def in_own_units(raster: Raster, name: str) -> Array:
     """Convert a raster as `to_image` does, but keep the file's scale, such as 0 to 255."""
     if raster.white is None:
         raster = raster._replace(samples=as_exact_floats(raster.samples))
-    image = to_image(raster, name, grey=False, may_have_gaps=may_have_gaps)
+    image = to_image(raster, name, grey=False)
     return image if raster.white is None else np.rint(image * raster.white)
 
 
@@ -129,7 +127,7 @@ def holes(raster: Raster) -> Array:
     """Return the mask of the samples that have the file's no-data value. It may be just False."""
     if raster.no_data is None:
         return np.asarray(False)
-    return no_data.marked(_upright(raster.samples, raster.orientation), raster.no_data)
+    return no_data.marked(raster.samples, raster.no_data)
 
 
 def without_alpha(raster: Raster) -> tuple[Raster, Array]:
@@ -137,13 +135,14 @@ def without_alpha(raster: Raster) -> tuple[Raster, Array]:
 
     A pixel that is mostly opaque keeps its colour, unless the colour was multiplied by the alpha.
     """
-    alpha, white = _upright(raster.samples[..., -1], raster.orientation), raster.white or 1
+    alpha, white = raster.samples[..., -1], raster.white or 1
     is_clear = alpha < (white / 2 if raster.alpha == "straight" else white)
     colours = raster.samples[..., :-1] if raster.samples.shape[2] > 2 else raster.samples[..., 0]
     return raster._replace(samples=colours, alpha=None), is_clear
 
 
-def _upright(samples: Array, orientation: int) -> Array:
+def upright(samples: Array, orientation: int) -> Array:
+    """Turn the samples as the orientation code of EXIF and TIFF says, which is from 1 to 8."""
     if orientation in (5, 6, 7, 8):
         samples = samples.swapaxes(0, 1)
     if orientation in (2, 3, 6, 7):

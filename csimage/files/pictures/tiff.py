@@ -8,7 +8,7 @@ import numpy as np
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, PLANARCONFIG, TiffFile
 
 from csimage.files.formats import check_pixels, check_unpacked, damaged, truncated
-from csimage.files.pictures.raster import Alpha, Colours, Raster, choose_frame
+from csimage.files.pictures.raster import Alpha, Colours, Raster, choose_frame, upright
 from csimage.support.arrays import Array
 from csimage.support.errors import InputError
 
@@ -102,7 +102,12 @@ def _interpret(samples: Array, page: Any, path: Path) -> Raster:
     tags = [(t.code, int(t.dtype), t.count, t.value) for t in page.tags if t.code in _GEO_TAGS]
     no_data = float(no_data.replace(",", ".")) if no_data and colours != "palette" else None
     return Raster(
-        samples, white, colours, alpha, orientation, no_data, {"tiff": tags} if tags else None
+        upright(samples, orientation),
+        white,
+        colours,
+        alpha,
+        no_data,
+        {"tiff": tags} if tags else None,
     )
 
 
