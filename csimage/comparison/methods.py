@@ -57,7 +57,7 @@ class ComparedMethod(NamedTuple):
     def identity(self) -> list[Any]:
         """Return everything about the method that its results depend on."""
         parts = {"": self.function, **self.options}
-        return [self.name, {k: fingerprint(v) if _is_code(v) else v for k, v in parts.items()}]
+        return [self.name, {name: _identity(each) for name, each in parts.items()}]
 
 
 def parse_methods(
@@ -149,6 +149,13 @@ def _parse_method(given: Any, domain: table.Domain) -> ComparedMethod:
         every = choice.recorded(choice.options) | general
     is_local = any(_is_code(every.get(key)) for key in extra)
     return ComparedMethod(label, name, every, {}, is_local=is_local)
+
+
+def _identity(option: Any) -> Any:
+    """Return what tells whether an option has changed. It may name a file, such as of weights."""
+    if isinstance(option, str | os.PathLike) and os.path.isfile(option):  # noqa: PTH113
+        return option, (status := Path(option).stat()).st_size, status.st_mtime_ns
+    return fingerprint(option) if _is_code(option) else option
 
 
 def _is_code(option: Any) -> bool:

@@ -106,6 +106,10 @@ def test_a_run_continues_and_reuses_nothing_that_changed(pictures, tmp_path, mon
     assert runs() == 4
     scaled = [lambda measured, gain=gain: gain * back(measured) for gain in (1, 1, 2)]
     assert [runs([function]) for function in scaled] == [2, 0, 2]
+    network = [(lambda measured, weights: back(measured), {"weights": tmp_path / "net.pt"})]
+    for weights in ("first", "retrained"):
+        (tmp_path / "net.pt").write_text(weights)
+        assert (runs(network), runs(network)) == (2, 0)
 
 
 def test_the_command_with_awkward_names_files_and_methods(command, grey):
