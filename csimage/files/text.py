@@ -175,7 +175,7 @@ class _Reader:
             elif is_full and values and not words:
                 return min(first, index)
             elif (
-                (is_full and 2 * words <= len(values) and (values or self.width == 1))
+                (is_full and 2 * words <= len(values) and (values or has_header or self.width == 1))
                 or (has_header and values and not words)
                 or {*map(_kind, row)} == {"number"}
             ):

@@ -144,6 +144,12 @@ def test_a_long_run_of_lost_readings_at_the_end_of_a_log(tmp_path):
     assert_array_equal(read_readings(tmp_path / "log.csv", [400], "1"), volts)
 
 
+@pytest.mark.filterwarnings("ignore:.*has words in column")
+def test_a_first_reading_that_is_lost_beside_its_status(tmp_path):
+    (tmp_path / "log.csv").write_text("volts,status\n,LOST\n1.5,OK\n0.5,OK")
+    assert_array_equal(read_readings(tmp_path / "log.csv", [3], "0"), [np.nan, 1.5, 0.5])
+
+
 def test_a_date_and_a_time_are_one_column_between_spaces(tmp_path):
     rows = (f"2024-05-01 10:00:0{second} {second % 2} {second % 3}" for second in range(9))
     (tmp_path / "log.txt").write_text("\n".join(rows))
