@@ -49,6 +49,7 @@ def jobs(
         for index, folder in enumerate(folders_by_condition(method.folder, conditions))
     }
     layout = {"keep_units": keep_units, "grey": settings["grey"], "luma": settings["luma"]}
+    switches = trace, store is not None
     # A picture is read again when its runs have their turn, so that few are in memory.
     read = lru_cache(maxsize=1)(lambda name: sources[name]())
 
@@ -104,7 +105,7 @@ def jobs(
             job = Job(
                 None if folder else key_of(identities, keys[method.label]),
                 method.is_local or condition.own is not None,
-                partial(trial, name, condition, method, peak, entry["luma"], trace, theirs),
+                partial(trial, name, condition, method, peak, entry["luma"], theirs, *switches),
                 partial(fill, row, entry, method),
                 needs="trace" if trace else "status",
             )

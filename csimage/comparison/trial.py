@@ -60,9 +60,10 @@ class Trial(NamedTuple):
 
     Attributes:
         luma: The luma on which a colour picture is scored. None scores all channels.
-        trace: Whether to score each iteration too, in a second run that is not timed.
         made_elsewhere: A function that reads a picture's reconstruction, if another program made
             it. It also returns the file's name, if that is not the picture's.
+        trace: Whether to score each iteration too, in a second run that is not timed.
+        is_shown: Whether a report shows the estimate. The result's `png` then holds it in base 64.
     """
 
     picture: Original
@@ -70,11 +71,12 @@ class Trial(NamedTuple):
     method: ComparedMethod
     peak: Peak
     luma: Luma | None
-    trace: bool
     made_elsewhere: Callable[[Array], tuple[Array, str | None]] | None
+    trace: bool
+    is_shown: bool
 
     def run(self) -> Row:
-        """Measure the picture, recover it, and score the estimate, which `png` holds in base 64."""
+        """Measure the picture, recover it, and score the estimate."""
         method, truth = self.method, self.picture.image
         measured = self.condition.measure(self.picture)
         is_ours = method.function is None and method.folder is None
@@ -111,7 +113,9 @@ class Trial(NamedTuple):
                 fields["trace"] = None
                 doubts.append(f"it has no trace: {failure(error)['reason']}")
         fields |= {"warning": without_folders("; ".join(doubts)) or None, "status": "ok"}
-        return fields | {"png": b64encode(as_png(self.picture, estimate)).decode()}
+        if self.is_shown:
+            fields["png"] = b64encode(as_png(self.picture, estimate)).decode()
+        return fields
 
     def _comparable(self, estimate: Array) -> Array:
         """Prepare an estimate for scoring: match it to a scan's reference, or clip it to [0, 1]."""
