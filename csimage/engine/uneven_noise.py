@@ -23,16 +23,18 @@ class _Tuning:
     # The noise grows with the signal if that raises the log-likelihood by this much. The values
     # must be at least this many.
     EVIDENCE, FEWEST_VALUES = 25.0, 256
-    # What the operator barely measures is noise if a second filtering keeps this share of what it
-    # keeps of white noise. Less is kept of an image's own detail.
-    WHITE = 0.85
+    # What the operator barely measures is noise if a second filtering keeps the share `WHITE` of
+    # what it keeps of white noise. Less is kept of an image's own detail. Detail also has heavy
+    # tails, so the share rises with the kurtosis, which is 3 for noise.
+    KURTOSES, WHITE = (4.5, 7.0), (0.75, 0.92)
     # Local averages apply the operator and its adjoint this many times.
     AVERAGINGS = 2
     # The pilot image takes `PILOT` Richardson-Lucy iterations, and `PER_DECADE` more for each
     # factor of ten in the highest count. More sharpen points, and add noise.
     PILOT, PER_DECADE = 3, 2.0
-    # Where a pixel of the pilot has fewer photons than `SHARP`, it is blurred by `WIDTH` pixels.
-    SHARP, WIDTH = 3.0, 2.0
+    # The pilot is blurred by `WIDTH` pixels, except where its detail has over `SHARP` times the
+    # variance of its photons. Noise in the pilot would bias the weights and enter the scales.
+    SHARP, WIDTH = 8.0, 2.0
     # The pilot's own noise enters the scales, so bright regions are smoothed more. Their level is
     # raised by up to the share `RISE`, and by half of that at `BRIGHT` photons.
     RISE, BRIGHT = 0.5, 50.0
@@ -141,7 +143,8 @@ def _gain_and_floor(operator: Operator, values: Array) -> tuple[float, float] | 
             / np.sum(once**2 / (signal + floors[best]))
         )
 
-    if kept(left) < _Tuning.WHITE * kept(of_white):
+    kurtosis = np.mean((squares / shapes[best] / gains[best]) ** 2)
+    if kept(left) < np.interp(kurtosis, _Tuning.KURTOSES, _Tuning.WHITE) * kept(of_white):
         return None
 
     def averaged(each: Array) -> Array:
@@ -180,14 +183,16 @@ def _with_photons(
     """
     background, of_ones = max(floor / gain, 0), operator.forward(np.ones(operator.shape))
     response = float(of_ones[of_ones != 0].mean())
-    counts, least = operator.forward(pilot).clip(0), background + _Tuning.FEWEST
+    blurred, least = strips.blurred(response * pilot, _Tuning.WIDTH), background + _Tuning.FEWEST
+    detail = response * pilot - blurred
+    energy = strips.blurred(detail**2, _Tuning.WIDTH)
+    sharp = blurred + detail * energy / (energy + _Tuning.SHARP * (blurred + least))
+    counts = operator.forward(sharp / response).clip(0)
     levels = (
         gain * np.sqrt(counts + least) * (1 + _Tuning.RISE * counts / (counts + _Tuning.BRIGHT))
     )
     if not may_scale:
         return _with_levels(operator, values, levels)._replace(is_poisson=True)
-    blurred = strips.blurred(response * pilot, _Tuning.WIDTH)
-    sharp = blurred + (response * pilot - blurred) * blurred / (blurred + _Tuning.SHARP)
     scales = np.sqrt(sharp + least)
     base = max(-floor, 0) / response
     shifted = (values - base * of_ones).astype(values.dtype)

@@ -9,7 +9,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from csimage.operators.data_term import UNMEASURED_MEAN, DataTerm
+from csimage.operators.data_term import TOO_NOISY, UNMEASURED_MEAN, DataTerm
 from csimage.operators.spectrum import Spectrum
 from csimage.support.arrays import Array, inner
 from csimage.support.conjugate_gradients import conjugate_gradients
@@ -26,6 +26,9 @@ _EXACT_STEPS = 2000
 _DETERMINED, _EXACT_TOLERANCE, _REACHED = 0.95, 1e-8, 0.03
 # The full solve is tried only if the misfit is over this many times the noise, and so mostly image.
 _ABOVE_NOISE = 3.0
+# Strong noise lowers the typical noise gain to no less than this multiple of the gain at this
+# quantile of the eigenvalues. The multiple leaves well-conditioned operators as they are.
+_STRONGEST_GAIN, _STRONGEST = 2.5, 0.999
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -77,7 +80,14 @@ class IterativeTerm(DataTerm):
 
     @cached_property
     def noise_gain(self) -> float:
-        return self._usable.quantile(0.5) ** -0.5
+        """The median gain, lowered towards the strongest directions' if it is lost in the noise.
+
+        Most directions of a disc-shaped blur lie in its weak side lobes. Solvers diverge if they
+        take such directions for typical while these hold only noise.
+        """
+        least = _STRONGEST_GAIN * self.spectrum.quantile(_STRONGEST) ** -0.5
+        most = max(TOO_NOISY / self.level, least) if self.level else math.inf
+        return min(self._usable.quantile(0.5) ** -0.5, most)
 
     @cached_property
     def _usable(self) -> Spectrum:
