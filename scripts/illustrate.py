@@ -14,7 +14,7 @@ from scipy.io import loadmat
 from skimage.transform import resize
 
 import csimage
-from benchmarks import coils, instruments, operators
+from benchmarks import blur, coils, instruments, operators
 from benchmarks.bart import Bart
 
 DOCS = Path(__file__).resolve().parent.parent / "docs"
@@ -52,12 +52,13 @@ def from_a_tenth() -> None:
 
 
 def own_operators() -> None:
-    picture, blurred = operators.blurred_photograph()
+    scene, psf = csimage.read_image(DOCS.parent / "images/camera.png"), np.eye(11) / 11
+    picture, blurred = blur.blurred_crop(scene[59:325, 123:389], psf, 0.008)
     phantom, scanned, sart = operators.scanned_phantom()
     deblurring = [
-        ("blurred, with noise", blurred.values, picture),
-        ("wiener, at its best weight", operators.best_wiener(picture, blurred.values), picture),
-        ("lowrank", csimage.reconstruct(blurred, "lowrank").image, picture),
+        ("blurred, with noise", blurred, picture),
+        ("unsupervised_wiener, padded", blur.padded_wiener(blurred, psf), picture),
+        ("the default", blur.ours(blurred, psf), picture),
     ]
     tomography = [
         ("30 views", scanned.values.reshape(len(phantom), -1) / scanned.values.max(), None),

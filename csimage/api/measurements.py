@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from csimage.api.inputs.blur import from_blur
 from csimage.api.inputs.cameras import from_blocks, from_patterns
 from csimage.api.inputs.noise import GivenNoise, as_noise, like_values, of_samples
 from csimage.api.inputs.own_operator import from_operator
@@ -172,6 +173,40 @@ class Measurements:
         return of_pixels(image, known, missing, missing_value, keep_units=keep_units, noise=noise)
 
     @classmethod
+    def from_blur(
+        cls,
+        image: ArrayLike,
+        psf: ArrayLike,
+        *,
+        keep_units: bool = False,
+        noise: GivenNoise = None,
+    ) -> "Measurements":
+        """Import a blurred picture, for `reconstruct` to sharpen.
+
+        The picture is taken for a crop of a larger scene, so light from beyond its borders may be
+        blurred into it. The result has the picture's shape.
+
+        Args:
+            image: An array of shape (H, W) or (H, W, C). Its NaN or masked entries are holes.
+            psf: The point spread function: a 2D array with which every channel of the scene was
+                convolved, as by `scipy.signal.convolve2d` in the mode `same`. Booleans and unsigned
+                integers, as in a picture of the PSF, are scaled to a sum of 1. Any other PSF is
+                used as it is, so the result keeps the picture's brightness only if its sum is 1.
+            keep_units: Keep unsigned integers of 8 or 16 bits in their own units. By default they
+                are scaled so that white is 1. Other types always keep their units.
+            noise: The noise's standard deviation, after any scaling. By default `reconstruct`
+                estimates it, and finds out whether it is photon noise.
+
+        Raises:
+            InputError: The image or the PSF is complex, or the PSF is not 2D or sums to 0.
+
+        Examples:
+            >>> csimage.Measurements.from_blur(np.tri(16), np.ones((3, 3)) / 9).shape
+            (16, 16)
+        """
+        return of_blur(image, psf, keep_units=keep_units, noise=noise)
+
+    @classmethod
     @keeping_notes
     def from_kspace(
         cls,
@@ -276,8 +311,9 @@ class Measurements:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """The image's shape. A scan's operator may take a wider field, which is then cropped."""
-        return self._source.crop or built_operator(self.operator).recipe.shape
+        """The image's shape. The operator of a scan or a blur may take a wider field."""
+        field = built_operator(self.operator).recipe.shape
+        return (*(self._source.crop or field[:2]), *field[2:])
 
     @property
     def rate(self) -> float:
@@ -332,6 +368,31 @@ def of_pixels(
         integers.announce("the image", KEEP_UNITS)
     storage = storage._replace(white=integers.white if integers else None)
     source = Source(depth=integers.depth if integers else None, storage=storage)
+    return Measurements(values, Operator(built), noise, source)
+
+
+@keeping_notes
+def of_blur(
+    image: ArrayLike,
+    psf: ArrayLike,
+    missing: ArrayLike | None = None,
+    missing_value: float | None = None,
+    *,
+    keep_units: bool,
+    noise: GivenNoise,
+    storage: Storage | None = None,
+) -> Measurements:
+    """Implement `Measurements.from_blur`. `storage` is that of the image's file, if any."""
+    values, built, integers = from_blur(
+        image, psf, missing, missing_value, keep_units, storage and storage.white
+    )
+    noise = as_noise(noise, image, lambda each: built.recipe.to_planes(each).reshape(values.shape))
+    if integers:
+        integers.announce("the image", KEEP_UNITS)
+    # A sharpened picture may pass the range of its file's integers, so only the header is kept.
+    header = storage and storage.header
+    kept = Storage(values.dtype.name, None, header) if header else None
+    source = Source(depth=integers and integers.depth, crop=values.shape[-2:], storage=kept)
     return Measurements(values, Operator(built), noise, source)
 
 

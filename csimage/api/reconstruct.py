@@ -223,7 +223,9 @@ def reconstruct(
 
     def report(iteration: int, fraction: float, image: Callable[[], Array]) -> None:
         if callback is not None:
-            callback(Progress(iteration, fraction, lambda: record.source.cropped(merged(image()))))
+            callback(
+                Progress(iteration, fraction, lambda: record.source.cropped_image(merged(image())))
+            )
 
     values = record.values.reshape(operator.values_shape)
     stated = stated.reshape(values.shape) if isinstance(stated, np.ndarray) else stated
@@ -234,7 +236,7 @@ def reconstruct(
     psnrs = _estimate(found, record) if estimate else None
     seconds = time.perf_counter() - began
     return Reconstruction(
-        image=record.source.cropped(merged(found.image)),
+        image=record.source.cropped_image(merged(found.image)),
         method=choice.name,
         options=choice.recorded(in_effect(choice.solver, choice.options, level)),
         iterations=found.iterations,

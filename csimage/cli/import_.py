@@ -16,6 +16,7 @@ _KINDS = {
     "patterns": ("column", "keep_units"),
     "matrix": ("shape", "order", "column"),
     "pixels": ("known", "missing", "missing_value", "keep_units"),
+    "blur": ("missing", "missing_value", "keep_units"),
     "kspace": (
         "mask",
         "centred",
@@ -60,6 +61,12 @@ _KINDS = {
     is_flag=True,
     help="VALUES is a picture or a grid with holes. NaN, --known, --missing or --missing-value "
     "marks them.",
+)
+@click.option(
+    "--blur",
+    metavar="PSF[:VAR]",
+    help="VALUES is a picture that was blurred by this point spread function. A PSF of unsigned "
+    "integers, as in a PNG, is scaled to a sum of 1.",
 )
 @flags.keep_units
 @click.option("--known", metavar="MASK", help="A mask that is non-zero where the pixels are known.")
@@ -114,6 +121,7 @@ def import_(values: str, output: str, noise: str | None, as_json: bool, **given:
     csimage import y.csv --matrix patterns.mat --shape 64x64 -o scene.npz
     csimage import photo.png --pixels --missing scratches.png -o photo.npz
     csimage import heights.tif --pixels --missing-value -32768 -o heights.npz
+    csimage import shaken.png --blur psf.npy -o shaken.npz
     csimage import scan.h5 --kspace --slice 10 -o scan.npz
     """
     from csimage.api.measurements import keeping_notes
@@ -134,12 +142,12 @@ def import_(values: str, output: str, noise: str | None, as_json: bool, **given:
             )
     if len(kinds) != 1 or (kinds == ["matrix"] and not given["shape"]):
         raise click.UsageError(
-            "Give one of --patterns, --matrix and --shape, --pixels, or --kspace."
+            "Give one of --patterns, --matrix and --shape, --pixels, --blur, or --kspace."
         )
     check_destination(output)
     inputs = (
         given[name]
-        for name in ("patterns", "matrix", "mask", "known", "missing", "maps", "trajectory")
+        for name in ("patterns", "matrix", "mask", "known", "missing", "maps", "trajectory", "blur")
     )
     refuse_overwrite(output, [values, noise, *inputs])
 
@@ -147,6 +155,7 @@ def import_(values: str, output: str, noise: str | None, as_json: bool, **given:
         "patterns": _from_patterns,
         "matrix": _from_matrix,
         "pixels": _from_pixels,
+        "blur": _from_blur,
         "kspace": _from_kspace,
     }
     measured = keeping_notes(read[kinds[0]])(values, given, flags.read_noise(noise))
@@ -200,6 +209,19 @@ def _from_pixels(values: str, given: dict[str, Any], noise: Any) -> "csimage.Mea
     return of_pixels(
         samples, known, missing, value, keep_units=keep_units, noise=noise, storage=storage
     )
+
+
+def _from_blur(values: str, given: dict[str, Any], noise: Any) -> "csimage.Measurements":
+    from csimage.api.measurements import of_blur
+    from csimage.files.arrays import pick_variable
+    from csimage.files.images import read_samples
+
+    (samples, storage), psf = read_samples(values), pick_variable(given["blur"], "PSF", None)
+    holes, keep_units = (
+        (flags.read_mask(given["missing"]), given["missing_value"]),
+        given["keep_units"],
+    )
+    return of_blur(samples, psf, *holes, keep_units=keep_units, noise=noise, storage=storage)
 
 
 def _from_kspace(values: str, given: dict[str, Any], noise: Any) -> "csimage.Measurements":

@@ -16,6 +16,7 @@ from csimage.files.paths import PathLike
 from csimage.files.quantising import Grid
 from csimage.files.writing import Storage
 from csimage.operators.base import Operator
+from csimage.operators.blur.operator import BlurOperator
 from csimage.operators.general.functions import of_matrix
 from csimage.operators.general.operator import GeneralOperator
 from csimage.operators.mri.kspace import GridSampling, TrajectorySampling
@@ -36,7 +37,7 @@ NEWEST_VERSION = 4
 # The fields of a recipe that say how its patterns are drawn.
 _DRAWING = ("count", "seed", "pattern", "lines")
 # The dtype kinds of the entries that NumPy and SciPy would convert without an error.
-_NUMBER_KINDS = dict.fromkeys(("values", "exact"), "biuf")
+_NUMBER_KINDS = dict.fromkeys(("values", "exact", "psf"), "biuf")
 _NUMBER_KINDS |= dict.fromkeys(("codes", "map_indices", "map_indptr"), "iu")
 
 
@@ -72,6 +73,10 @@ class Source:
     def cropped(self, images: Array) -> Array:
         """Crop or pad the last two axes from the solved field to the size of the result."""
         return images if self.crop is None else resized(images, self.crop)
+
+    def cropped_image(self, image: Array) -> Array:
+        """Like `cropped`, for the first two axes of an image that may have channels."""
+        return image if self.crop is None else resized(image, (*self.crop, *image.shape[2:]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +130,9 @@ def write(record: Record, path: PathLike, *, embed: bool = False) -> None:
 
 
 def _map_entries(operator: Operator) -> dict[str, Any]:
-    """Return the entries for an operator with no stored patterns: a scan or a general matrix."""
+    """Return the entries for an operator with no stored patterns: a blur, a scan or a matrix."""
+    if isinstance(operator, BlurOperator):
+        return {"psf": operator.psf}
     if isinstance(operator, CoilOperator):
         entries = {"maps": operator.maps, "second_maps": operator.second_maps}
         if isinstance(operator.sampling, GridSampling):
@@ -243,11 +250,16 @@ def _notes(entries: dict[str, Array]) -> Notes:
 
 def _operator(entries: dict[str, Array]) -> Operator:
     settings = json.loads(entries["operator"].item())
-    name = checked_choice("the operator", settings["name"], [*KINDS, "matrix", "coils"])
+    name = checked_choice("the operator", settings["name"], [*KINDS, "matrix", "coils", "blur"])
     shape, is_complex = _sides(entries, "shape"), settings["complex"]
     block = settings["block"] and tuple(settings["block"])
     if name == "coils":
         return _coil_operator(entries, shape, is_complex)
+    if name == "blur":
+        psf, size = as_numbers(entries["psf"], "the PSF"), entries["values"].shape[-2:]
+        if psf.ndim != 2 or not psf.sum() or (np.add(size, psf.shape) > shape[:2]).any():
+            raise ValueError(f"its PSF does not suit a field of {describe(shape)}")
+        return BlurOperator(Recipe(name, shape), psf.astype(np.float64), size)
     if "map" in entries or "map_data" in entries:
         functions = of_matrix(_matrix(entries, math.prod(block or shape)), shape, block)
         return GeneralOperator(Recipe("matrix", shape, is_complex, block), functions)

@@ -138,6 +138,11 @@ def shortlist(
     favourite = at_effort(given) if name or given else _method("lowrank", effort=usual)
     effort, is_stated = favourite.options["effort"], bool(name or given)
     candidates = _candidates("fpb" if channels > 1 else "fp", max(effort, _THOROUGH_EFFORT))
+    if operator.recipe.name == "blur":
+        # Under a blur the neighbours give a held-back value away, so all priors for pictures
+        # predict it about alike. Only point sources stand out.
+        points = candidates[0]._replace(probe=None, cheaper={"iterations": 30})
+        return Shortlist(favourite, [points, Candidate(favourite)], is_thorough=True)
     # With missing pixels no one method is usually best, but `kriging` is never far off in grey.
     has_gaps = operator.samples_pixels
     is_thorough = has_gaps or (is_stated and effort >= _THOROUGH_EFFORT)

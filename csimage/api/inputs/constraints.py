@@ -60,7 +60,8 @@ def _as_support(data: Any, shape: tuple[int, ...], crop: tuple[int, int] | None)
     unconstrained.
     """
     mask = as_numbers(data.toarray() if hasattr(data, "toarray") else data, "the support")
-    if mask.shape not in (shapes := (crop or shape[:2], shape[:2], shape)):
+    size = crop or shape[:2]
+    if mask.shape not in (shapes := (size, (*size, *shape[2:]), shape[:2], shape)):
         wanted = " or ".join(dict.fromkeys(map(describe, shapes)))
         raise InputError(f"the support is {describe(mask.shape)}, but it must be {wanted}")
     is_inside = mask != 0

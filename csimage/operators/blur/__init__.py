@@ -1,0 +1,1 @@
+"""A blur of a scene that reaches beyond the picture, computed by FFT."""
