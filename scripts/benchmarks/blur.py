@@ -14,7 +14,7 @@ import csimage
 from benchmarks.protocols import Data, print_header, print_row
 from benchmarks.timing import race
 
-NOISES = 0.002, 0.01, 0.05
+NOISES = 0.002, 0.03
 PSFS = {
     "Gaussian, σ = 2": np.outer(gaussian(15, 2), gaussian(15, 2)),
     "disc, radius 5": np.clip(5.5 - np.hypot(*np.mgrid[-5:6, -5:6]), 0, 1),
@@ -44,8 +44,7 @@ def ours(blurred: np.ndarray, psf: np.ndarray) -> np.ndarray:
 
 
 def run(data: Data, methods: list[str] | None) -> None:
-    colour = bundled.astronaut(), bundled.immunohistochemistry()
-    scenes = [*map(rgb2gray, colour), bundled.brick() / 255]
+    scenes = rgb2gray(bundled.immunohistochemistry()), bundled.brick() / 255
     columns = (f"noise {noise}" for noise in NOISES)
     print_header("PSNR in dB: blurred / peer / default", *columns, "seconds: peer / default")
     for name, weights in PSFS.items():

@@ -94,6 +94,16 @@ def test_points_are_found_in_a_window_of_a_large_picture(random):
     assert snr(truth, result.image) > 20
 
 
+def test_each_window_of_a_trial_measures_its_part_of_the_field(random):
+    operator = built_operator(Measurements.from_blur(np.ones((250, 371)), MOTION).operator)
+    field = random.randn(*operator.shape)
+    windows = operator.windows(operator.forward(field), 128)
+    assert len(windows) == 6
+    for window in windows:
+        part = window.operator.forward(field[:, *window.place])
+        np.testing.assert_allclose(part, window.values, atol=1e-12)
+
+
 @pytest.mark.parametrize(
     ("name", "psf", "peak"), [("beads", MILD, 5), ("beads", MILD, 500), ("photograph", DISC, 5)]
 )

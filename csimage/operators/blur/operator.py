@@ -38,7 +38,7 @@ class _Tuning:
 
 def field_for(size: tuple[int, ...], psf: Array) -> tuple[int, ...]:
     """Return a size that holds all the light which reaches the picture, and suits the FFT."""
-    return tuple(scipy.fft.next_fast_len(a + b) for a, b in zip(size, psf.shape, strict=True))
+    return tuple(scipy.fft.next_fast_len(a + b, real=True) for a, b in zip(size, psf.shape, strict=True))
 
 
 class BlurOperator(Operator):
@@ -116,20 +116,21 @@ class BlurOperator(Operator):
 
     def windows(self, values: Array, side: int) -> list[Tile]:
         """Return the windows that are mostly known. Only their margins overlap."""
-        whole = self._in_field(values), self._in_field(~np.isnan(values))
-        planes = np.where(whole[1], whole[0], np.nan)
         sides = np.maximum(side - np.array(self.psf.shape), np.multiply(self.psf.shape, 2))
         field = np.minimum(field_for(tuple(sides), self.psf), self.shape[1:])
-        size = tuple((field - self.psf.shape).tolist())
+        size = np.minimum(field - self.psf.shape, self._size)
         recipe = replace(self.recipe, shape=(*field.tolist(), *self.recipe.shape[2:]))
-        window, tiles = BlurOperator(recipe, self.psf, size), []
+        window, tiles = BlurOperator(recipe, self.psf, tuple(size.tolist())), []
+        whole, planes = np.array(self.shape[1:]), values.reshape(-1, *self._size)
+        shift = whole // 2 - np.array(self._size) // 2 - (field // 2 - size // 2)
         starts = (
-            np.linspace(0, total - length, 1 + (total - length) // step, dtype=int).tolist()
-            for total, length, step in zip(self.shape[1:], field, size, strict=True)
+            np.linspace(0, total - length, total // length, dtype=int)
+            for total, length in zip(self._size, size, strict=True)
         )
-        for top, left in product(*starts):
+        for start in product(*starts):
+            part = planes[:, *map(slice, start, start + size)].reshape(window.values_shape)
+            top, left = np.clip(start + shift, 0, whole - field).tolist()
             place = slice(top, top + window.shape[1]), slice(left, left + window.shape[2])
-            part = resized(planes[:, *place], size).reshape(window.values_shape)
             if (np.isnan(part).mean(axis=2) < 0.5).all():
                 tiles.append(Tile(window, part, place=place))
         return tiles if tiles[1:] else super().windows(values, side)
