@@ -141,6 +141,8 @@ def shortlist(
     if operator.recipe.name == "blur":
         # Under a blur the neighbours give a held-back value away, so all priors for pictures
         # predict it about alike. Only point sources stand out.
+        if not is_stated and pixels >= _FEW_PIXELS:  # a longer run gains little
+            favourite = SHORT_RUN
         points = candidates[0]._replace(probe=None, cheaper={"iterations": 30})
         return Shortlist(favourite, [points, Candidate(favourite)], is_thorough=True)
     # With missing pixels no one method is usually best, but `kriging` is never far off in grey.

@@ -38,7 +38,9 @@ class _Tuning:
 
 def field_for(size: tuple[int, ...], psf: Array) -> tuple[int, ...]:
     """Return a size that holds all the light which reaches the picture, and suits the FFT."""
-    return tuple(scipy.fft.next_fast_len(a + b, real=True) for a, b in zip(size, psf.shape, strict=True))
+    return tuple(
+        scipy.fft.next_fast_len(a + b, real=True) for a, b in zip(size, psf.shape, strict=True)
+    )
 
 
 class BlurOperator(Operator):
