@@ -23,6 +23,9 @@ class _Tuning:
     # The noise grows with the signal if that raises the log-likelihood by this much. The values
     # must be at least this many.
     EVIDENCE, FEWEST_VALUES = 25.0, 256
+    # It must also lower the mean cost by this much, which it does if the variance varies by a
+    # fifth. Weights would gain nothing below that, and a trace of detail can give the same sign.
+    EFFECT = 0.02
     # What the operator barely measures is noise if a second filtering keeps the share `WHITE` of
     # what it keeps of white noise. Less is kept of an image's own detail. Detail also has heavy
     # tails, so the share rises with the kurtosis, which is 3 for noise.
@@ -133,7 +136,8 @@ def _gain_and_floor(operator: Operator, values: Array) -> tuple[float, float] | 
     costs = np.log(gains[:, None] * shapes).mean(axis=1)
     best = costs.argmin()
     # Neighbouring errors are alike, so only the share `share` of them count as independent.
-    if (np.log(squares.mean()) - costs[best]) * share * is_used.sum() / 2 < _Tuning.EVIDENCE:
+    least = max(_Tuning.EFFECT, 2 * _Tuning.EVIDENCE / (share * is_used.sum()))
+    if np.log(squares.mean()) - costs[best] < least:
         return None
 
     def kept(once: Array) -> float:
