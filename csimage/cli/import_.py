@@ -1,5 +1,6 @@
 """The command `csimage import`."""
 
+import math
 import re
 from pathlib import Path
 from typing import Any
@@ -171,11 +172,19 @@ def _from_patterns(values: str, given: dict[str, Any], noise: Any) -> "csimage.M
     counts = [patterns.shape[0]] + (
         [] if Path(given["patterns"]).is_dir() else [patterns.shape[-1]]
     )
+
+    def are_pairs(array: Any) -> bool:
+        return 2 in array.shape and math.prod(array.shape) in counts
+
     readings = read_readings(
-        values, counts, given["column"], lambda array: array.ndim < 3 and max(array.shape) in counts
+        values,
+        counts,
+        given["column"],
+        lambda array: array.ndim < 3 and (max(array.shape) in counts or are_pairs(array)),
+        may_be_pairs=True,
     )
-    # Three columns are taken for colour channels. Any other number is ambiguous.
-    if readings.ndim == 2 and min(readings.shape) not in (1, 3):
+    # Three columns are taken for colour channels. Any other number but a pair is ambiguous.
+    if readings.ndim == 2 and min(readings.shape) not in (1, 3) and not are_pairs(readings):
         raise InputError(
             f"{values} has {min(readings.shape)} columns; choose the readings with --column"
         )

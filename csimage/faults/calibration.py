@@ -50,6 +50,7 @@ class Calibration(NamedTuple):
 
 def calibrate(operator: Operator, values: Array, settings: Settings) -> Calibration:
     """Subtract the offsets, leave out faulty values with a warning, and bound the noise."""
+    is_padding = _past_the_end(values)
     is_auto, recording, fit = settings.offset == "auto", None, None
     offsets = np.zeros(len(values)) if is_auto else np.array(settings.offset)
     if isinstance(operator, BlockOperator) and (is_auto or settings.find_faults or settings.check):
@@ -66,10 +67,16 @@ def calibrate(operator: Operator, values: Array, settings: Settings) -> Calibrat
     is_lost = np.isnan(values)
     if is_lost.all(axis=(1, 2)).any():
         raise InputError("every reading of a channel is lost, so it cannot be reconstructed")
-    if is_lost.any() and not operator.expects_gaps:
-        warn(f"left out as lost or faulty: {numbered(is_lost)}")
+    if (is_lost & ~is_padding).any() and not operator.expects_gaps:
+        warn(f"left out as lost or faulty: {numbered(is_lost & ~is_padding)}")
 
     if isinstance(operator, CoilOperator) and (settings.noise is None or settings.check):
         fit = fit_coils(operator, values)
     bound = fit.bound(settings.noise) if fit else operator.noise_bound(filled, settings.noise)
     return Calibration(values, offsets, bound, recording, fit)
+
+
+def _past_the_end(values: Array) -> Array:
+    """Return the mask of the NaN that pad the rows of blocks with fewer readings than others."""
+    is_last = np.logical_and.accumulate(np.isnan(values[..., ::-1]), axis=-1)[..., ::-1]
+    return is_last & ~is_last[..., :1] & (values.shape[1] > 1)

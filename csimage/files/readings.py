@@ -18,7 +18,12 @@ _ROUNDING = 1e-3
 
 
 def read_readings(
-    spec: PathLike, counts: list[int], column: str | None, fits: Fits | None = None
+    spec: PathLike,
+    counts: list[int],
+    column: str | None,
+    fits: Fits | None = None,
+    *,
+    may_be_pairs: bool = False,
 ) -> Array:
     """Return the readings in FILE or FILE:VAR, with NaN for those that were lost.
 
@@ -26,6 +31,7 @@ def read_readings(
         counts: The possible numbers of patterns. The number of readings is a multiple of one.
         column: The name of the readings' column in a log, or its number from 0. None finds it.
         fits: The test that chooses among a file's variables, as in `read_array`.
+        may_be_pairs: Whether a row may hold two readings, of a pattern and of its negative.
     """
     path, variable = split_spec(spec)
     if variable is None and identify(path) == "text":
@@ -38,8 +44,11 @@ def read_readings(
         numbers = numbers.reshape(len(np.atleast_1d(numbers)), -1)
         table = _unnamed(numbers)
 
+    def is_half(rows: int) -> bool:
+        return may_be_pairs and 2 * rows in counts and rows not in counts
+
     def fits_patterns(rows: int) -> bool:
-        return rows > 0 and any(rows % count == 0 for count in counts)
+        return rows > 0 and any(rows % count == 0 or is_half(rows) for count in counts)
 
     if fits_patterns(len(numbers) - 1) and not any(map(fits_patterns, numbers.shape)):
         # There is one row too many. It may be the column numbers that pandas writes as a header, an
@@ -54,7 +63,9 @@ def read_readings(
         table = _unnamed(numbers.T)
     else:
         table = table._replace(numbers=numbers)
-    return _without_clocks(table, counts, spec) if column is None else _chosen(table, column, spec)
+    if column is not None:
+        return _chosen(table, column, spec)
+    return _without_clocks(table, counts, spec, 2 if is_half(len(table.numbers)) else 1)
 
 
 def _unnamed(numbers: Array) -> Table:
@@ -103,11 +114,11 @@ def _chosen(table: Table, column: str, spec: PathLike) -> Array:
     return table.numbers[:, found[0]]
 
 
-def _without_clocks(table: Table, counts: list[int], spec: PathLike) -> Array:
+def _without_clocks(table: Table, counts: list[int], spec: PathLike, wanted: int) -> Array:
     """Drop a table's counters and clocks, and return the readings.
 
-    A log gives its one varying column that is not a clock. A table with a row for each block loses
-    a first column of block numbers. Any other table is returned unchanged.
+    A log gives its varying columns that are not clocks, and must have `wanted` of them. A table
+    with a row for each block loses a first column of block numbers. Any other table is unchanged.
     """
     numbers, width = table.numbers, len(table.column_numbers)
     if width - 1 in counts and _is_clock(numbers[:, 0]):
@@ -121,12 +132,18 @@ def _without_clocks(table: Table, counts: list[int], spec: PathLike) -> Array:
         i for i, each in enumerate(numbers.T) if not _is_clock(each) and len(np.unique(each)) > 1
     ]
     listing = _labels(table, *(left or range(width)))
-    if len(left) != 1:
+    if wanted == 2 and len(left) != 2:
+        raise InputError(
+            f"{spec} has half as many rows as there are patterns. Pairs need two columns of "
+            f"readings, but it has column {listing}"
+        )
+    if len(left) != wanted:
         raise InputError(
             f"the readings in {spec} could be in column {listing}; choose with --column"
         )
-    warn(
-        f"took the readings from column {listing} of {spec}, which is no counter or clock; "
-        "--column chooses another"
-    )
-    return numbers[:, left[0]]
+    if wanted == 1:
+        warn(
+            f"took the readings from column {listing} of {spec}, which is no counter or clock; "
+            "--column chooses another"
+        )
+    return numbers[:, left].squeeze()

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from csimage.api.inputs.matrix import as_matrix, block_of
+from csimage.faults.camera.pairs import find_pairs
 from csimage.operators.base import Operator
 from csimage.operators.blocks.grid import block_grid
 from csimage.operators.general.functions import of_matrix
@@ -43,13 +44,15 @@ def from_patterns(values: ArrayLike, patterns: ArrayLike) -> tuple[Array, Operat
             "them for each channel"
         )
     data = data.T if data.shape[0] > data.shape[-1] else data
-    count = data.shape[-1]
     stack = patterns if isinstance(patterns, np.ndarray) else as_numbers(patterns, "the patterns")
     if stack.ndim != 3:
         hint = "; a matrix goes to from_blocks (--matrix)" if stack.ndim == 2 else ""
         raise InputError(
             f"the patterns must be M x H x W or H x W x M, not {describe(stack.shape)}{hint}"
         )
+    if data.ndim == 2 and len(data) == 2 and data.size in stack.shape[::2]:
+        data = _in_order_of_patterns(data, stack)
+    count = data.shape[-1]
     if count not in (stack.shape[0], stack.shape[2]):
         raise InputError(
             f"there are {count} values, but the patterns are {describe(stack.shape)}; their first "
@@ -65,6 +68,21 @@ def from_patterns(values: ArrayLike, patterns: ArrayLike) -> tuple[Array, Operat
     check_matrix_size(count, height * width)
     matrix = as_matrix(stack.reshape(count, -1), may_be_complex=True)
     return with_dense_matrix(data, matrix, (height, width, *data.shape[:-1]), (height, width))
+
+
+def _in_order_of_patterns(table: Array, stack: Array) -> Array:
+    """Return a reading for each pattern, given a row for the patterns and one for the negatives.
+
+    The table is returned as it is if it can only hold two channels.
+    """
+    patterns = as_numbers(stack, "the patterns")
+    pairs = find_pairs(patterns if len(stack) == table.size else np.moveaxis(patterns, 2, 0))
+    if pairs is None and table.shape[1] not in stack.shape[::2]:
+        raise InputError(
+            f"the values are {table.shape[1]} pairs, but the negatives of the patterns neither "
+            "alternate with them nor come last; give one reading for each pattern, in their order"
+        )
+    return table if pairs is None else table.ravel()[np.argsort(pairs, axis=None)]
 
 
 def with_dense_matrix(

@@ -7,12 +7,13 @@ make one reading stand out just as much. So a suspect is left out only on one of
 - other patterns repeat what it measures, and disagree with it;
 - no picture without negative light could give it.
 
-A reading that does not stand out is left out only if it is stuck: at the detector's ceiling, or at
-exactly zero.
+A reading that does not stand out is left out only if it is stuck: at an end of the detector's
+range, or at exactly zero.
 """
 
 import numpy as np
 
+from csimage.faults.camera.counts import shot_noise
 from csimage.faults.camera.negative_light import (
     distance_from_real_scenes,
     negative_energy,
@@ -41,27 +42,36 @@ class _Tuning:
     # A suspect that is kept gets a warning if it is too low both by this many standard deviations
     # and by this share of its value.
     DIMMED_DEVIATIONS, DIMMED_SHARE = 12.0, 0.05
-    # The detector has saturated if the largest value comes from this many different patterns.
+    # The detector has saturated if an extreme value comes from this many different patterns.
     SATURATED_PATTERNS = 3
+    # Photon counts are zero by chance if their mean is within this many deviations of zero.
+    ZERO_COUNTS = 4.0
     # A zero counts as a fault only if the share `VARIED` of the readings are distinct, which a
     # drawing's are not. The share `VARIED_IF_FAR` is enough if no other reading is near zero.
     VARIED, VARIED_IF_FAR = 0.7, 0.3
 
 
-def saturated(values: Array) -> Array:
-    """Return the mask of saturated readings: a maximum that is far more frequent than any other."""
-    is_largest = values == np.nanmax(values)
-    patterns = np.count_nonzero(is_largest.reshape(-1, values.shape[-1]).any(axis=0))
-    if patterns < _Tuning.SATURATED_PATTERNS:
-        return np.zeros_like(is_largest)
+def saturated(values: Array, patterns: Array) -> Array:
+    """Return the mask of saturated readings: an extreme that is far more frequent than others.
+
+    The smallest value counts only if the readings are signed. Otherwise it may be that of darkness.
+    """
+    low, high = np.nanmin(values), np.nanmax(values)
+    is_signed = low < 0 < high or (patterns.min() < 0 and 0 not in (low, high))
+    ends = np.stack([values == high, (values == low) & is_signed])
     # Without rounding, values that differ only by the order of summation would count as distinct.
-    others = np.round(values[~is_largest & ~np.isnan(values)] / unit_of(values), 7)
+    others = np.round(values[~ends.any(axis=0) & ~np.isnan(values)] / unit_of(values), 7)
     most = np.unique(others, return_counts=True)[1].max(initial=0)
-    return is_largest & (0 < 2 * most < np.count_nonzero(is_largest) < values.size / 4)
+    counts = ends.sum(axis=(1, 2, 3))
+    is_clipped = ends.any(axis=(1, 2)).sum(axis=1) >= _Tuning.SATURATED_PATTERNS
+    is_clipped &= (most > 0) & (2 * most < counts) & (counts < values.size / 4)
+    # A range that is symmetric about zero clips at both ends, however few readings reach one.
+    is_clipped |= is_clipped.any() and np.isclose(-low, high, rtol=0.01)
+    return ends[is_clipped].any(axis=0)
 
 
 def stuck(cropped: CroppedMatrix, readings: Array, is_saturated: Array, resolution: float) -> Array:
-    """Return the mask of the readings that are stuck at the detector's ceiling or at zero."""
+    """Return the mask of the readings that are stuck at an end of the range or at zero."""
     model, is_stuck = cropped.model, readings == 0
     if not is_stuck.any() and not is_saturated.any():
         return is_stuck
@@ -83,6 +93,8 @@ def stuck(cropped: CroppedMatrix, readings: Array, is_saturated: Array, resoluti
             is_stuck[block] &= model.is_noise_like & is_unlikely
         else:
             is_stuck[block] = False
+    if np.nanmean(readings) < _Tuning.ZERO_COUNTS * shot_noise(readings, resolution):
+        is_stuck[:] = False
     return is_stuck | (is_saturated & are_wide)
 
 
@@ -162,6 +174,8 @@ def _with_impossible(
     if cleaned.mean() <= 0.3 * cleaned.std() + 1e-3 * picture.std():
         return is_faulty  # the scene is a signed one, such as a difference of two
     energies = np.sum(effects**2, axis=(1, 2))
+    # The noise is taken to be as large as the picture's finest detail.
+    noise = suspects.scale / np.quantile(cropped.model.precision.diagonal, 0.9) ** 0.5
 
     distance = None
     while not (is_out := is_faulty[indices]).all():
@@ -172,14 +186,12 @@ def _with_impossible(
         if not is_next.any():
             break
         least = _Tuning.NEGATIVE_SHARE * energies[is_next].max()
-        distance = distance or distance_from_real_scenes(
-            cropped, readings, is_faulty, suspects.scale, least
-        )
+        distance = distance or distance_from_real_scenes(cropped, readings, is_faulty, noise, least)
         if not distance:
             break
         more = is_faulty.copy()
         more[indices[is_next]] = True
-        closer = distance_from_real_scenes(cropped, readings, more, suspects.scale, least)
+        closer = distance_from_real_scenes(cropped, readings, more, noise, least)
         if closer > _Tuning.RELIEF * distance:
             break
         is_faulty, distance = more, closer

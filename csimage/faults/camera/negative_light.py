@@ -18,19 +18,18 @@ def negative_energy(pictures: Array) -> Array:
 
 
 def distance_from_real_scenes(
-    cropped: CroppedMatrix, readings: Array, is_out: Array, scale: float, least: float
+    cropped: CroppedMatrix, readings: Array, is_out: Array, noise: float, least: float
 ) -> float:
     """Return the squared distance from the readings to a non-negative scene, in picture units.
 
     Readings that `is_out` marks are ignored. The distance is found by accelerated projected
-    gradient steps. It is reported as 0 if it is within `least` plus an allowance for noise. The
-    noise is taken to be as large as the finest detail of a picture of this `scale`.
+    gradient steps. It is reported as 0 if it is within `least` plus an allowance for `noise` of
+    this deviation in the readings.
     """
     term = block_term([cropped.matrix], cropped.extent, np.where(is_out, np.nan, readings))
     whitened, gain = term.values, np.asarray(term.gains)
     weights = np.minimum(3 * np.quantile(gain[np.isfinite(gain)], 0.25) / gain, 1) ** 2
-    variance = scale**2 / np.quantile(cropped.model.precision.diagonal, 0.9)
-    noise_energy = variance * np.sum(weights * np.where(np.isfinite(gain), gain, 0) ** 2)
+    noise_energy = noise**2 * np.sum(weights * np.where(np.isfinite(gain), gain, 0) ** 2)
     unit = float(np.abs(weights * whitened).max()) or 1.0
     allowed = (least + _NOISE_SHARE * noise_energy) / unit**2
     whitened, weights = (whitened / unit).astype(np.float32), weights.astype(np.float32)

@@ -3,11 +3,13 @@
 import numpy as np
 
 from csimage.faults.camera import faulty
+from csimage.faults.camera.counts import shot_noise
 from csimage.faults.camera.drift import channel_drift
 from csimage.faults.camera.offset import channel_offset
 from csimage.faults.camera.recording import Recording
 from csimage.faults.camera.suspects import find_suspects, with_predictions
 from csimage.operators.blocks.grid import block_grid, regions
+from csimage.operators.blocks.matrix import CroppedMatrix
 from csimage.operators.blocks.operator import BlockOperator
 from csimage.support.arrays import Array, unit_of
 from csimage.support.errors import listed, warn
@@ -26,24 +28,13 @@ def calibrate_camera(
         The calibrated readings with NaN for those left out, the same with predictions in place of
         NaN, the offsets, and the recording to check.
     """
-    matrices, size = operator.matrices, operator.shape[1:]
     announce("Checking the readings")
     # Divide by the largest reading, so that no square overflows.
     unit = unit_of(given)
     values = given / np.float64(unit)
-    resolution, block = _resolution(values), matrices[0].block
-    numbers = np.arange(values.shape[1]).reshape(block_grid(size, block))
-    # The blocks of one channel that reach equally far into the image share their matrix.
-    groups = [
-        (matrices[channel].cropped(extent), (channel, numbers[rows, columns].ravel()))
-        for (channel, rows, columns), extent in regions(len(matrices), size, block)
-    ]
-    main_groups = groups[:: len(groups) // len(matrices)]
-    if find_faults:
-        is_saturated = faulty.saturated(values)
-        for cropped, where in groups:
-            is_stuck = faulty.stuck(cropped, values[where], is_saturated[where], resolution)
-            values[where] = np.where(is_stuck, np.nan, values[where])
+    resolution, groups = resolution_of(values), block_groups(operator)
+    main_groups = groups[:: len(groups) // len(values)]
+    values = without_stuck(operator, values) if find_faults else values
     steady = given
     offsets = np.zeros(len(values)) if stated is None else stated
     for cropped, where in main_groups if stated is None else ():
@@ -72,9 +63,31 @@ def calibrate_camera(
         )
 
     cropped, where = max(main_groups, key=lambda group: filled[group[1]].std())
-    recording = Recording(cropped, filled[where], offsets[where[0]] / unit)
+    is_filled, noise = np.isnan(values[where]), shot_noise(given[where] / unit, resolution)
+    recording = Recording(cropped, filled[where], is_filled, offsets[where[0]] / unit, noise)
     corrected = np.where(np.isnan(values), np.nan, steady - offsets[:, None, None])
     return corrected.astype(given.dtype), unit * filled, offsets, recording
+
+
+def block_groups(operator: BlockOperator) -> list[tuple[CroppedMatrix, tuple[int, Array]]]:
+    """Group the blocks of each channel that reach equally far into the image, and share a matrix.
+
+    Each group comes with its index into the readings. A channel's first group is its largest.
+    """
+    matrices, size = operator.matrices, operator.shape[1:]
+    numbers = np.arange(operator.values_shape[1]).reshape(block_grid(size, matrices[0].block))
+    return [
+        (matrices[channel].cropped(extent), (channel, numbers[rows, columns].ravel()))
+        for (channel, rows, columns), extent in regions(len(matrices), size, matrices[0].block)
+    ]
+
+
+def without_stuck(operator: BlockOperator, values: Array) -> Array:
+    """Return the values with NaN for those stuck at zero or at an end of the detector's range."""
+    resolution, is_stuck = resolution_of(values), faulty.saturated(values, operator.stored_patterns)
+    for cropped, where in block_groups(operator):
+        is_stuck[where] = faulty.stuck(cropped, values[where], is_stuck[where], resolution)
+    return np.where(is_stuck, np.nan, values)
 
 
 def numbered(is_marked: Array) -> str:
@@ -83,7 +96,7 @@ def numbered(is_marked: Array) -> str:
     return f"reading{'s' * (len(indices) > 1)} {listed(indices, _MOST_LISTED)} (counted from 0)"
 
 
-def _resolution(values: Array) -> float:
+def resolution_of(values: Array) -> float:
     """Return half the quantisation step of the values, and at least single precision's error."""
     levels = np.unique(np.round(values.ravel()[:: -(-values.size // 2**16)], 9))
     steps = np.diff(levels[~np.isnan(levels)])

@@ -19,11 +19,18 @@ _SLIDING = 0.6
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """One channel's readings, with a row for each block, gaps filled and the offset subtracted."""
+    """One channel's readings, with a row for each block, gaps filled and the offset subtracted.
+
+    Attributes:
+        is_filled: The mask of the readings that are predictions for lost ones.
+        shot_noise: The deviation of the Poisson noise if the readings may be counts, or else 0.
+    """
 
     cropped: CroppedMatrix
     readings: Array
+    is_filled: Array
     offset: float
+    shot_noise: float
 
     def prediction_errors(self, readings: Array) -> tuple[Array, Array]:
         """Return the leave-one-out errors, first scaled to equal variance, then unscaled."""

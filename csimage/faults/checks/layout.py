@@ -20,8 +20,9 @@ class _Tuning:
     SLIP_GAIN, SLIP_EVIDENCE = 1.2, 20.0
     # The steps between blocks are judged in the middle of the image, on this many blocks each way.
     MIDDLE = 8
-    # With fewer blocks, or fewer readings in each, the steps between blocks cannot be judged.
-    BLOCKS, READINGS = 16, 32
+    # With fewer blocks, or fewer readings in the share `FEW` of them, the steps between blocks
+    # cannot be judged.
+    BLOCKS, READINGS, FEW = 16, 32, 0.1
     # The steps are judged only if the blocks' means vary by this share of the variance inside the
     # blocks. The blocks of a texture or of a few points join equally well in any order.
     COARSE = 0.3
@@ -98,7 +99,8 @@ def _has_seams(camera: Recording, size: tuple[int, int]) -> bool:
     """Whether the linear estimates of neighbouring blocks fail to join."""
     block, count = camera.cropped.matrix.block, camera.readings.shape[1]
     down, across = np.floor_divide(size, block)  # the recording has no blocks at ragged edges
-    if min(down, across, *block) < 3 or down * across < _Tuning.BLOCKS or count < _Tuning.READINGS:
+    few = np.quantile(count - camera.is_filled.sum(axis=1), _Tuning.FEW)
+    if min(down, across, *block) < 3 or down * across < _Tuning.BLOCKS or few < _Tuning.READINGS:
         return False
     top, left = (max(side - _Tuning.MIDDLE, 0) // 2 for side in (down, across))
     grid = camera.readings.reshape(down, across, -1)[top:, left:]

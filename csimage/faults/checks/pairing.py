@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
+from csimage.faults.camera.recording import Recording
 from csimage.faults.checks.evidence import Evidence
 from csimage.operators.general.operator import GeneralOperator
 from csimage.support.arrays import Array
@@ -24,6 +25,8 @@ class _Tuning:
     FLAT = 0.1
     # The test is also skipped if the smallest 90 % of the readings hold only this share of energy.
     SPARSE = 2e-3
+    # Counts are not tested if their variance is below this many times that of their shot noise.
+    SHOT_NOISE = 1.6
 
 
 _NOT_EXPLAINED = (
@@ -37,6 +40,8 @@ def check(evidence: Evidence) -> str | None:
     """Warn if the back-projection is no more like a picture than that of shuffled readings."""
     operator, camera = evidence.operator, evidence.calibration.recording
     if camera:
+        if _is_mostly_shot_noise(camera):
+            return None
         model = camera.cropped.model
         norms = np.where(
             model.norms > 1e-6 * model.norms.max(), model.norms, model.norms.max() or 1
@@ -52,6 +57,13 @@ def check(evidence: Evidence) -> str | None:
             else _under_own_operator(operator, evidence.values)
         )
     return None
+
+
+def _is_mostly_shot_noise(camera: Recording) -> bool:
+    """Whether the readings are so few counts that even sound ones are like their shuffles."""
+    readings = camera.most_varied[0]
+    variance = readings.clip(*np.quantile(readings, [0.01, 0.99])).var()
+    return bool(variance < _Tuning.SHOT_NOISE * camera.shot_noise**2)
 
 
 def _under_own_operator(operator: GeneralOperator, values: Array) -> str | None:

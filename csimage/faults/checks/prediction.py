@@ -22,7 +22,7 @@ class Series(NamedTuple):
 
     Attributes:
         predictions: Each reading as predicted from all the other readings.
-        errors: The prediction errors, scaled to equal variance. A lost reading's error is 0.
+        errors: The prediction errors, scaled to equal variance. A lost reading's error is NaN.
         are_noise_like: Whether the patterns resemble white noise, so that no scene can give the
             errors a structure in time.
         back_project: Maps one weight per pattern to the weighted sum of the patterns.
@@ -40,9 +40,12 @@ def series_of(evidence: Evidence) -> Series | None:
     if values.shape[-1] < _FEWEST or operator.expects_gaps or operator.places is not None:
         return None
     if camera and not camera.scans_the_scene:
-        readings = camera.readings[:: -(-len(camera.readings) // _MOST_BLOCKS)]
-        scaled, errors = camera.prediction_errors(readings)
-        return Series(readings - errors, scaled, camera.is_like_noise, camera.back_project)
+        some = slice(None, None, -(-len(camera.readings) // _MOST_BLOCKS))
+        scaled, errors = camera.prediction_errors(camera.readings[some])
+        scaled[camera.is_filled[some]] = np.nan
+        return Series(
+            camera.readings[some] - errors, scaled, camera.is_like_noise, camera.back_project
+        )
     if evidence.is_spots:
         return None  # smoothing would take the spots out of the predictions
     unit = unit_of(values)
@@ -60,5 +63,5 @@ def _from_the_result(operator: Operator, planes: Array, values: Array) -> Series
     window = np.square(np.outer(down, across), dtype=planes.dtype)
     smooth = cosines.synthesise(cosines.analyse(planes) * window)
     predictions = operator.forward(smooth).reshape(len(values), -1).astype(np.float64)
-    errors = np.nan_to_num(values.reshape(predictions.shape) - predictions)
+    errors = values.reshape(predictions.shape) - predictions
     return Series(predictions, errors, True, operator.adjoint)

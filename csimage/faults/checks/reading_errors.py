@@ -51,12 +51,13 @@ def check(evidence: Evidence) -> str | None:
             "the picture has a spot in its first corner. Under patterns such as Walsh's, a drift "
             f"of the lamp, the gain or the baseline turns into that spot. {_ADVICE}"
         )
-    sizes = np.median(np.abs(series.errors), axis=1, keepdims=True) / MEDIAN_SIZE
+    known = np.where(np.isnan(series.errors).all(axis=1, keepdims=True), 0, series.errors)
+    sizes = np.nanmedian(np.abs(known), axis=1, keepdims=True) / MEDIAN_SIZE
     is_used = sizes[:, 0] > _Tuning.ROUNDING * np.abs(series.predictions).max()
     if not is_used.any():
         return None
-    errors = series.errors[is_used] / sizes[is_used]
-    clipped = _standardised(errors.clip(-_Tuning.CLIP, _Tuning.CLIP))
+    errors = known[is_used] / sizes[is_used]
+    clipped = _standardised(np.nan_to_num(errors).clip(-_Tuning.CLIP, _Tuning.CLIP))
     levels = _standardised(series.predictions[is_used])
     levels = _standardised(levels.clip(-_Tuning.CLIP, _Tuning.CLIP))
     effects = list(_effects(clipped, levels, series.are_noise_like))
@@ -183,7 +184,8 @@ def _worst_stretch(errors: Array) -> tuple[int, int, float] | None:
     """Find a stretch with far larger errors. Return its first and last reading, and the ratio."""
     from scipy.special import fdtrc
 
-    energies = np.mean(errors**2, axis=0)
+    squares = np.ma.masked_invalid(errors**2)
+    energies = np.ma.filled(squares.mean(axis=0), squares.mean())
     count, sums = len(energies), np.r_[0, energies.cumsum()]
     best, least_chance = None, 1e-6 / count
     for length in np.unique(np.geomspace(1, 0.7 * count, 24).astype(int)).tolist():

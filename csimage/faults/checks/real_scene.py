@@ -10,6 +10,8 @@ from csimage.operators.general.operator import GeneralOperator
 # A camera's readings rule out a real scene if negative light must make up this share of the
 # picture's energy.
 _NEGATIVE_ENERGY = 0.02
+# Counts are allowed this many times their shot noise, which is seldom all that a detector adds.
+_SHOT_NOISE = 1.3
 # Under a blur or a projection, a picture is far below zero if its 1st percentile is below minus
 # this share of its 99th.
 _NEGATIVE_DEPTH = 0.2
@@ -35,7 +37,9 @@ def _needs_negative_light(camera: Recording) -> bool:
     least = _NEGATIVE_ENERGY * float(np.sum(picture**2))
     return bool(
         negative_energy(picture) > least
-        and distance_from_real_scenes(cropped, readings, np.isnan(readings), 0.0, least)
+        and distance_from_real_scenes(
+            cropped, readings, np.isnan(readings), _SHOT_NOISE * camera.shot_noise, least
+        )
     )
 
 
