@@ -119,7 +119,8 @@ class Measurements:
 
         Args:
             values: A reading for each of the M patterns, or M x channels for several detectors.
-                NaN marks a reading that was lost.
+                If the patterns are pairs of a pattern and its negative, M/2 x 2 is a row for each
+                pair. NaN marks a reading that was lost.
             patterns: The stack of patterns, M x H x W or H x W x M. The image is H x W.
             noise: The noise's standard deviation. By default `reconstruct` estimates it.
 

@@ -128,6 +128,7 @@ def reconstruct(
     noise: ArrayLike | Literal["auto", "poisson"] | None = None,
     offset: float | Sequence[float] | Literal["auto"] | None = None,
     outliers: bool | Literal["auto"] | None = None,
+    pairs: Literal["auto", "readings", "differences"] | None = None,
     channel_groups: ChannelGroups | None = None,
     estimate: bool = False,
     tile: int | None = _DEFAULT_TILE,
@@ -159,6 +160,9 @@ def reconstruct(
             imported patterns. 0 switches both off.
         outliers: `"auto"` finds faulty readings, or spikes in k-space, and leaves them out; it is
             the default for imported data. False keeps every reading that is not NaN.
+        pairs: How to use a camera that shows each pattern and its negative: as separate
+            `"readings"`, or by their `"differences"`. `"auto"` takes the differences if the sums of
+            the pairs disagree; it is the default for imported patterns.
         channel_groups: A number for each channel. Channels with the same number are solved
             together. `"auto"` separates channels that would harm each other, and `"together"` makes
             one group. The default is `"auto"`, or `"together"` for a published variant.
@@ -206,7 +210,7 @@ def reconstruct(
     callback = checked("callback", callback, Callable[..., Any] | None)
     is_auto = isinstance(noise, str) and noise == "auto"
     stated = record.noise if noise is None else None if is_auto else _noise(noise, record)
-    detector = _detector_settings(record, stated, offset, outliers)
+    detector = _detector_settings(record, stated, offset, outliers, pairs)
     groups = _channel_groups(channel_groups, operator, favourite)
     tile = checked("tile", tile, int | None, at_least=64)
     if not operator.can_tile or favourite.needs_whole_image:
@@ -245,7 +249,7 @@ def reconstruct(
         noise=level,
         estimate=psnrs,
         offset=_one_or_each(found.calibration.offsets.tolist()),
-        rejected=np.flatnonzero(np.isnan(found.calibration.values)),
+        rejected=np.flatnonzero(found.calibration.is_left_out),
         residual=found.residual,
         maps=None if operator.maps is None else record.source.cropped(operator.maps),
         guesses=record.notes.guesses | _guesses(found, request, operator.can_find_faults),
@@ -298,6 +302,8 @@ def _guesses(found: Recovered, request: Request, can_find_faults: bool) -> dict[
         guesses["noise"] = _one_or_each([part.noise for part in parts])
     if can_find_faults and request.detector.offset == "auto":
         guesses["offset"] = _one_or_each(found.calibration.offsets.tolist())
+    if found.calibration.differences and request.detector.pairs == "auto":
+        guesses["pairs"] = "differences"
     return guesses
 
 
@@ -330,10 +336,13 @@ def _noise(noise: Any, record: Record) -> Noise:
     return as_noise(noise, record.values, np.asarray)
 
 
-def _detector_settings(record: Record, noise: Any, offset: Any, outliers: Any) -> Settings:
+def _detector_settings(
+    record: Record, noise: Any, offset: Any, outliers: Any, pairs: Any
+) -> Settings:
     """Check the detector's arguments. Their defaults differ for imported and simulated data."""
     offset = checked("offset", offset, float | Sequence[float] | Literal["auto"] | None)
     outliers = checked("outliers", outliers, bool | Literal["auto"] | None)
+    pairs = checked("pairs", pairs, Literal["auto", "readings", "differences"] | None)
     is_imported, can_find = record.source.value_range is None, record.operator.can_find_faults
     wants_faults = bool(outliers) and record.operator.places is None
     for name, is_asked in (("offset", offset == "auto"), ("outliers", wants_faults)):
@@ -351,4 +360,5 @@ def _detector_settings(record: Record, noise: Any, offset: Any, outliers: Any) -
         if outliers is None
         else bool(outliers),
         check=is_imported,
+        pairs=pairs or ("auto" if is_imported else "readings"),
     )

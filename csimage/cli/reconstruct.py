@@ -64,6 +64,12 @@ from csimage.support.options import from_text, from_texts
     help="Leave out faulty readings and spikes.  [default: yes for imported data]",
 )
 @click.option(
+    "--pairs",
+    type=click.Choice(["auto", "readings", "differences"]),
+    help="How to use patterns that come with their negatives. `auto` takes the differences if the "
+    "sums disagree.  [default: auto for imported data]",
+)
+@click.option(
     "--channel-groups",
     metavar="auto|together|N,N,...",
     help="A number for each channel. Channels with the same number are solved together.  "

@@ -5,8 +5,11 @@ import math
 import numpy as np
 
 from csimage.engine.trial import Fold, Trial, errors_on, exceeds, mean_error, spread
+from csimage.operators.base import Operator
 from csimage.operators.noise_bound import NoiseBound
+from csimage.solvers.candidates import SHORT_RUN
 from csimage.solvers.table import Choice
+from csimage.support.arrays import Array
 from csimage.support.long_steps import announce
 
 
@@ -22,6 +25,10 @@ class _Tuning:
     SIGNIFICANCE, STRICT_SIGNIFICANCE = 0.5, 3.0
     # The data is clean, with no further trial, if the lower level predicts worse by this many.
     CLEAR_HARM = 1.0
+    # A level that was found elsewhere is too high if a lower one predicts better by `OVERSTATED`
+    # standard errors, or if it is `FAR_ABOVE` times the prediction error, which includes the noise.
+    # A level below the share `NEGLIGIBLE` of that error does no harm.
+    OVERSTATED, FAR_ABOVE, NEGLIGIBLE = 2.5, 1.3, 0.1
     # Fine texture is unpredictable too, and passes for noise. So the noise is taken to be this
     # share of the level that predicts best.
     NOISE_SHARE = 0.9
@@ -57,6 +64,17 @@ def search_noise(trial: Trial, judge: Choice, bound: NoiseBound) -> float:
     # Noise would show between the lines too.
     is_exact = level and not judge.is_for_pictures and _quiet_level(trial) < _Tuning.EXACT * level
     return 0.0 if is_exact else level
+
+
+def is_overstated(operator: Operator, values: Array, level: float) -> bool:
+    """Whether a much lower noise level than `level` predicts held-back values clearly better."""
+    if not (folds := Trial(operator, values).folds(1, _Tuning.ERRORS)):
+        return False
+    most = spread(errors_on(folds, SHORT_RUN, 0.0)) / folds[0].term.noise_gain
+    if not _Tuning.NEGLIGIBLE * most < level < _Tuning.FAR_ABOVE * most:
+        return level > most
+    high, low = (errors_on(folds, SHORT_RUN, share * level) for share in (1, _Tuning.SHARES[1]))
+    return exceeds(high, low, _Tuning.OVERSTATED)
 
 
 def _is_harmed(folds: list[Fold], judge: Choice, highest: float) -> bool:

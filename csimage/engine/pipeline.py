@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from csimage.engine.noise_search import is_overstated
 from csimage.engine.plan import Part, Request, plan
 from csimage.engine.solving import Workers, solve
 from csimage.engine.uneven_noise import Evened, evened
@@ -49,7 +50,10 @@ def recover(operator: Operator, values: Array, request: Request, workers: Worker
 
     with sharing_work(workers.threads), serial_blas():
         operator.prepare(workers.threads)
-        calibration = calibrate(operator, values, request.detector)
+        calibration = calibrate(operator, values, request.detector, is_overstated)
+        if differences := calibration.differences:
+            operator = differences.operator
+            request = replace(request, noise=differences.noise_from(request.noise))
         may_scale = request.constraints is None or request.constraints.ignores_scale
         even = evened(operator, calibration.values, request.noise, may_scale)
         solved_for, cleaned, request = (
@@ -65,6 +69,8 @@ def recover(operator: Operator, values: Array, request: Request, workers: Worker
             solved_for, cleaned, solved.planes, fitted, bool(even and even.is_poisson)
         )
         failure = first_failure(evidence) if request.detector.check else None
+        if failure and differences:
+            failure += ". Here each pair's difference counts as one reading"
         predictions = operator.predict(operator.recipe.to_planes(image)) if even else fitted
 
     objections = [text for text in (failure, solved.objection) if text is not None]

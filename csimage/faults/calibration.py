@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from csimage.faults.camera.pairs import Differences, NoiseTest, by_differences
 from csimage.faults.camera.readings import calibrate_camera, numbered
 from csimage.faults.camera.recording import Recording
 from csimage.faults.coil_fit import CoilFit, fit_coils
@@ -25,12 +26,15 @@ class Settings(NamedTuple):
         offset: One offset per channel of the values, or `auto` to estimate the offsets.
         find_faults: Whether to look for faulty readings. NaN readings are always left out.
         check: Whether to check that the values belong to the operator.
+        pairs: Whether pairs of a pattern and its negative are used as `readings` or by their
+            `differences`. With `auto` the differences are used if the sums disagree.
     """
 
     noise: float | None
     offset: Sequence[float] | Literal["auto"]
     find_faults: bool
     check: bool
+    pairs: Literal["auto", "readings", "differences"]
 
 
 class Calibration(NamedTuple):
@@ -39,6 +43,7 @@ class Calibration(NamedTuple):
     Attributes:
         recording: A camera's readings, for the checks that follow the reconstruction.
         coil_fit: A scan's least-squares fit, for the same checks.
+        differences: If set, the values are differences of pairs, and belong to its operator.
     """
 
     values: Array
@@ -46,13 +51,32 @@ class Calibration(NamedTuple):
     bound: NoiseBound
     recording: Recording | None
     coil_fit: CoilFit | None
+    differences: Differences | None = None
+
+    @property
+    def is_left_out(self) -> Array:
+        """The mask of the given values that are not used."""
+        is_lost = np.isnan(self.values)
+        return self.differences.for_readings(is_lost) if self.differences else is_lost
 
 
-def calibrate(operator: Operator, values: Array, settings: Settings) -> Calibration:
+def calibrate(
+    operator: Operator, values: Array, settings: Settings, is_overstated: NoiseTest
+) -> Calibration:
     """Subtract the offsets, leave out faulty values with a warning, and bound the noise."""
-    is_padding = _past_the_end(values)
-    is_auto, recording, fit = settings.offset == "auto", None, None
+    is_auto, is_padding = settings.offset == "auto", _past_the_end(values)
+    recording = fit = differences = None
     offsets = np.zeros(len(values)) if is_auto else np.array(settings.offset)
+    if isinstance(operator, BlockOperator) and settings.pairs != "readings":
+        test = is_overstated if settings.pairs == "auto" else None
+        if differences := by_differences(operator, values, test, find_faults=settings.find_faults):
+            operator, values = differences.operator, differences.values
+            offsets = differences.of_offset * offsets
+    if settings.pairs == "differences" and not differences:
+        raise InputError(
+            'pairs="differences" needs a camera that shows the negative of each pattern, either '
+            "next or after all the patterns"
+        )
     if isinstance(operator, BlockOperator) and (is_auto or settings.find_faults or settings.check):
         values, filled, offsets, recording = calibrate_camera(
             operator, values, None if is_auto else offsets, settings.find_faults
@@ -64,16 +88,15 @@ def calibrate(operator: Operator, values: Array, settings: Settings) -> Calibrat
             values = without_spikes(values, operator.places)
         filled = values
 
-    is_lost = np.isnan(values)
-    if is_lost.all(axis=(1, 2)).any():
+    if np.isnan(values).all(axis=(1, 2)).any():
         raise InputError("every reading of a channel is lost, so it cannot be reconstructed")
-    if (is_lost & ~is_padding).any() and not operator.expects_gaps:
-        warn(f"left out as lost or faulty: {numbered(is_lost & ~is_padding)}")
-
     if isinstance(operator, CoilOperator) and (settings.noise is None or settings.check):
         fit = fit_coils(operator, values)
     bound = fit.bound(settings.noise) if fit else operator.noise_bound(filled, settings.noise)
-    return Calibration(values, offsets, bound, recording, fit)
+    found = Calibration(values, offsets, bound, recording, fit, differences)
+    if not operator.expects_gaps and (is_lost := found.is_left_out & ~is_padding).any():
+        warn(f"left out as lost or faulty: {numbered(is_lost)}")
+    return found
 
 
 def _past_the_end(values: Array) -> Array:
