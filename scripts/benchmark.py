@@ -19,6 +19,7 @@ SECTIONS = (
     "signals",
     "noise",
     "operators",
+    "blur",
     "photons",
     "coils",
     "instruments",

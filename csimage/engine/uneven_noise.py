@@ -23,12 +23,13 @@ class _Tuning:
     # The noise grows with the signal if that raises the log-likelihood by this much. The values
     # must be at least this many.
     EVIDENCE, FEWEST_VALUES = 25.0, 256
-    # It must also lower the mean cost by this much, which it does if the variance varies by a
-    # fifth. Weights would gain nothing below that, and a trace of detail can give the same sign.
-    EFFECT = 0.02
+    # Detail that the operator lets through also grows with the signal, and has heavy tails. So the
+    # mean cost must fall by an effect that rises with the kurtosis, which is 3 for noise. Weights
+    # gain little where the effect is small.
+    TAILS, EFFECTS = (3.0, 5.0), (0.02, 0.6)
     # What the operator barely measures is noise if a second filtering keeps the share `WHITE` of
-    # what it keeps of white noise. Less is kept of an image's own detail. Detail also has heavy
-    # tails, so the share rises with the kurtosis, which is 3 for noise.
+    # what it keeps of white noise. Less is kept of an image's own detail. The share too
+    # rises with the kurtosis.
     KURTOSES, WHITE = (4.5, 7.0), (0.75, 0.92)
     # Local averages apply the operator and its adjoint this many times.
     AVERAGINGS = 2
@@ -135,9 +136,11 @@ def _gain_and_floor(operator: Operator, values: Array) -> tuple[float, float] | 
     gains = np.mean(squares / shapes, axis=1)
     costs = np.log(gains[:, None] * shapes).mean(axis=1)
     best = costs.argmin()
+    kurtosis = np.mean((squares / shapes[best] / gains[best]) ** 2)
     # Neighbouring errors are alike, so only the share `share` of them count as independent.
-    least = max(_Tuning.EFFECT, 2 * _Tuning.EVIDENCE / (share * is_used.sum()))
-    if np.log(squares.mean()) - costs[best] < least:
+    significant = 2 * _Tuning.EVIDENCE / (share * is_used.sum())
+    material = np.interp(kurtosis, _Tuning.TAILS, _Tuning.EFFECTS)
+    if np.log(squares.mean()) - costs[best] < max(significant, material):
         return None
 
     def kept(once: Array) -> float:
@@ -147,7 +150,6 @@ def _gain_and_floor(operator: Operator, values: Array) -> tuple[float, float] | 
             / np.sum(once**2 / (signal + floors[best]))
         )
 
-    kurtosis = np.mean((squares / shapes[best] / gains[best]) ** 2)
     if kept(left) < np.interp(kurtosis, _Tuning.KURTOSES, _Tuning.WHITE) * kept(of_white):
         return None
 

@@ -60,6 +60,20 @@ def test_the_default_beats_the_wiener_filter_and_the_input(psf, noise):
     assert result.noise == pytest.approx(noise, rel=0.5, abs=1e-3)
 
 
+@pytest.mark.parametrize("psf", [GAUSSIAN, DISC])
+def test_a_jpeg_is_sharpened_though_its_noise_is_not_white(psf):
+    truth, blurred = blurred_crop(data.astronaut()[40:170, 160:290, 1] / 255, psf, 0.005)
+    file = iio.imwrite("<bytes>", np.uint8(np.rint(255 * blurred)), extension=".jpg", quality=85)
+    result = reconstruct(Measurements.from_blur(iio.imread(file), psf))
+    assert snr(truth, result.image) > snr(truth, blurred) + 2
+
+
+def test_detail_that_a_motion_blur_lets_through_is_not_taken_for_photons():
+    _, blurred = blurred_crop(data.coins()[:200, :200] / 255, MOTION, 0.002)
+    result = reconstruct(Measurements.from_blur(blurred, MOTION), "linear")
+    assert result.guesses["noise"] == pytest.approx(0.002, rel=0.4)
+
+
 def test_a_wide_disc_under_strong_noise_stays_stable():
     psf = 1.0 * (np.hypot(*np.mgrid[-10:11, -10:11]) <= 10)
     truth, blurred = blurred_crop(SCENE, psf / psf.sum(), 0.1)

@@ -38,6 +38,7 @@ STORED = [
     "v2-multiscale-colour",
     "v2-multiscale-two-channels",
     "v3-complex-cropped",
+    "v4-blur-cropped",
 ]
 
 

@@ -11,7 +11,12 @@ import scipy
 
 from csimage.operators.base import Operator, Tile
 from csimage.operators.blur.data_term import BlurTerm
-from csimage.operators.blur.filters import filtered, noise_filter, transfer_function
+from csimage.operators.blur.filters import (
+    filtered,
+    noise_by_frequency,
+    noise_filter,
+    transfer_function,
+)
 from csimage.operators.general.data_term import GeneralTerm, IterativeTerm
 from csimage.operators.noise_bound import NoiseBound
 from csimage.operators.recipe import Recipe
@@ -34,6 +39,8 @@ class _Tuning:
     NEARBY, EVEN = 21, 0.72
     # Fitting the values amplifies the noise if some eigenvalue is below this share of the largest.
     AMPLIFYING = 1e-2
+    # Noise is not white if its level in coarse detail is this many times that in fine detail.
+    COLOURED = 1.35
 
 
 def field_for(size: tuple[int, ...], psf: Array) -> tuple[int, ...]:
@@ -97,6 +104,8 @@ class BlurOperator(Operator):
         sign is too weak to overrule a stated level.
         """
         scaled = values / np.float64(unit := unit_of(values))
+        if stated is None and (level := self._coloured_noise(scaled)):
+            return NoiseBound(unit * level, True, True)
         kept, is_clear, leak = self._through_noise_filter(scaled)
         if is_clear.sum() < _Tuning.FEWEST:
             return NoiseBound()
@@ -158,6 +167,16 @@ class BlurOperator(Operator):
         ranked = np.sort(np.abs(self._response), axis=None) ** 2
         eigenvalues = ranked[np.linspace(0, len(ranked) - 1, _Tuning.EIGENVALUES, dtype=int)]
         return Spectrum(eigenvalues, np.full(len(eigenvalues), 1 / len(eigenvalues)))
+
+    def _coloured_noise(self, values: Array) -> float:
+        """Return the noise's highest level if it falls with the frequency, and otherwise 0.
+
+        JPEG and a camera's own denoising leave little noise in the finest detail, which is where
+        the noise filter looks. The noise that a reconstruction amplifies is coarser.
+        """
+        levels = noise_by_frequency(values.reshape(-1, *self._size), self.psf) or [0.0]
+        coarse, fine = levels[: 1 + len(levels) // 3], levels[len(levels) // 2 :]
+        return max(coarse) if np.median(coarse) > _Tuning.COLOURED * np.median(fine) else 0.0
 
     def _through_noise_filter(self, values: Array) -> tuple[Array, Array, float]:
         """Return the filtered planes, where the filter meets no border or hole, and its leak."""
