@@ -63,7 +63,9 @@ def test_the_default_beats_the_wiener_filter_and_the_input(psf, noise):
 @pytest.mark.parametrize("psf", [GAUSSIAN, DISC])
 def test_a_jpeg_is_sharpened_though_its_noise_is_not_white(psf):
     truth, blurred = blurred_crop(data.astronaut()[40:170, 160:290, 1] / 255, psf, 0.005)
-    file = iio.imwrite("<bytes>", np.uint8(np.rint(255 * blurred)), extension=".jpg", quality=85)
+    file = iio.imwrite(
+        "<bytes>", np.uint8(np.rint(255 * blurred.clip(0))), extension=".jpg", quality=85
+    )
     result = reconstruct(Measurements.from_blur(iio.imread(file), psf))
     assert snr(truth, result.image) > snr(truth, blurred) + 2
 
@@ -72,6 +74,14 @@ def test_detail_that_a_motion_blur_lets_through_is_not_taken_for_photons():
     _, blurred = blurred_crop(data.coins()[:200, :200] / 255, MOTION, 0.002)
     result = reconstruct(Measurements.from_blur(blurred, MOTION), "linear")
     assert result.guesses["noise"] == pytest.approx(0.002, rel=0.4)
+
+
+@pytest.mark.parametrize("fault", ["hot pixel", "wide PSF"])
+def test_a_result_that_rings_gets_a_warning(fault):
+    _, blurred = blurred_crop(SCENE, GAUSSIAN if fault == "hot pixel" else MILD, 0.002)
+    blurred[30, 20] += fault == "hot pixel"
+    with pytest.warns(csimage.InputWarning, match="far below zero"):
+        reconstruct(Measurements.from_blur(blurred, GAUSSIAN if fault == "hot pixel" else DISC))
 
 
 def test_a_wide_disc_under_strong_noise_stays_stable():

@@ -5,6 +5,7 @@ import numpy as np
 from csimage.faults.camera.negative_light import distance_from_real_scenes, negative_energy
 from csimage.faults.camera.recording import Recording
 from csimage.faults.checks.evidence import Evidence
+from csimage.operators.blur.operator import BlurOperator
 from csimage.operators.general.operator import GeneralOperator
 
 # A camera's readings rule out a real scene if negative light must make up this share of the
@@ -15,6 +16,8 @@ _SHOT_NOISE = 1.3
 # Under a blur or a projection, a picture is far below zero if its 1st percentile is below minus
 # this share of its 99th.
 _NEGATIVE_DEPTH = 0.2
+# So it is if its least value is below minus this share of its greatest, as around a hot pixel.
+_RINGING = 0.5
 
 
 def check(evidence: Evidence) -> str | None:
@@ -22,7 +25,7 @@ def check(evidence: Evidence) -> str | None:
     camera = evidence.calibration.recording
     if _needs_negative_light(camera) if camera else _is_far_below_zero(evidence):
         return (
-            "the data is not explained by a real scene: much of the picture is far below zero. "
+            "the data is not explained by a real scene: part of the picture is far below zero. "
             "Unless the scene is a signed one, check the order of the values, look for faulty "
             "readings, and check that the operator blurs no more than the instrument does"
         )
@@ -45,8 +48,10 @@ def _needs_negative_light(camera: Recording) -> bool:
 
 def _is_far_below_zero(evidence: Evidence) -> bool:
     operator = evidence.operator
-    if not isinstance(operator, GeneralOperator) or operator.recipe.is_complex:
+    if not isinstance(operator, GeneralOperator | BlurOperator) or operator.recipe.is_complex:
         return False
-    lowest, highest = np.quantile(evidence.result, [0.01, 0.99])
-    is_negative = np.nanmin(evidence.values) > 0 and lowest < -_NEGATIVE_DEPTH * highest
-    return bool(is_negative) and operator.is_local
+    least, low, high, most = np.quantile(evidence.result, [0, 0.01, 0.99, 1])
+    darkest, brightest = np.nanmin(evidence.values), np.nanmax(evidence.values)
+    is_negative = darkest > 0 and low < -_NEGATIVE_DEPTH * high
+    rings = darkest > -_NEGATIVE_DEPTH * brightest and least < -_RINGING * most
+    return bool(is_negative or rings) and operator.is_local

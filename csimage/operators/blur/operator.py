@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 from functools import cached_property
 from itertools import product
+from statistics import median_low
 from typing import Any
 
 import numpy as np
@@ -57,7 +58,7 @@ class BlurOperator(Operator):
     solved for too, and nothing wraps round.
     """
 
-    expects_gaps = True
+    expects_gaps = is_local = True
 
     def __init__(self, recipe: Recipe, psf: Array, size: tuple[int, ...]) -> None:
         super().__init__(recipe, (recipe.planes[0], 1, math.prod(size)))
@@ -176,7 +177,7 @@ class BlurOperator(Operator):
         """
         levels = noise_by_frequency(values.reshape(-1, *self._size), self.psf) or [0.0]
         coarse, fine = levels[: 1 + len(levels) // 3], levels[len(levels) // 2 :]
-        return max(coarse) if np.median(coarse) > _Tuning.COLOURED * np.median(fine) else 0.0
+        return max(coarse) if median_low(coarse) > _Tuning.COLOURED * np.median(fine) else 0.0
 
     def _through_noise_filter(self, values: Array) -> tuple[Array, Array, float]:
         """Return the filtered planes, where the filter meets no border or hole, and its leak."""
