@@ -87,6 +87,8 @@ def group_channels(
         may_scale: Whether a group's channels may be scaled to equal amplitude.
     """
     everything = Group.plain(list(range(trial.operator.shape[0])))
+    if judge.fills_holes:  # it solves each channel alone, whatever the groups
+        return [everything]
     grouper = _Grouper(trial.of_part(everything.of, _Tuning.WINDOWS), noise, may_scale, judge)
     found = map(grouper.group, _by_label(labels)) if labels else grouper.split(everything.channels)
     return sorted(found, key=lambda group: (-len(group.channels), group.channels))

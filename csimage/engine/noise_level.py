@@ -61,7 +61,7 @@ class NoiseLevel:
     def for_run(self, choice: Choice) -> float:
         """Return the level for the final run, and warn if the data belies a stated level."""
         if self._known is None:
-            return self._searched(choice)
+            return 0.0 if choice.fills_holes else self._searched(choice)
         level = self._known
         if self._is_doubted and (searched := self._searched(choice)) > _UNDERSTATED * level:
             level = min(self._bound.level, _SEARCH_SHORTFALL * searched)

@@ -11,10 +11,12 @@ import numpy as np
 
 from csimage.engine.standard_form import StandardForm
 from csimage.engine.trial import Fold, Trial, errors_on, exceeds, mean_error
-from csimage.solvers.candidates import BASELINE, SHORT_RUN, YARDSTICKS, Candidate, Shortlist
+from csimage.operators.base import Operator
+from csimage.solvers.candidates import SHORT_RUN, YARDSTICKS, Candidate, Shortlist
 from csimage.solvers.loop import run
 from csimage.solvers.problem import SPAN
 from csimage.solvers.table import Choice, as_named
+from csimage.solvers.thin_holes import are_thin
 from csimage.support.arrays import Array
 from csimage.support.long_steps import announce
 
@@ -58,6 +60,14 @@ class _Tuning:
 Noise = Callable[[Choice], float]
 
 
+def has_thin_holes(operator: Operator, values: Array) -> bool:
+    """Whether all channels lack the same few pixels, so that a method may solve for these alone."""
+    masks = operator.stored_patterns if operator.samples_pixels else None
+    return (
+        masks is not None and len(masks) == 1 and are_thin(masks[0]) and not np.isnan(values).any()
+    )
+
+
 def select(trial: Trial, shortlist: Shortlist, noise: Noise) -> Choice:
     """Return the method that best predicts held-back values.
 
@@ -77,6 +87,8 @@ def select(trial: Trial, shortlist: Shortlist, noise: Noise) -> Choice:
     ):
         return shortlist.favourite
     announce("Choosing the method")
+    if shortlist.favourite.fills_holes:  # the favourite needs no noise level, so none is sought
+        noise = lambda _: 0.0  # noqa: E731
     count = min(1 + len(trial.windows) // _Tuning.WINDOWS_PER_FOLD, _Tuning.MOST_FOLDS)
     folds = trial.folds(count, _Tuning.ERRORS, like_the_gaps=True)
 
@@ -84,7 +96,9 @@ def select(trial: Trial, shortlist: Shortlist, noise: Noise) -> Choice:
         return mean_error(errors_on(folds, choice, noise(choice)))
 
     def is_promising(candidate: Candidate) -> bool:
-        return not candidate.probe or loss(candidate.probe) < _Tuning.PROMISING * loss(BASELINE)
+        return not candidate.probe or loss(candidate.probe) < _Tuning.PROMISING * loss(
+            shortlist.baseline
+        )
 
     def is_unusual() -> bool:
         """Whether the short run fares otherwise than on a photograph, or a probe does well."""

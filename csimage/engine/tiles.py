@@ -16,8 +16,8 @@ from csimage.engine.standard_form import ImageStatistics, StandardForm
 from csimage.operators.base import Tile
 from csimage.operators.recipe import Recipe
 from csimage.solvers.loop import Iterations, Outcome, Step, run
-from csimage.solvers.problem import SPAN, Problem, start_damping
-from csimage.solvers.table import Solver
+from csimage.solvers.problem import SPAN, Problem, Units, start_damping
+from csimage.solvers.table import IN_HOLES, Solver
 from csimage.support.arrays import Array
 from csimage.support.blas import serial_blas
 from csimage.support.threads import in_order
@@ -31,6 +31,8 @@ _EXECUTOR_AHEAD = 64
 _NOISE_MISFIT, _ROUNDING_MISFIT = 1.5, 0.5
 # Noise of more than this many standard units hides the error of an approximate data step.
 _FAINT_NOISE = 0.1
+# The median of many known pixels is taken from about this many of them.
+_MEDIAN_SAMPLE = 2**16
 
 #: A function that is called after each iteration with its number. It may raise to cancel the work.
 Observer = Callable[[Problem, int, Step], None]
@@ -79,16 +81,28 @@ class Job:
     def solve(self, tile: Tile, observe: Observer | None = None) -> Solved:
         """Reconstruct the tile, and return the result without its overlap margins."""
         with serial_blas():
-            form = StandardForm(tile, self.noise, self.whole)
-            problem, is_flat = form.problem(self.noise), form.is_flat
-            del form  # with its copy of the image
-            solver = _flat if is_flat else self._run_and_finish
-            steps = constrained(solver, self.constraints, problem)
+            problem, steps = self._start(tile)
             outcome, iterations = run(steps, observe and partial(observe, problem))
-            planes = problem.units.to_user(outcome.x)[:, *tile.kept].astype(tile.values.dtype)
+            planes = (
+                outcome.x
+                if self.solver in IN_HOLES.values()
+                else problem.units.to_user(outcome.x)[:, *tile.kept].astype(tile.values.dtype)
+            )
         if tile.operator.samples_pixels and not outcome.is_final:
             planes.clip(*_plausible_range(tile.values), out=planes)
         return Solved(planes, iterations, outcome.converged, outcome.found, outcome.objection)
+
+    def _start(self, tile: Tile) -> tuple[Problem, Iterations]:
+        """State the problem, and start the solver on it."""
+        if self.solver in IN_HOLES.values():
+            # The standard form of a large image would take far longer than filling its holes.
+            data = tile.operator.data_term(tile.values)
+            units = Units(1.0, np.zeros(len(tile.values)), data.channels)
+            problem = Problem(tile.operator.adjoint(tile.values), data, units, np.asarray)
+            return problem, self.solver(problem, **self.options)
+        form = StandardForm(tile, self.noise, self.whole)
+        problem, solver = form.problem(self.noise), _flat if form.is_flat else self._run_and_finish
+        return problem, constrained(solver, self.constraints, problem)
 
     def _run_and_finish(self, problem: Problem) -> Iterations:
         return _finished(problem, (yield from self.solver(problem, **self.options)))
@@ -126,7 +140,9 @@ def _plausible_range(known: Array) -> tuple[Array, Array]:
     that side's distance from the median, scaled by the root of its ratio to the other side's. A
     symmetric field gets twice its range, and a sky gets room for brighter stars but not for pits.
     """
-    low, median, high = np.nanquantile(known, (0, 0.5, 1), axis=(1, 2), keepdims=True)
+    low, high = (end(known, axis=(1, 2), keepdims=True) for end in (np.nanmin, np.nanmax))
+    step = 1 if np.isnan(known).any() else 1 + known.shape[2] // _MEDIAN_SAMPLE
+    median = np.nanmedian(known[..., ::step], axis=(1, 2), keepdims=True)
     with np.errstate(all="ignore"):  # a side of no extent leaves the other side unlimited
         skew = np.sqrt(np.nan_to_num((high - median) / (median - low), nan=1))
         return low - (median - low) / skew, high + (high - median) * skew

@@ -15,8 +15,11 @@ from csimage.support.options import Option
 from csimage.support.spans import Span, spans
 from csimage.transforms.patches import Groups, Patches
 
+#: How many pixels away similar patches are looked for.
+SEARCH_RADIUS = 24
 
-class _Run(NamedTuple):
+
+class Run(NamedTuple):
     """The constants of one run with one patch size, for a sampling rate of 25 %.
 
     Attributes:
@@ -64,18 +67,16 @@ class _Run(NamedTuple):
 class _Tuning:
     # FIRST_RUN applies unscaled at this effort, and LATER_RUNS apply unscaled at an effort of 1.
     FIRST_RUN_EFFORT = 0.4
-    FIRST_RUN = _Run(32, 40, 6, (15.0, 1.25), 36, regrouping=3, momentum=0.845)
+    FIRST_RUN = Run(32, 40, 6, (15.0, 1.25), 36, regrouping=3, momentum=0.845)
     LATER_RUNS = (
-        _Run(52, 80, 8, (6.0, 1.05), 20, regrouping=4, momentum=0.78, last_chroma=0.75),
-        _Run(16, 20, 4, (11.0, 0.7), 36, regrouping=5, momentum=0.88, importance=1.2),
+        Run(52, 80, 8, (6.0, 1.05), 20, regrouping=4, momentum=0.78, last_chroma=0.75),
+        Run(16, 20, 4, (11.0, 0.7), 36, regrouping=5, momentum=0.88, importance=1.2),
     )
     # Luminance and chroma are slow to separate, so in colour the later runs get this many times the
     # work.
     COLOUR_WORK = 1.7
     # A low effort widens the stride by this factor at most. Wider strides leave pixels uncovered.
     MOST_STRIDE_FACTOR = 1.2
-    # How many pixels away similar patches are looked for.
-    SEARCH_RADIUS = 24
     # The first iterations all search for patches. Later the groups change slowly, so the last few
     # searches' groups are kept and reused.
     FIRST_GROUPINGS, KEPT_GROUPINGS = 2, 3
@@ -127,7 +128,7 @@ def lowrank(
     Up to three runs follow each other, with medium, large and small patches. Each starts from the
     result of the run before. Their errors differ, so their results are averaged.
     """
-    runs = _plan(effort, problem.channels.has_chroma)
+    runs = runs_at(effort, problem.channels.has_chroma)
 
     # The list hands each start over, so that its memory is freed once the run has left it.
     starts = [run(tv(problem, iterations=_Tuning.START_ITERATIONS, weight=weight))[0].x]
@@ -140,7 +141,7 @@ def lowrank(
     return Outcome(np.asarray(mean), converged=True)
 
 
-def _plan(effort: float, has_chroma: bool) -> list[_Run]:
+def runs_at(effort: float, has_chroma: bool) -> list[Run]:
     """Return the runs to make at this effort.
 
     Once the first run is complete, the later runs grow from nothing, in length and in importance.
@@ -155,7 +156,7 @@ def _plan(effort: float, has_chroma: bool) -> list[_Run]:
     return [_Tuning.FIRST_RUN.scaled(work), *later]
 
 
-def _one_run(problem: Problem, settings: _Run, start: Array, weight: float) -> Iterations:
+def _one_run(problem: Problem, settings: Run, start: Array, weight: float) -> Iterations:
     """Alternate low-rank shrinkage and the data step, for one patch size."""
     # Fewer measurements leave larger errors, which need a higher σ and more iterations.
     scarcity = float(np.clip((0.25 / problem.rate) ** 0.4, 0.7, 1.7))
@@ -203,12 +204,12 @@ def _one_run(problem: Problem, settings: _Run, start: Array, weight: float) -> I
 class _Slab:
     """Some rows of the image, with their patches and the groups of the last `kept` searches."""
 
-    def __init__(self, rows: Span, guide: Array, settings: _Run, kept: int) -> None:
+    def __init__(self, rows: Span, guide: Array, settings: Run, kept: int) -> None:
         from scipy.ndimage import uniform_filter
 
         self.rows, self._stride, self._turns = rows, settings.stride, count()
         size = rows.length, guide.shape[1]
-        self.patches = Patches(size, settings.pixels, settings.members, _Tuning.SEARCH_RADIUS)
+        self.patches = Patches(size, settings.pixels, settings.members, SEARCH_RADIUS)
         local_mean = uniform_filter(guide[rows.blocks], _Tuning.MEAN_WIDTH)
         self._ignored = (_Tuning.MEAN_IGNORED * local_mean).astype(np.float16)
         self._recent: deque[Groups] = deque(maxlen=kept)

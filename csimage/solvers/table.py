@@ -24,6 +24,7 @@ from csimage.solvers.published import subgradient as published_subgradient
 from csimage.solvers.published import ttcg as published_ttcg
 from csimage.solvers.synthesis import own_steps, shrinkage
 from csimage.solvers.synthesis.method import on_coefficients
+from csimage.solvers.thin_holes import kriging_in_holes, lowrank_in_holes
 from csimage.solvers.vector import convex, fractional, iht, l0, reweighted, sl0, subgradient, ttcg
 from csimage.support.errors import InputError
 from csimage.support.options import Transform, checked_choice, from_texts, parameters, resolve
@@ -156,6 +157,9 @@ METHODS = (
     Method("l0", "Exhaustive search for the sparsest vector.", vector=l0.l0),
 )
 
+#: The solvers that have a form for thin holes, each with that form.
+IN_HOLES: dict[Solver, Solver] = {kriging: kriging_in_holes, lowrank: lowrank_in_holes}
+
 
 class Choice(NamedTuple):
     """A chosen method: its name, its solver, its variant, and the values of all its options."""
@@ -182,6 +186,21 @@ class Choice(NamedTuple):
                 for name, parameter in parameters(self.solver).items()
             )
         )
+
+    @property
+    def fills_holes(self) -> bool:
+        """Whether the solver is a form for thin holes, which needs no noise level and no start."""
+        return self.solver in IN_HOLES.values()
+
+    @property
+    def in_holes(self) -> "Choice":
+        """The method's form for thin holes, unless it has none or an option needs the usual one."""
+        is_plain = all(
+            self.options[name] == each.default
+            for name, each in parameters(self.solver).items()
+            if name != "effort"
+        )
+        return self._replace(solver=IN_HOLES.get(self.solver, self.solver)) if is_plain else self
 
     def steps(self, problem: Any) -> Iterations:
         """Start the method on a problem."""
