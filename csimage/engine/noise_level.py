@@ -121,7 +121,7 @@ def _known_level(values: Array, bound: NoiseBound, stated: float | None) -> floa
     it is the bound if that is tight.
     """
     level, is_reached, is_amplified = bound
-    if level <= _rounding(values):
+    if level < math.inf and level <= _rounding(values):
         return max(stated or 0.0, level * is_amplified)
     if stated is None:
         return level if is_reached else None

@@ -87,10 +87,14 @@ def select(trial: Trial, shortlist: Shortlist, noise: Noise) -> Choice:
     ):
         return shortlist.favourite
     announce("Choosing the method")
-    if shortlist.favourite.fills_holes:  # the favourite needs no noise level, so none is sought
-        noise = lambda _: 0.0  # noqa: E731
     count = min(1 + len(trial.windows) // _Tuning.WINDOWS_PER_FOLD, _Tuning.MOST_FOLDS)
-    folds = trial.folds(count, _Tuning.ERRORS, like_the_gaps=True)
+    # Thin holes are filled in the time of a few folds. So their trial takes no further folds, and
+    # seeks no noise level, which the favourite does not need.
+    is_brief = shortlist.favourite.fills_holes
+    folds = trial.folds(count, 0 if is_brief else _Tuning.ERRORS, like_the_gaps=True)
+    if is_brief and sum(fold.held_back.sum() for fold in folds) < _Tuning.ERRORS:
+        return shortlist.favourite
+    noise = (lambda _: 0.0) if is_brief else noise
 
     def loss(choice: Choice) -> float:
         return mean_error(errors_on(folds, choice, noise(choice)))
@@ -116,7 +120,7 @@ def select(trial: Trial, shortlist: Shortlist, noise: Noise) -> Choice:
         return shortlist.favourite
     runners = list(filter(is_promising, shortlist.candidates))
     favourite = next(each for each in runners if each.choice.name == shortlist.favourite.name)
-    most = max(len(folds), 1 if operator.is_costly else _Tuning.MOST_FOLDS)
+    most = max(len(folds), 1 if operator.is_costly or is_brief else _Tuning.MOST_FOLDS)
     counts = range(min(count, most), most + 1)
     while not _holds_up(
         trial, winner := _race(trial, counts, runners, favourite, noise), favourite, noise
@@ -178,6 +182,7 @@ def _race(
             ]
         if len(runners) == 1 or (is_exact and not has_more_windows):
             break
+    least = lead * least if favourite.choice.fills_holes else least  # so few folds may mislead
     ties = (runner for errors, runner in results if not exceeds(errors, least, _Tuning.UNSEATING))
     return favourite if favourite in ties else leader
 

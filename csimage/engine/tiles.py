@@ -98,7 +98,7 @@ class Job:
             # The standard form of a large image would take far longer than filling its holes.
             data = tile.operator.data_term(tile.values)
             units = Units(1.0, np.zeros(len(tile.values)), data.channels)
-            problem = Problem(tile.operator.adjoint(tile.values), data, units, np.asarray)
+            problem = Problem(np.broadcast_to(np.float32(0), data.shape), data, units, np.asarray)
             return problem, self.solver(problem, **self.options)
         form = StandardForm(tile, self.noise, self.whole)
         problem, solver = form.problem(self.noise), _flat if form.is_flat else self._run_and_finish

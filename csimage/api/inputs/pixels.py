@@ -1,5 +1,7 @@
 """Importing a picture with holes, and warning of masks that seem inverted or of the wrong kind."""
 
+from functools import reduce
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -45,7 +47,8 @@ def from_pixels(
         is_hole |= no_data.find(samples, missing_value)
         if is_hole.all():
             raise InputError(f"no pixel is known: every one has the missing value {missing_value}")
-    samples = np.where(is_hole, np.zeros((), samples.dtype), samples)
+    samples = samples.copy()
+    samples[is_hole] = 0
     integers = None if checked("keep_units", keep_units, bool) else Integers.of(samples, white)
     pixels = as_image(samples, white=white) if integers else as_image(as_exact_floats(samples))
     if np.iscomplexobj(pixels) and pixels.ndim == 3:
@@ -76,7 +79,8 @@ def from_pixels(
 
     is_used = _in_any_channel(~is_hole)
     recipe = Recipe("pixels", pixels.shape, np.iscomplexobj(pixels), given=is_used[None])
-    values = recipe.to_planes(np.where(is_hole, np.nan, pixels))[:, is_used]
+    pixels[is_hole] = np.nan
+    values = np.array([plane[is_used] for plane in recipe.to_planes(pixels)])
     return (values if pixels.ndim == 3 or recipe.is_complex else values[0]), build(recipe), integers
 
 
@@ -87,7 +91,7 @@ def of_known_pixels(operator: Operator, levels: Array) -> Array:
 
 
 def _in_any_channel(mask: Array) -> Array:
-    return np.asarray(np.atleast_3d(mask).any(axis=2))
+    return reduce(np.logical_or, np.moveaxis(np.atleast_3d(mask), 2, 0))  # `any` is far slower
 
 
 def _as_pixel_mask(data: ArrayLike, shape: tuple[int, ...]) -> Array:
@@ -110,7 +114,7 @@ def _as_pixel_mask(data: ArrayLike, shape: tuple[int, ...]) -> Array:
             f"{height} x 1 to mark rows, or 1 x {width} to mark columns"
         )
     chosen = as_mask(mask, mask.shape) if mask.any() else mask != 0
-    return np.broadcast_to(chosen, full).reshape(shape)
+    return np.dstack(np.moveaxis(np.broadcast_to(chosen, full), 2, 0)).reshape(shape)
 
 
 def _is_made_of_lines(is_known: Array) -> bool:
@@ -125,9 +129,14 @@ def warn_if_inverted(image: Array, is_known: Array, remedy: str) -> None:
     from scipy.ndimage import distance_transform_edt
 
     is_known = _in_any_channel(is_known)
-    share, pixels = float(is_known.mean()), np.atleast_3d(image)
-    kept, others = pixels[is_known], pixels[~is_known]
-    if len(kept) > 1 and (kept == kept[0]).all() and (others != others[:1]).any():
+    count = np.count_nonzero(is_known)
+    share = count / is_known.size
+
+    def varies(where: Array) -> bool:
+        planes = np.moveaxis(np.atleast_3d(image), 2, 0)
+        return any((where & (plane != plane.flat[where.argmax()])).any() for plane in planes)
+
+    if count > 1 and not varies(is_known) and varies(~is_known):
         sign = "are all alike"
     elif (
         share < 0.5
