@@ -12,7 +12,7 @@ import numpy as np
 from csimage.engine.standard_form import StandardForm
 from csimage.engine.trial import Fold, Trial, errors_on, exceeds, mean_error
 from csimage.operators.base import Operator
-from csimage.solvers.candidates import SHORT_RUN, YARDSTICKS, Candidate, Shortlist
+from csimage.solvers.candidates import BASELINE, EDGES, SHORT_RUN, YARDSTICKS, Candidate, Shortlist
 from csimage.solvers.loop import run
 from csimage.solvers.problem import SPAN
 from csimage.solvers.table import Choice, as_named
@@ -34,6 +34,10 @@ class _Tuning:
     PEAK = 2.0
     # A probe is promising if it leaves less than this share of the baseline's error.
     PROMISING = 0.9
+    # In thin holes, a race is run if a probe leaves less than the share `CHALLENGING` of the error
+    # of `lowrank`, or if `lowrank` leaves less than the share `REGULAR` of the error of `tv`, as it
+    # does on waves. With higher shares, chance would often start a race on a photograph.
+    CHALLENGING, REGULAR = 0.8, 0.2
     # An error of this many standard units is 80 dB below the range. Nothing better is looked for.
     EXACT = 0.02
     # A pixel counts as zero below this share of the peak.
@@ -88,21 +92,15 @@ def select(trial: Trial, shortlist: Shortlist, noise: Noise) -> Choice:
         return shortlist.favourite
     announce("Choosing the method")
     count = min(1 + len(trial.windows) // _Tuning.WINDOWS_PER_FOLD, _Tuning.MOST_FOLDS)
-    # Thin holes are filled in the time of a few folds. So their trial takes no further folds, and
-    # seeks no noise level, which the favourite does not need.
-    is_brief = shortlist.favourite.fills_holes
-    folds = trial.folds(count, 0 if is_brief else _Tuning.ERRORS, like_the_gaps=True)
-    if is_brief and sum(fold.held_back.sum() for fold in folds) < _Tuning.ERRORS:
+    if shortlist.favourite.fills_holes and _is_usual_in_holes(trial, count, shortlist):
         return shortlist.favourite
-    noise = (lambda _: 0.0) if is_brief else noise
+    folds = trial.folds(count, _Tuning.ERRORS, like_the_gaps=True)
 
     def loss(choice: Choice) -> float:
         return mean_error(errors_on(folds, choice, noise(choice)))
 
     def is_promising(candidate: Candidate) -> bool:
-        return not candidate.probe or loss(candidate.probe) < _Tuning.PROMISING * loss(
-            shortlist.baseline
-        )
+        return not candidate.probe or loss(candidate.probe) < _Tuning.PROMISING * loss(BASELINE)
 
     def is_unusual() -> bool:
         """Whether the short run fares otherwise than on a photograph, or a probe does well."""
@@ -120,13 +118,27 @@ def select(trial: Trial, shortlist: Shortlist, noise: Noise) -> Choice:
         return shortlist.favourite
     runners = list(filter(is_promising, shortlist.candidates))
     favourite = next(each for each in runners if each.choice.name == shortlist.favourite.name)
-    most = max(len(folds), 1 if operator.is_costly or is_brief else _Tuning.MOST_FOLDS)
+    most = max(len(folds), 1 if operator.is_costly else _Tuning.MOST_FOLDS)
     counts = range(min(count, most), most + 1)
     while not _holds_up(
         trial, winner := _race(trial, counts, runners, favourite, noise), favourite, noise
     ):
         runners.remove(winner)
     return winner.choice
+
+
+def _is_usual_in_holes(trial: Trial, count: int, shortlist: Shortlist) -> bool:
+    """Whether quick runs fare in thin holes as they do on a photograph, so that `lowrank` will do.
+
+    A race, or a search for the noise level, would take longer than filling the holes.
+    """
+    folds = trial.folds(count, like_the_gaps=True)
+    if sum(fold.held_back.sum() for fold in folds) < _Tuning.ERRORS:
+        folds = trial.folds(count)
+    quick = [each.probe or each.in_trial for each in shortlist.candidates if folds]
+    losses = [(each.name, mean_error(errors_on(folds, each, 0.0))) for each in quick]
+    own, edges = (dict(losses).get(each.name, 0) for each in (SHORT_RUN, EDGES))
+    return own >= _Tuning.REGULAR * edges and all(loss >= _Tuning.CHALLENGING * own for _, loss in losses)
 
 
 def _is_unique(trial: Trial, candidate: Candidate) -> bool:
@@ -182,7 +194,6 @@ def _race(
             ]
         if len(runners) == 1 or (is_exact and not has_more_windows):
             break
-    least = lead * least if favourite.choice.fills_holes else least  # so few folds may mislead
     ties = (runner for errors, runner in results if not exceeds(errors, least, _Tuning.UNSEATING))
     return favourite if favourite in ties else leader
 

@@ -35,7 +35,7 @@ def _method(name: str, **options: Any) -> Choice:
 #: A short run of the best prior for pictures. It screens the scene, and it finds the noise level
 #: for every method with a prior for pictures.
 SHORT_RUN = _method("lowrank", effort=_TRIAL_EFFORT)
-#: The estimate that probes must usually improve on.
+#: The estimate that probes must improve on.
 BASELINE = _method("linear")
 #: A quick, rough picture.
 EDGES = _method("tv", iterations=8)
@@ -95,12 +95,10 @@ class Shortlist(NamedTuple):
     def in_holes(self) -> "Shortlist":
         """The same methods in their forms for thin holes, where `lowrank` is usually the best."""
         candidates = [each._replace(choice=each.choice.in_holes) for each in self.candidates]
-        return Shortlist(self.unraced.favourite.in_holes, candidates, self.is_thorough)
-
-    @property
-    def baseline(self) -> Choice:
-        """The estimate that probes must improve on. In thin holes, kriging is the quickest."""
-        return _method("kriging").in_holes if self.favourite.fills_holes else BASELINE
+        best = next(
+            (c.choice for c in candidates if c.choice.name == SHORT_RUN.name), self.favourite
+        )
+        return Shortlist(best.in_holes, candidates, self.is_thorough)
 
     @property
     def judge(self) -> Choice:

@@ -6,6 +6,7 @@ whatever units the problem has, and ignore its start.
 
 from collections.abc import Generator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -13,12 +14,13 @@ from csimage.kernels.stencil import CENTRE, SHAPE, correlate
 from csimage.solvers.alternation import alternate
 from csimage.solvers.kriging import kriging
 from csimage.solvers.loop import Iterations, Outcome, Step, continuing, geometric, relayed
-from csimage.solvers.lowrank import SEARCH_RADIUS, Run, lowrank, runs_at
+from csimage.solvers.lowrank import SEARCH_RADIUS, lowrank, runs_at
 from csimage.solvers.problem import SPAN, Problem
 from csimage.support.arrays import Array
 from csimage.support.conjugate_gradients import conjugate_gradients
 from csimage.support.options import wraps_options
 from csimage.transforms.colour import Channels
+from csimage.transforms.patches import Groups
 from csimage.transforms.patches_at_holes import PatchesAtHoles
 
 
@@ -40,6 +42,9 @@ class _Tuning:
     # A run's length and last σ, as shares of the usual ones. The start is better than usual, and
     # smooth fields gain from a low σ.
     LENGTH, LAST_SIGMA = 0.7, 0.5
+    # Where kriging predicts with less than this error, in standard units, σ is lower in proportion,
+    # or it would spoil the start.
+    USUAL_ERROR = 6.0
     # The over-relaxation of the shrinkage.
     STEP = 1.9
 
@@ -47,7 +52,7 @@ class _Tuning:
 # The prediction filter covers the first `_TAPS` pixels of 5 rows and 8 columns, and predicts the
 # last of them, which is `_REACH` rows and columns from the first.
 _FILTER, _TAPS, _REACH = (5, 8), 37, 4
-# The width of a mirrored border, which holds every example and every stencil.
+# The width of a border, which holds every example and every stencil.
 _BORDER = _Tuning.NEAR + _FILTER[1]
 _NEARNESS = np.fromfunction(
     lambda row, column: np.hypot(row - CENTRE[0], column - CENTRE[1]).clip(1) ** -4,
@@ -103,19 +108,19 @@ def _fill(plane: Array, is_hole: Array, effort: float) -> Generator[Step, None, 
         plane.put(holes, low + unit * step.x.astype(plane.dtype))
         return step
 
-    x, converged = _krige(standard, is_hole, holes)
+    x, error, converged = _krige(standard, is_hole, holes)
     if effort:
-        x = yield from relayed(_shrink(x, standard, is_hole, effort), store)
+        x = yield from relayed(_shrink(x, standard, is_hole, effort, error), store)
     yield store(Step(x, 1.0))
     return converged
 
 
-def _krige(plane: Array, is_hole: Array, holes: Array) -> tuple[Array, bool]:
+def _krige(plane: Array, is_hole: Array, holes: Array) -> tuple[Array, float, bool]:
     """Minimise ‖a ∗ x‖² over the holes, where a is a prediction-error filter.
 
-    The plane is 0 in the holes. Return their values, and whether the solve converged.
+    The plane is 0 in the holes. Return their values, the filter's error, and whether the solve converged.
     """
-    x, is_known = (np.pad(each, _BORDER, "symmetric") for each in (plane, ~is_hole))
+    x, is_known = (np.pad(each, _BORDER) for each in (plane, ~is_hole))
     pitch, scratch = x.shape[1], np.zeros(x.shape, np.float32)
     inside = holes + 2 * _BORDER * (holes // plane.shape[1]) + _BORDER * (pitch + 1)
 
@@ -140,7 +145,7 @@ def _krige(plane: Array, is_hole: Array, holes: Array) -> tuple[Array, bool]:
         product, -applied(stencil, x, places), _Tuning.MOST_ITERATIONS, tolerance=0, floor=floor
     )
     x.ravel()[places] += move
-    return x.take(inside), bool(np.linalg.norm(left) <= floor)
+    return x.take(inside), error, bool(np.linalg.norm(left) <= floor)
 
 
 def _learnt_stencil(x: Array, is_known: Array, holes: Array) -> tuple[Array, float]:
@@ -166,26 +171,39 @@ def _learnt_stencil(x: Array, is_known: Array, holes: Array) -> tuple[Array, flo
     ) ** -0.5
 
 
-def _shrink(x: Array, plane: Array, is_hole: Array, effort: float) -> Generator[Step, None, Array]:
-    """Make the runs of `lowrank` from the values x in the holes, and return their mean."""
+def _shrink(
+    x: Array, plane: Array, is_hole: Array, effort: float, error: float
+) -> Generator[Step, None, Array]:
+    """Make the runs of `lowrank` from the values x in the holes, and return their results' mean."""
     runs, results = runs_at(effort, has_chroma=False), [x]
+    scale = min(error / _Tuning.USUAL_ERROR, 1)
     for done, run in enumerate(runs):
-        steps = _one_run(results[-1], plane, is_hole, run)
+        length = max(round(_Tuning.LENGTH * run.iterations), 1)
+        sigmas = geometric(scale * run.sigmas[0], scale * _Tuning.LAST_SIGMA * run.sigmas[1], length)
+        prior = partial(
+            _prior,
+            PatchesAtHoles(plane, is_hole, run.pixels, run.members, SEARCH_RADIUS),
+            run.stride,
+            sigmas,
+            [],
+        )
+        steps = alternate(results[-1], prior, lambda x, _: x, [0] * length, run.momentum)
         results.append((yield from continuing(steps, done / len(runs), (done + 1) / len(runs))).x)
     return np.average(results[1:], 0, [run.importance for run in runs])
 
 
-def _one_run(start: Array, plane: Array, is_hole: Array, run: Run) -> Iterations:
-    patches = PatchesAtHoles(plane, is_hole, run.pixels, run.members, SEARCH_RADIUS)
-    length = max(round(_Tuning.LENGTH * run.iterations), 1)
-    sigmas, groups = geometric(run.sigmas[0], _Tuning.LAST_SIGMA * run.sigmas[1], length), []
-
-    def prior(x: Array, index: int) -> Array:
-        patches.fill(x)
-        if index < _Tuning.SEARCHES:
-            groups.append(patches.search(run.stride, index))
-        return x - _Tuning.STEP * patches.excess_in_holes(
-            groups[index % _Tuning.SEARCHES], sigmas[index]
-        )
-
-    return alternate(start, prior, lambda x, _: x, [0] * length, run.momentum)
+def _prior(
+    patches: PatchesAtHoles,
+    stride: float,
+    sigmas: list[float],
+    found: list[Groups],
+    x: Array,
+    index: int,
+) -> Array:
+    """The prior step of this index, for the values x in the holes. `found` keeps the searches."""
+    patches.fill(x)
+    if index < _Tuning.SEARCHES:
+        found.append(patches.search(stride, index))
+    return x - _Tuning.STEP * patches.excess_in_holes(
+        found[index % _Tuning.SEARCHES], sigmas[index]
+    )

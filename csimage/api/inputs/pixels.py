@@ -114,7 +114,8 @@ def _as_pixel_mask(data: ArrayLike, shape: tuple[int, ...]) -> Array:
             f"{height} x 1 to mark rows, or 1 x {width} to mark columns"
         )
     chosen = as_mask(mask, mask.shape) if mask.any() else mask != 0
-    return np.dstack(np.moveaxis(np.broadcast_to(chosen, full), 2, 0)).reshape(shape)
+    # A view that repeats each pixel would be slow to combine with other masks.
+    return np.dstack([*np.moveaxis(np.broadcast_to(chosen, full), 2, 0)]).reshape(shape)
 
 
 def _is_made_of_lines(is_known: Array) -> bool:
