@@ -35,6 +35,8 @@ class _Tuning:
     EXAMPLES, NEAR, FEWEST = 16000, 12, 1000
     # The ridge of that fit, as a share of the trace. A larger one blurs very smooth signals.
     RIDGE = 1e-7
+    # This many pixels beyond the image's edge are unknown, beside a hole that reaches the edge.
+    OUTSKIRTS = 8
     # Conjugate gradients stop at a residual of this share of the filter's prediction error.
     TOLERANCE, MOST_ITERATIONS = 0.02, 1000
     # Little of a patch changes, so a run of `lowrank` reuses the groups of its first few searches.
@@ -53,7 +55,7 @@ class _Tuning:
 # last of them, which is `_REACH` rows and columns from the first.
 _FILTER, _TAPS, _REACH = (5, 8), 37, 4
 # The width of a border, which holds every example and every stencil.
-_BORDER = _Tuning.NEAR + _FILTER[1]
+_BORDER = max(_Tuning.NEAR, 2 * _Tuning.OUTSKIRTS) + SHAPE[1] // 2
 _NEARNESS = np.fromfunction(
     lambda row, column: np.hypot(row - CENTRE[0], column - CENTRE[1]).clip(1) ** -4,
     SHAPE,
@@ -118,7 +120,8 @@ def _fill(plane: Array, is_hole: Array, effort: float) -> Generator[Step, None, 
 def _krige(plane: Array, is_hole: Array, holes: Array) -> tuple[Array, float, bool]:
     """Minimise ‖a ∗ x‖² over the holes, where a is a prediction-error filter.
 
-    The plane is 0 in the holes. Return their values, the filter's error, and whether the solve converged.
+    The plane is 0 in the holes, and gets a rough fill. Return the values in the holes, the filter's
+    error, and whether the solve converged.
     """
     x, is_known = (np.pad(each, _BORDER) for each in (plane, ~is_hole))
     pitch, scratch = x.shape[1], np.zeros(x.shape, np.float32)
@@ -132,8 +135,7 @@ def _krige(plane: Array, is_hole: Array, holes: Array) -> tuple[Array, float, bo
     sums, weights = (applied(_NEARNESS, each, inside) for each in (x, is_known.astype(np.float32)))
     plane.put(holes, (sums + 1e-6 * SPAN / 2) / (weights + 1e-6))
     x = np.pad(plane, _BORDER, "symmetric")
-    # Holes go on for a few pixels beyond the border, or the mirrored start would bind them there.
-    places = np.flatnonzero(np.pad(np.pad(is_hole, _REACH, "symmetric"), _BORDER - _REACH))
+    places = np.flatnonzero(_with_outskirts(is_hole))
     stencil, error = _learnt_stencil(x, is_known, inside)
 
     def product(v: Array) -> Array:
@@ -146,6 +148,18 @@ def _krige(plane: Array, is_hole: Array, holes: Array) -> tuple[Array, float, bo
     )
     x.ravel()[places] += move
     return x.take(inside), error, bool(np.linalg.norm(left) <= floor)
+
+
+def _with_outskirts(is_hole: Array) -> Array:
+    """Return the padded mask of the holes, and of the border beside the holes at the edges.
+
+    The border is unknown there, since a mirror image would mislead the filter.
+    """
+    mask, reach = np.pad(is_hole, _BORDER), _Tuning.OUTSKIRTS
+    for lines in (mask, mask[::-1], mask.T, mask.T[::-1]):
+        touches = lines[_BORDER : _BORDER + _REACH].any(axis=0)
+        lines[_BORDER - reach : _BORDER] = np.convolve(touches, np.ones(2 * reach + 1), "same")
+    return mask
 
 
 def _learnt_stencil(x: Array, is_known: Array, holes: Array) -> tuple[Array, float]:
@@ -179,7 +193,9 @@ def _shrink(
     scale = min(error / _Tuning.USUAL_ERROR, 1)
     for done, run in enumerate(runs):
         length = max(round(_Tuning.LENGTH * run.iterations), 1)
-        sigmas = geometric(scale * run.sigmas[0], scale * _Tuning.LAST_SIGMA * run.sigmas[1], length)
+        sigmas = geometric(
+            scale * run.sigmas[0], scale * _Tuning.LAST_SIGMA * run.sigmas[1], length
+        )
         prior = partial(
             _prior,
             PatchesAtHoles(plane, is_hole, run.pixels, run.members, SEARCH_RADIUS),

@@ -18,6 +18,8 @@ def run(data: Data, methods: list[str] | None) -> None:
     _quality(data, methods or ["caiht", "kriging"])
     with threadpool_limits(1):
         _speed(data)
+        print()
+        _scratches(data)
 
 
 def _quality(data: Data, methods: list[str]) -> None:
@@ -52,6 +54,33 @@ def _speed(data: Data) -> None:
         ours, *peers = (seconds for seconds, _ in results.values())
         ratio = f"{peers[0] / ours:.1f}" if peers else ""
         print_row(f"{side}²", f"{1e6 * ours / picture.size:.0f}", ratio)
+
+
+def _scratches(data: Data) -> None:
+    """The whole call, import included, beside biharmonic inpainting. The PSNR is of the holes."""
+    wide = [picture for picture in data.kodak(grey=False) if picture.shape[:2] == (512, 768)]
+    colour = np.vstack([np.hstack(wide[:2]), np.hstack(wide[-2:])]).astype(float)
+    missing = scratches(colour.shape[:2], np.random.RandomState(2), width=3)
+
+    def ours(picture: np.ndarray, method: str | None) -> np.ndarray:
+        measured = csimage.Measurements.from_pixels(picture, missing=missing)
+        return csimage.reconstruct(measured, method, threads=1).image
+
+    print_header(
+        "scratches in 1024 x 1536", "seconds", "speed beside biharmonic", "dB in the holes"
+    )
+    for kind, picture, axis in (("grey", colour.mean(axis=2), None), ("colour", colour, -1)):
+        damaged = np.where(missing.T, 0, picture.T).T.copy()
+        jobs = {
+            "biharmonic": partial(inpaint_biharmonic, damaged, missing, channel_axis=axis),
+            "`kriging`": partial(ours, damaged, "kriging"),
+            "the default": partial(ours, damaged, None),
+        }
+        results = race(jobs, rounds=5, clock=time.process_time)
+        for name, (seconds, filled) in results.items():
+            psnr = -10 * np.log10(np.mean((filled - picture)[missing] ** 2))
+            ratio = results["biharmonic"][0] / seconds
+            print_row(f"{kind}, {name}", f"{seconds:.3f}", f"{ratio:.2f}", f"{psnr:.1f}")
 
 
 def scratches(shape: tuple[int, ...], random: np.random.RandomState, width: int) -> np.ndarray:
