@@ -37,7 +37,7 @@ class _Tuning:
     # In thin holes, a race is run if a probe leaves less than the share `CHALLENGING` of the error
     # of `lowrank`, or if `lowrank` leaves less than the share `REGULAR` of the error of `tv`, as it
     # does on waves. With higher shares, chance would often start a race on a photograph.
-    CHALLENGING, REGULAR = 0.8, 0.2
+    CHALLENGING, REGULAR = 0.8, 0.1
     # An error of this many standard units is 80 dB below the range. Nothing better is looked for.
     EXACT = 0.02
     # A pixel counts as zero below this share of the peak.
@@ -138,7 +138,9 @@ def _is_usual_in_holes(trial: Trial, count: int, shortlist: Shortlist) -> bool:
     quick = [each.probe or each.in_trial for each in shortlist.candidates if folds]
     losses = [(each.name, mean_error(errors_on(folds, each, 0.0))) for each in quick]
     own, edges = (dict(losses).get(each.name, 0) for each in (SHORT_RUN, EDGES))
-    return own >= _Tuning.REGULAR * edges and all(loss >= _Tuning.CHALLENGING * own for _, loss in losses)
+    return own >= _Tuning.REGULAR * edges and all(
+        loss >= _Tuning.CHALLENGING * own for _, loss in losses
+    )
 
 
 def _is_unique(trial: Trial, candidate: Candidate) -> bool:
