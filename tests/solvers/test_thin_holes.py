@@ -86,7 +86,7 @@ def test_kriging_learns_oblique_waves_and_does_not_mirror_them_at_the_edges():
 
 def test_lowrank_does_not_spoil_a_smooth_field(psnr):
     field = gaussian_filter(np.random.RandomState(0).standard_normal(DOWN.shape), 4)
-    assert psnr(field, fill(field, SCRATCHES, "lowrank", effort=0.4).image) > 70
+    assert psnr(field, fill(field, SCRATCHES, "lowrank", effort=0.4).image) > 90
 
 
 @pytest.mark.parametrize("method", ["kriging", "lowrank"])
