@@ -95,6 +95,8 @@ def _restated(
 
 def _relative_misfit(predictions: Array, values: Array) -> float:
     """Return ‖y − Ax‖ / ‖y‖, over the values that were used."""
+    if np.array_equal(predictions, values):  # far quicker, and usual with missing pixels
+        return 0.0
     unit = unit_of(values)
     sizes = np.zeros(2)
     for predicted, given in zip(predictions, values, strict=True):

@@ -10,7 +10,7 @@ from csimage.engine.channel_groups import Group, group_channels
 from csimage.engine.constraint_trial import cross_validated
 from csimage.engine.constraints import Constraints
 from csimage.engine.noise_level import NoiseLevel
-from csimage.engine.selection import select
+from csimage.engine.selection import has_thin_holes, select
 from csimage.engine.trial import Trial
 from csimage.faults.calibration import Calibration, Settings
 from csimage.operators.base import Operator, Tile
@@ -63,7 +63,9 @@ class Part(NamedTuple):
 
 def plan(operator: Operator, calibration: Calibration, request: Request) -> list[Part]:
     """Group the channels, and plan each group. The largest group comes first."""
-    trial, parts = Trial(operator, calibration.values), []
+    trial, parts, offered = Trial(operator, calibration.values), [], request.shortlist
+    if request.keeps_known and not request.constraints and has_thin_holes(operator, trial.values):
+        request = replace(request, shortlist=lambda count: offered(count).in_holes)
     for group in _groups(trial, request):
         own, bound = trial, calibration.bound
         if not group.is_whole(operator):

@@ -78,7 +78,7 @@ def evened(operator: Operator, values: Array, noise: Noise, may_scale: bool) -> 
     """
     if isinstance(noise, np.ndarray):
         return _with_levels(operator, values, noise)
-    if isinstance(noise, float):
+    if isinstance(noise, float) or (noise is None and operator.samples_pixels):
         return None
     unit = np.float64(unit_of(values))
     if (found := _gain_and_floor(operator, values / unit)) is not None:

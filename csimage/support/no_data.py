@@ -20,6 +20,8 @@ _CUSTOMARY_GAP, _ANY_GAP = 0.25, 10.0
 _LEVELS_OF_A_DRAWING = 16
 # In a mosaic, at least this share of the pixels lack other channels than their neighbours do.
 _SCATTERED = 0.4
+# The spacing of the values in a sample. It is a prime, so that it meets every channel.
+_SAMPLE_STEP = 101
 
 
 def marked(samples: Array, value: float) -> Array:
@@ -66,6 +68,10 @@ def advice(known: Array) -> str | None:
     if known.dtype.kind not in "iuf":
         return None
     for value in (known.min(), known.max()):
+        # In most data a sample already has values too near this one, and is far quicker to test.
+        sample = known[::_SAMPLE_STEP][known[::_SAMPLE_STEP] != value]
+        if sample.size and not _is_apart(value, sample, _CUSTOMARY_GAP):
+            continue
         others = known[known != value]
         if others.size and _looks_like_no_data(value, known.size - others.size, others):
             return (
@@ -76,11 +82,15 @@ def advice(known: Array) -> str | None:
     return None
 
 
+def _is_apart(value: float, others: Array, factor: float) -> bool:
+    """Whether the value's gap to the others exceeds this multiple of their range."""
+    low, high = float(others.min()), float(others.max())
+    return max(low - float(value), float(value) - high) > factor * (high - low)
+
+
 def _looks_like_no_data(extreme: Any, count: int, others: Array) -> bool:
     """Judge an extreme value, which occurs `count` times, against all the other values."""
-    value, low, high = float(extreme), float(others.min()), float(others.max())
-    gap, spread = max(low - value, value - high), high - low
-    if gap <= _CUSTOMARY_GAP * spread:
+    if not _is_apart(value := float(extreme), others, _CUSTOMARY_GAP):
         return False
     if others.dtype.kind == "f":
         is_limit = abs(extreme) == np.finfo(others.dtype).max
@@ -89,5 +99,5 @@ def _looks_like_no_data(extreme: Any, count: int, others: Array) -> bool:
         is_limit = others.itemsize > 1 and extreme in (limits.min, 0, limits.max)
     if value in _CUSTOMARY or _is_float32_max(value) or (is_limit and value < 0):
         return True
-    is_suspect = is_limit or (count > 1 and gap > _ANY_GAP * spread)
+    is_suspect = is_limit or (count > 1 and _is_apart(value, others, _ANY_GAP))
     return is_suspect and len(np.unique(others)) > _LEVELS_OF_A_DRAWING

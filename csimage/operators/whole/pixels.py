@@ -46,8 +46,8 @@ class Pixels(PlaneByPlane):
     def restore_known(self, planes: Array, values: Array) -> None:
         assert self.stored_patterns is not None
         for plane, (known,), pattern in zip(planes, values, self._patterns, strict=True):
-            mask = self.stored_patterns[pattern]
-            plane[mask] = np.where(np.isnan(known), plane[mask], known)
+            mask, gaps = self.stored_patterns[pattern], np.isnan(known)
+            plane[mask] = np.where(gaps, plane[mask], known) if gaps.any() else known
 
     def windows(self, values: Array, side: int) -> list[Tile]:
         """Return the windows that have gaps. Around wide holes, they have twice the side."""
