@@ -14,10 +14,8 @@ _NEGATIVE_ENERGY = 0.02
 # Counts are allowed this many times their shot noise, which is seldom all that a detector adds.
 _SHOT_NOISE = 1.3
 # Under a blur or a projection, a picture is far below zero if its 1st percentile is below minus
-# this share of its 99th.
+# this share of its 99th. It rings, as around a hot pixel, if its extremes are in that ratio.
 _NEGATIVE_DEPTH = 0.2
-# So it is if its least value is below minus this share of its greatest, as around a hot pixel.
-_RINGING = 0.5
 
 
 def check(evidence: Evidence) -> str | None:
@@ -53,5 +51,5 @@ def _is_far_below_zero(evidence: Evidence) -> bool:
     least, low, high, most = np.quantile(evidence.result, [0, 0.01, 0.99, 1])
     darkest, brightest = np.nanmin(evidence.values), np.nanmax(evidence.values)
     is_negative = darkest > 0 and low < -_NEGATIVE_DEPTH * high
-    rings = darkest > -_NEGATIVE_DEPTH * brightest and least < -_RINGING * most
+    rings = darkest > -_NEGATIVE_DEPTH * brightest and least < -_NEGATIVE_DEPTH * most
     return bool(is_negative or rings) and operator.is_local
