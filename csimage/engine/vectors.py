@@ -2,16 +2,19 @@
 
 import math
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from csimage.solvers.loop import Outcome, Step, run
+from csimage.solvers.loop import Iterations, Outcome, Step, run
 from csimage.solvers.table import Solver
-from csimage.solvers.vector import l0
-from csimage.solvers.vector.balancing import balance, length
+from csimage.solvers.vector import convex, fractional, iht, l0, reweighted, sl0, ttcg
+from csimage.solvers.vector.balancing import balance, length, scaled
 from csimage.solvers.vector.independence import DEPENDENT, all_independent
+from csimage.solvers.vector.support import finished_early
 from csimage.solvers.vector.system import Matrix, System, adjoint_of, factorise
+from csimage.solvers.vector.working_set import TooHard, Unfactorised
 from csimage.support.arrays import Array, describe
 from csimage.support.errors import InputError
 
@@ -24,6 +27,22 @@ EQUAL = 1 + 1e-9
 SIMILAR_IF_TALL = 1e3
 # Single-precision data cannot be fitted more closely than a few of its rounding errors.
 ROUNDING_ERRORS = 4
+# A matrix with more entries than this takes longer to factorise than an easy problem takes to solve.
+LARGE = 2**17
+# The methods that solve a series of weighted ℓ1 problems, for which working sets may be enough.
+ON_L1 = {
+    convex.bp,
+    convex.lasso,
+    convex.group_lasso,
+    fractional.fp,
+    fractional.fpb,
+    reweighted.incs,
+    reweighted.nccs,
+}
+# The methods that narrow a smooth penalty, and spend most of their steps on the smallest entries.
+# On a large problem they end with a sparse fit whose relative residual is at most EXACT.
+SMOOTHED = {sl0.sl0, ttcg.ttcg}
+EXACT = 1e-8
 
 Report = Callable[[int, float, Array], object] | None
 
@@ -41,15 +60,11 @@ def solve(
     Return the outcome in the user's units, and the number of iterations. `precisions` holds the
     relative rounding errors of the matrix and of y.
     """
-    matrix, row_scales, column_scales = balance(matrix, *_spreads(options, matrix.shape))
+    row_scales, column_scales = balance(matrix, *_spreads(options, matrix.shape))
     y = y * row_scales
     norm = length(y)
-    nothing = Outcome(np.zeros(matrix.shape[1], y.dtype), True), 0
     if norm <= options["noise"] * np.finfo(float).eps:
-        return nothing
-    system = factorise(matrix, y / norm, precisions[0])
-    if np.abs(system.correlation).max() <= ROUNDING_ERRORS * np.finfo(float).eps:
-        return nothing
+        return Outcome(np.zeros(matrix.shape[1], y.dtype), True), 0
 
     # The user's noise level is that of the real or the imaginary part, and the solvers' level is
     # that of the complex value.
@@ -60,7 +75,34 @@ def solve(
         standard["regularisation"] = options["regularisation"] / norm * column_scale
     if "tolerance" in options:
         standard["tolerance"] = max(options["tolerance"], ROUNDING_ERRORS * max(precisions))
-    return _run(solver, system, standard, (column_scales * norm).astype(y.dtype), report)
+    steps = _attempts(solver, matrix, y / norm, (row_scales, column_scales), standard, precisions)
+    return _run(steps, (column_scales * norm).astype(y.dtype), report)
+
+
+def _attempts(
+    solver: Solver,
+    matrix: Matrix,
+    y: Array,
+    scales: tuple[Array, Array],
+    options: Mapping[str, Any],
+    precisions: tuple[float, float],
+) -> Iterations:
+    """Run the solver on the scaled matrix. On a large one, first try to do without factorising."""
+    is_large, noise = math.prod(matrix.shape) > LARGE, options["noise"]
+    # Factorising a tall matrix takes out the noise that no x can fit, which tightens `misfit`.
+    if is_large and solver in ON_L1 and not (noise and len(y) > matrix.shape[1]):
+        with suppress(TooHard):
+            return (yield from solver(Unfactorised(matrix, y, *scales), **options))
+    # With single precision, `iht` would not settle where its residual is large.
+    types = [np.float64] if solver is iht.iht else [np.float32, np.float64]
+    system = factorise(scaled(matrix, *scales), y, precisions[0], types if is_large else ())
+    if np.abs(system.correlation).max() <= ROUNDING_ERRORS * np.finfo(float).eps:
+        return Outcome(np.zeros(system.size, y.dtype), True)
+    steps = solver(system, **options)
+    if is_large and solver in SMOOTHED and not noise:
+        steps = finished_early(steps, system, max(EXACT, ROUNDING_ERRORS * max(precisions)))
+    outcome = yield from steps
+    return Outcome(outcome.x, outcome.converged and system.reliable)
 
 
 def solve_as_given(
@@ -76,20 +118,20 @@ def solve_as_given(
         raise InputError("the published algorithms are for real numbers; use the default variant")
     if not (adjoint_of(matrix) @ y).any():
         return Outcome(np.zeros(matrix.shape[1]), True), 0
-    return _run(solver, factorise(matrix, y, precisions[0]), options, 1.0, report)
+    system = factorise(matrix, y, precisions[0])
+    outcome, iterations = _run(solver(system, **options), 1.0, report)
+    return Outcome(outcome.x, outcome.converged and system.reliable), iterations
 
 
-def _run(
-    solver: Solver, system: System, options: Mapping[str, Any], units: Array | float, report: Report
-) -> tuple[Outcome, int]:
+def _run(steps: Iterations, units: Array | float, report: Report) -> tuple[Outcome, int]:
     """Run the solver. Its estimates, times `units`, are in the user's units."""
 
     def observe(iteration: int, step: Step) -> None:
         if report is not None:
             report(iteration, step.fraction, step.x * units)
 
-    outcome, iterations = run(solver(system, **options), observe)
-    return Outcome(outcome.x * units, outcome.converged and system.reliable), iterations
+    outcome, iterations = run(steps, observe)
+    return Outcome(outcome.x * units, outcome.converged), iterations
 
 
 def _spreads(options: Mapping[str, Any], shape: tuple[int, int]) -> tuple[float, float]:
@@ -113,7 +155,7 @@ def kruskal_rank(matrix: Matrix, precision: float) -> int:
         raise too_large
     if not matrix.any(axis=0).all():
         return 0
-    matrix = balance(matrix, SIMILAR, EQUAL)[0]
+    matrix = scaled(matrix, *balance(matrix, SIMILAR, EQUAL))
     rank = int(np.linalg.matrix_rank(matrix, max(DEPENDENT, ROUNDING_ERRORS * precision)))
     if rank == matrix.shape[1]:
         return rank

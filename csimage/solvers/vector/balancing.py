@@ -14,6 +14,8 @@ BALANCING_ROUNDS = 12
 # A row or column whose norm is below this share of the median is rounding error, as sin(πk) is.
 # Equalising sets it to zero, and does not scale it up.
 NEGLIGIBLE = 1e-12
+# A matrix that is further from a size of 1 is first scaled, since its squares could overflow.
+SAFE_SIZE = 1e50
 
 
 def length(vector: Array) -> float:
@@ -52,8 +54,8 @@ def scaled(matrix: Matrix, rows: Array, columns: Array) -> Matrix:
     )
 
 
-def balance(matrix: Matrix, row_spread: float, column_spread: float) -> tuple[Matrix, Array, Array]:
-    """Return the balanced matrix diag(r)·A·diag(c), r and c. Its columns have mean square norm 1.
+def balance(matrix: Matrix, row_spread: float, column_spread: float) -> tuple[Array, Array]:
+    """Return r and c for the balanced diag(r)·A·diag(c), whose columns have mean square norm 1.
 
     The rows, or the columns, are equalised only if their norms differ by more than the factor
     `row_spread` or `column_spread`. Equalising nearly equal norms gains little, and spoils
@@ -62,21 +64,21 @@ def balance(matrix: Matrix, row_spread: float, column_spread: float) -> tuple[Ma
     size = length(matrix @ np.random.RandomState(0).standard_normal(matrix.shape[1]))
     if size == 0:
         raise InputError("A is all zeros, so y says nothing about x")
-    rows, columns = np.ones(matrix.shape[0]), np.full(matrix.shape[1], 1 / size)
-    current = scaled(matrix, rows, columns)
+    rows, columns, current = np.ones(matrix.shape[0]), np.ones(matrix.shape[1]), matrix
+    if not 1 / SAFE_SIZE < size < SAFE_SIZE:
+        current = scaled(matrix, rows, columns := columns / size)
     for _ in range(BALANCING_ROUNDS):
-        row_factors = _equalising_factors(column_norms(current.T), row_spread)
-        if row_factors is not None:
-            rows *= row_factors
-            current = scaled(matrix, rows, columns)
+        if row_spread < np.inf:
+            row_factors = _equalising_factors(column_norms(current.T), row_spread)
+            if row_factors is not None:
+                current = scaled(matrix, rows := rows * row_factors, columns)
         norms = column_norms(current)
         column_factors = _equalising_factors(norms, column_spread)
         if column_factors is None:
             break
         columns *= column_factors
         current, norms = scaled(matrix, rows, columns), norms * column_factors
-    columns /= np.sqrt(np.mean(norms[norms > 0] ** 2))
-    return scaled(matrix, rows, columns), rows, columns
+    return rows, columns / np.sqrt(np.mean(norms[norms > 0] ** 2))
 
 
 def _equalising_factors(norms: Array, spread: float) -> Array | None:

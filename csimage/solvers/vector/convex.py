@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from csimage.solvers.loop import Iterations, Limit, Outcome
-from csimage.solvers.vector.admm import Admm
 from csimage.solvers.vector.arguments import (
     GroupSize,
     Noise,
@@ -18,6 +17,7 @@ from csimage.solvers.vector.arguments import (
 from csimage.solvers.vector.groups import Groups
 from csimage.solvers.vector.support import default_regularisation
 from csimage.solvers.vector.system import System
+from csimage.solvers.vector.working_set import l1_solver
 from csimage.support.options import wraps_options
 
 # With noise, `bp` searches for the λ at which the residual's norm equals the noise's. These are the
@@ -44,11 +44,11 @@ def bp(
     if np.linalg.norm(system.y) <= radius:
         return Outcome(np.zeros(system.size), True)
     groups = Groups(system.size)
-    admm = Admm(system, groups, system.start(noise))
+    solver = l1_solver(system, groups, noise)
     weight = groups.weights if weights is None else np.array(weights)
     if not noise:
-        converged = yield from admm.minimise(weight, 0.0, iterations, tolerance)
-        return Outcome(admm.x, converged)
+        converged = yield from solver.minimise(weight, 0.0, iterations, tolerance)
+        return Outcome(solver.x, converged)
 
     # The constrained minimum is the lasso's for one λ, which the secant method finds.
     regularisation, slope = noise / (weight.mean() or 1), 1.0
@@ -57,17 +57,17 @@ def bp(
         progress = trial / SEARCH_TRIALS, (trial + 1) / SEARCH_TRIALS
         budget = max(iterations // SEARCH_TRIALS, 1)
         accuracy = min(tolerance, SEARCH_TOLERANCE * noise)
-        converged = yield from admm.minimise(weight, regularisation, budget, accuracy, progress)
-        excess = math.log(max(float(np.linalg.norm(system.residual(admm.x))) / radius, tolerance))
-        has_zero_penalty = excess < 0 and not (weight * admm.x).any()
+        converged = yield from solver.minimise(weight, regularisation, budget, accuracy, progress)
+        excess = math.log(max(float(np.linalg.norm(system.residual(solver.x))) / radius, tolerance))
+        has_zero_penalty = excess < 0 and not (weight * solver.x).any()
         if converged and (abs(excess) <= SEARCH_TOLERANCE or has_zero_penalty):
-            return Outcome(admm.x, True)
+            return Outcome(solver.x, True)
         if last is not None and last[1]:
             slope = min(max((excess - last[0]) / last[1], LEAST_SLOPE), 1.0)
         change = min(max(-excess / slope, -MOST_LOG_CHANGE), MOST_LOG_CHANGE)
         regularisation *= math.exp(change)
         last = excess, change
-    return Outcome(admm.x, False)
+    return Outcome(solver.x, False)
 
 
 def group_lasso(
@@ -88,9 +88,9 @@ def group_lasso(
         regularisation = default_regularisation(system, groups, noise) / (weight.mean() or 1)
     if np.all(groups.norms(system.correlation) <= regularisation * weight):
         return Outcome(np.zeros(system.size), True)
-    admm = Admm(system, groups, system.start(noise))
-    converged = yield from admm.minimise(weight, regularisation, iterations, tolerance)
-    return Outcome(admm.x, converged)
+    solver = l1_solver(system, groups, noise)
+    converged = yield from solver.minimise(weight, regularisation, iterations, tolerance)
+    return Outcome(solver.x, converged)
 
 
 @wraps_options(group_lasso, hidden=("group_size",))

@@ -8,12 +8,12 @@ from typing import Annotated, Any
 import numpy as np
 
 from csimage.solvers.loop import Iterations, Outcome, settled
-from csimage.solvers.vector.admm import Admm
 from csimage.solvers.vector.arguments import GroupSize, Noise, Regularisation, Tolerance
 from csimage.solvers.vector.groups import Groups
 from csimage.solvers.vector.penalties import fractional_slope
 from csimage.solvers.vector.support import debias, default_regularisation
 from csimage.solvers.vector.system import System
+from csimage.solvers.vector.working_set import l1_solver
 from csimage.support.options import Option, wraps_options
 
 # The ADMM iterations for each convex problem. The next problem starts from the result, so more
@@ -49,12 +49,12 @@ def fpb(
     x = np.zeros(system.size)
     if np.all(groups.norms(system.correlation) <= regularisation * weights):
         return Outcome(x, True)
-    admm = Admm(system, groups, system.start(noise))
+    solver = l1_solver(system, groups, noise)
     converged = False
     for stage in range(stages):
         tangent = groups.rescale(x, weights * (1 - fractional_slope(groups.norms(x), 1 / a)))
         progress = stage / stages, (stage + 1) / stages
-        solved = yield from admm.minimise(
+        solved = yield from solver.minimise(
             weights,
             regularisation,
             INNER_ITERATIONS,
@@ -62,7 +62,7 @@ def fpb(
             progress,
             tangent,
         )
-        converged, x = solved and settled(admm.x, x, tolerance), admm.x
+        converged, x = solved and settled(solver.x, x, tolerance), solver.x
         if converged:
             break
     return Outcome(debias(system, groups, x, noise), converged)

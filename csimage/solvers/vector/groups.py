@@ -13,7 +13,7 @@ _TINY = np.finfo(np.float64).tiny
 class Groups:
     """A partition of `length` entries into groups of one size, or of the listed sizes."""
 
-    def __init__(self, length: int, size: int | Sequence[int] = 1) -> None:
+    def __init__(self, length: int, size: int | Sequence[int] | Array = 1) -> None:
         self.sizes = np.full(length // size, size) if isinstance(size, int) else np.array(size)
         self._starts = np.cumsum(self.sizes) - self.sizes
         self._single = len(self.sizes) == length

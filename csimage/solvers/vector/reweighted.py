@@ -19,8 +19,13 @@ from csimage.solvers.vector.admm import Admm
 from csimage.solvers.vector.arguments import Decay, Noise, Tolerance
 from csimage.solvers.vector.groups import Groups
 from csimage.solvers.vector.penalties import Slope, composite_slope, exponential_slope
-from csimage.solvers.vector.support import debias, default_regularisation, exact_fit
+from csimage.solvers.vector.support import (
+    debias,
+    default_regularisation,
+    exact_fit,
+)
 from csimage.solvers.vector.system import System
+from csimage.solvers.vector.working_set import l1_solver
 from csimage.support.options import Option
 
 # The first and the last σ of the search. The support is decided in this range, so σ falls slowly
@@ -33,6 +38,8 @@ NCCS_SIGMAS = 1.15, 0.37
 # steps, ADMM never settles.
 SEARCH_ITERATIONS = 8
 SEARCH_STEPS = 0.35, 0.15
+# Working sets solve each stage in full, so they take only one stage of the search in this many.
+STRIDE = 20
 # The stages between tests for an exact fit. A test costs as much as two stages.
 TEST_EVERY = 10
 # After the search, σ is halved this many times, to find entries far smaller than the largest. Each
@@ -107,30 +114,35 @@ def _reweight(
     groups = Groups(system.size)
     regularisation = default_regularisation(system, groups, noise) if noise else 0.0
     fractions = np.linspace(0, 1, len(stages) + 3).tolist()
-    admm = Admm(system, groups, system.start(noise))
-    converged = yield from admm.minimise(
+    solver = l1_solver(system, groups, noise)
+    converged = yield from solver.minimise(
         groups.weights, regularisation, SOLVE_ITERATIONS, tolerance, (0.0, fractions[1])
     )
-    peak = float(np.abs(admm.x).max())
+    peak = float(np.abs(solver.x).max())
     if peak == 0:
-        return Outcome(admm.x, converged or bool(np.abs(system.correlation).max() < regularisation))
+        return Outcome(
+            solver.x, converged or bool(np.abs(system.correlation).max() < regularisation)
+        )
 
     for stage, (sigma, step) in enumerate(stages):
         if not noise and (stage % TEST_EVERY == 0 or step is None):
-            sparse = exact_fit(system, admm.x, tolerance)
+            sparse = exact_fit(system, solver.x, tolerance)
             if sparse is not None:
                 return Outcome(sparse, True)
-        if step is not None:
-            admm.set_step(step * peak)
-        elif sigma**2 * peak < noise:
-            break  # a smaller σ would make the penalty take noise for signal
-        weights = slope(np.abs(admm.x) / peak, sigma)
+        if step is None:
+            if sigma**2 * peak < noise:
+                break  # a smaller σ would make the penalty take noise for signal
+        elif isinstance(solver, Admm):
+            solver.set_step(step * peak)
+        elif stage % STRIDE:
+            continue
+        weights = slope(np.abs(solver.x) / peak, sigma)
         iterations = SOLVE_ITERATIONS if step is None else SEARCH_ITERATIONS
         progress = fractions[stage + 1], fractions[stage + 2]
-        yield from admm.minimise(weights, regularisation, iterations, tolerance, progress)
+        yield from solver.minimise(weights, regularisation, iterations, tolerance, progress)
 
-    weights = offset / (np.abs(admm.x) / peak + offset)
-    converged = yield from admm.minimise(
+    weights = offset / (np.abs(solver.x) / peak + offset)
+    converged = yield from solver.minimise(
         weights, regularisation, LAST_ITERATIONS, tolerance, (fractions[-2], 1.0)
     )
-    return Outcome(debias(system, groups, admm.x, noise), converged)
+    return Outcome(debias(system, groups, solver.x, noise), converged)

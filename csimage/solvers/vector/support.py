@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from csimage.solvers.loop import Iterations, Outcome, settled
 from csimage.solvers.vector.groups import Groups
 from csimage.solvers.vector.system import System
 from csimage.support.arrays import Array
@@ -16,6 +17,15 @@ LARGEST_SUPPORT = 0.9
 # A refit considers the entries above this share of the significant size, since shrinkage has made
 # them too small.
 CANDIDATE_SHARE = 0.5
+# An estimate is nearly sparse if, without its largest entries, it has at most the share TAIL of its
+# norm. Those entries number the share CLEARLY_SPARSE of the rank. With higher shares, least squares
+# would take over sooner, and would decide the support in the method's place.
+CLEARLY_SPARSE = 0.35
+TAIL = 0.1
+# The most fits in one try at finishing an estimate. After a failure, the next try waits until the
+# number of iterations has grown by the factor RETRY.
+FITS = 6
+RETRY = 1.5
 
 
 def keep_largest(values: Array, count: int) -> Array:
@@ -35,13 +45,37 @@ def default_regularisation(system: System, groups: Groups, noise: float) -> floa
     return max(level, NOISELESS_REGULARISATION * float(np.abs(system.correlation).max()))
 
 
-def exact_fit(system: System, x: Array, tolerance: float) -> Array | None:
-    """Return a sparse solution of Ax = y on the largest entries of x, or None if there is none."""
-    most_entries = int(LARGEST_SUPPORT * system.rank)
-    fitted = system.fit(keep_largest(x, most_entries) != 0)
-    if np.linalg.norm(system.residual(fitted)) > tolerance:
-        return None
-    return system.fit(np.abs(fitted) > tolerance)
+def exact_fit(
+    system: System, x: Array, tolerance: float, share: float = LARGEST_SUPPORT, fits: int = 1
+) -> Array | None:
+    """Return a sparse solution of Ax = y on the largest entries of x, or None if there is none.
+
+    Those entries number at most `share` of the rank. Each fit after the first may swap some of them
+    for entries that correlate with the last fit's residual.
+    """
+    for _ in range(fits):
+        fitted = system.fit(keep_largest(x, int(share * system.rank)) != 0)
+        residual = system.residual(fitted)
+        if np.linalg.norm(residual) <= tolerance:
+            return system.fit(np.abs(fitted) > tolerance)
+        x = fitted + system.adjoint @ residual
+    return None
+
+
+def finished_early(steps: Iterations, system: System, tolerance: float) -> Iterations:
+    """Relay a solver until its estimate is so nearly sparse that `exact_fit` can finish it."""
+    done, due = 0, 0.0
+    while True:
+        try:
+            step = next(steps)
+        except StopIteration as finished:
+            return finished.value
+        yield step
+        largest = keep_largest(step.x, int(CLEARLY_SPARSE * system.rank))
+        if (done := done + 1) >= due and settled(step.x, largest, TAIL):
+            if (sparse := exact_fit(system, step.x, tolerance, CLEARLY_SPARSE, FITS)) is not None:
+                return Outcome(sparse, True)
+            due = RETRY * done
 
 
 def debias(system: System, groups: Groups, x: Array, noise: float) -> Array:

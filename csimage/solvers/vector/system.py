@@ -1,9 +1,12 @@
 """The equations Ax = y as the vector solvers see them."""
 
-from functools import cached_property
+from collections.abc import Sequence
+from functools import cache, cached_property
+from itertools import count
 from typing import Any
 
 import numpy as np
+import scipy
 
 from csimage.support.arrays import Array, inner
 
@@ -19,6 +22,13 @@ INNER_ITERATIONS = 1000
 FIT_ITERATIONS = 200
 # The relative error that is put down to rounding in double precision.
 ROUNDING = 1e-14
+# The highest condition numbers, in the 1-norm, at which AᵀA serves for a fit, and at which AAᵀ serves
+# for projections in single and in double precision. Beyond them A itself is factorised, which is
+# several times slower and loses half as many digits.
+FIT_CONDITION = 1e5
+GRAM_CONDITIONS: dict[type, float] = {np.float32: 3e4, np.float64: 1e9}
+# One projection in this many starts afresh in double precision, so that errors cannot add up.
+EXACT_EVERY = 20
 
 
 def adjoint_of(matrix: Matrix) -> Matrix:
@@ -84,22 +94,23 @@ class System:
         """Return a bound on the norm of the noise, with a margin of two standard deviations."""
         return float(noise * np.sqrt(self.rows + 2 * np.sqrt(2 * self.rows)))
 
+    def columns(self, support: Array) -> Matrix:
+        """Return the columns in the mask `support`, as an array or an operator."""
+        if isinstance(self.matrix, np.ndarray):
+            return self.matrix.compress(support, axis=1)
+        as_operator = scipy.sparse.linalg.aslinearoperator
+        if hasattr(self.matrix, "tocsr"):
+            return self.matrix[:, support]
+        return self.matrix @ as_operator(
+            scipy.sparse.eye_array(self.size, format="csc")[:, support]
+        )
+
     def fit(self, support: Array) -> Array:
         """Return the least-squares solution that is zero outside the mask `support`."""
         x = np.zeros(self.size, self.y.dtype)
-        if not support.any():
-            return x
-        if isinstance(self.matrix, np.ndarray):
-            from scipy.linalg import lstsq
-
-            columns = self.matrix[:, support]
-            x[support] = lstsq(columns, self.y, 1e-12, lapack_driver="gelsy", check_finite=False)[0]
-            return x
-        from scipy.sparse import diags_array
-        from scipy.sparse.linalg import aslinearoperator, lsmr
-
-        columns = aslinearoperator(self.matrix) @ aslinearoperator(diags_array(support * 1.0))
-        return lsmr(columns, self.y, atol=ROUNDING, btol=ROUNDING, maxiter=FIT_ITERATIONS)[0]
+        if support.any():
+            x[support] = _least_squares(self.columns(support), self.y)
+        return x
 
     @cached_property
     def correlation(self) -> Array:
@@ -110,25 +121,86 @@ class System:
         """Return (AAᵀ + damping·I)⁻¹ values."""
         if self._gram is not None:
             return values / (self._gram + damping)
-        from scipy.sparse.linalg import LinearOperator, cg
-
-        gram = LinearOperator(
+        gram = scipy.sparse.linalg.LinearOperator(
             (self.rows, self.rows),
             lambda v: self.matrix @ (self.adjoint @ v) + damping * v,
             dtype=self.y.dtype,
         )
-        solution, unfinished = cg(
+        solution, unfinished = scipy.sparse.linalg.cg(
             gram, values, rtol=INNER_REDUCTION, atol=10 * ROUNDING, maxiter=INNER_ITERATIONS
         )
         self.reliable &= not unfinished
         return solution
 
 
-def factorise(matrix: Matrix, y: Array, precision: float) -> System:
+class _GramSystem(System):
+    """A dense, well-conditioned system that factorises only AAᵀ, perhaps in single precision.
+
+    `rounded` is A in that precision, `gram` is AAᵀ, and `factor` is its Cholesky factor. A projection
+    computes only its change from the last one, so its rounding errors vanish as the solver converges.
+    """
+
+    def __init__(self, matrix: Array, y: Array, rounded: Array, gram: Array, factor: Array) -> None:
+        super().__init__(matrix, y, None)
+        self._rounded, self._rounded_adjoint, self._factor = rounded, adjoint_of(rounded), factor
+        self._spectrum = cache(lambda: scipy.linalg.eigh(gram, driver="evd"))
+        self._calls, self._last_damping = count(), 0.0
+        self._last = self._move = np.zeros(self.size, y.dtype)
+
+    def invert(self, values: Array, damping: float = 0.0) -> Array:
+        return (self._rounded_adjoint @ self._solve(values, damping)).astype(self.y.dtype)
+
+    def project(self, x: Array, damping: float = 0.0) -> Array:
+        if next(self._calls) % EXACT_EVERY == 0:
+            self._move = self.adjoint @ self._multipliers
+            residual = self.residual(x + self._move)
+        else:
+            step = (x - self._last).astype(self._rounded.dtype)
+            residual = self._last_damping * self._multipliers - self._rounded @ step
+        change = self._solve(residual - damping * self._multipliers, damping)
+        self._multipliers += change
+        self._move += self._rounded_adjoint @ change
+        self._last, self._last_damping = x.copy(), damping
+        return x + self._move
+
+    def _solve(self, values: Array, damping: float) -> Array:
+        values = values.astype(self._rounded.dtype)
+        if damping:
+            eigenvalues, vectors = self._spectrum()
+            return vectors @ ((values.conj() @ vectors).conj() / (eigenvalues + float(damping)))
+        # For one vector, this is several times as fast as `cho_solve`.
+        solve = scipy.linalg.get_blas_funcs("trsv", [values])
+        return solve(self._factor, solve(self._factor, values, trans=2))
+
+
+def _cholesky(gram: Array, most_condition: float) -> Array | None:
+    """Return the upper Cholesky factor, or None if the condition number is above this limit."""
+    decompose, reciprocal_condition = scipy.linalg.get_lapack_funcs(["potrf", "pocon"], [gram])
+    factor, failed = decompose(gram)
+    if failed or reciprocal_condition(factor, np.linalg.norm(gram, 1))[0] * most_condition < 1:
+        return None
+    return factor
+
+
+def _least_squares(matrix: Matrix, y: Array) -> Array:
+    """Return the x that minimises ‖Ax − y‖, by the normal equations where they are accurate."""
+    if not isinstance(matrix, np.ndarray):
+        lsmr = scipy.sparse.linalg.lsmr
+        return lsmr(matrix, y, atol=ROUNDING, btol=ROUNDING, maxiter=FIT_ITERATIONS)[0]
+    adjoint = adjoint_of(matrix)
+    if (factor := _cholesky(adjoint @ matrix, FIT_CONDITION)) is not None:
+        return scipy.linalg.cho_solve((factor, False), adjoint @ y, check_finite=False)
+    return scipy.linalg.lstsq(matrix, y, 1e-12, lapack_driver="gelsy", check_finite=False)[0]
+
+
+def factorise(
+    matrix: Matrix, y: Array, precision: float, gram_types: Sequence[type] = ()
+) -> System:
     """Return an equivalent least-squares problem, in the form whose projection is cheapest.
 
     A dense matrix is rotated to orthogonal rows, which drops the dependent ones and leaves white
-    noise white. `precision` is the relative rounding error of the entries.
+    noise white. `precision` is the relative rounding error of the entries. A wide matrix stays as
+    it is if AAᵀ can be factorised in one of the `gram_types`, which is much faster for a large one.
     """
     probe = np.random.RandomState(0).standard_normal(len(y))
     image = matrix @ (adjoint_of(matrix) @ probe)
@@ -136,14 +208,19 @@ def factorise(matrix: Matrix, y: Array, precision: float) -> System:
     if np.linalg.norm(image - gram * probe) <= 10 * ROUNDING * np.linalg.norm(image):
         return System(matrix, y, gram)
     if isinstance(matrix, np.ndarray):
+        for kind in gram_types if len(y) < matrix.shape[1] else ():
+            rounded = matrix.astype(np.result_type(kind, 1j) if np.iscomplexobj(y) else kind)
+            products = rounded @ adjoint_of(rounded)
+            if (factor := _cholesky(products, GRAM_CONDITIONS[kind])) is not None:
+                return _GramSystem(matrix, y, rounded, products, factor)
         right, singular, left = np.linalg.svd(matrix.T, full_matrices=False)
         kept = singular > singular[0] * max(4 * precision, ROUNDING * np.sqrt(max(matrix.shape)))
         rotated = np.ascontiguousarray((right * singular).T[kept])
         return System(rotated, left[kept].conj() @ y, singular[kept] ** 2)
-    from scipy.sparse.linalg import lsmr
-
     # Conjugate gradients diverge on the part of y that no x explains, so it is taken out first.
-    x, stop, *_ = lsmr(matrix, y, atol=ROUNDING, btol=ROUNDING, maxiter=INNER_ITERATIONS)
+    x, stop, *_ = scipy.sparse.linalg.lsmr(
+        matrix, y, atol=ROUNDING, btol=ROUNDING, maxiter=INNER_ITERATIONS
+    )
     # With these codes, LSMR found only a least-squares solution, and not one with Ax = y.
     inconsistent = stop in (0, 2, 5)
     return System(matrix, matrix @ x if inconsistent else y, None)
