@@ -13,7 +13,7 @@ from csimage.solvers.vector import convex, fractional, iht, l0, reweighted, sl0,
 from csimage.solvers.vector.balancing import balance, length, scaled
 from csimage.solvers.vector.independence import DEPENDENT, all_independent
 from csimage.solvers.vector.support import finished_early
-from csimage.solvers.vector.system import Matrix, System, adjoint_of, factorise
+from csimage.solvers.vector.system import Matrix, adjoint_of, factorise
 from csimage.solvers.vector.working_set import TooHard, Unfactorised
 from csimage.support.arrays import Array, describe
 from csimage.support.errors import InputError
@@ -27,7 +27,7 @@ EQUAL = 1 + 1e-9
 SIMILAR_IF_TALL = 1e3
 # Single-precision data cannot be fitted more closely than a few of its rounding errors.
 ROUNDING_ERRORS = 4
-# A matrix with more entries than this takes longer to factorise than an easy problem takes to solve.
+# With more entries than this, an SVD of the matrix takes longer than solving an easy problem.
 LARGE = 2**17
 # The methods that solve a series of weighted ℓ1 problems, for which working sets may be enough.
 ON_L1 = {
@@ -40,7 +40,7 @@ ON_L1 = {
     reweighted.nccs,
 }
 # The methods that narrow a smooth penalty, and spend most of their steps on the smallest entries.
-# On a large problem they end with a sparse fit whose relative residual is at most EXACT.
+# On a large problem without noise, they end with a sparse fit whose residual is at most EXACT.
 SMOOTHED = {sl0.sl0, ttcg.ttcg}
 EXACT = 1e-8
 

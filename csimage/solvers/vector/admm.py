@@ -1,4 +1,4 @@
-"""The weighted ℓ1 solver that `bp`, the lassos, `incs`, `nccs`, `fp` and `fpb` are built on."""
+"""The general weighted ℓ1 solver behind `bp`, the lassos, `incs`, `nccs`, `fp` and `fpb`."""
 
 import math
 from collections.abc import Generator

@@ -20,12 +20,13 @@ from csimage.solvers.vector.arguments import Decay, Noise, Tolerance
 from csimage.solvers.vector.groups import Groups
 from csimage.solvers.vector.penalties import Slope, composite_slope, exponential_slope
 from csimage.solvers.vector.support import (
+    clearly_sparse,
     debias,
     default_regularisation,
     exact_fit,
 )
 from csimage.solvers.vector.system import System
-from csimage.solvers.vector.working_set import l1_solver
+from csimage.solvers.vector.working_set import TooHard, l1_solver
 from csimage.support.options import Option
 
 # The first and the last σ of the search. The support is decided in this range, so σ falls slowly
@@ -145,4 +146,7 @@ def _reweight(
     converged = yield from solver.minimise(
         weights, regularisation, LAST_ITERATIONS, tolerance, (fractions[-2], 1.0)
     )
-    return Outcome(debias(system, groups, solver.x, noise), converged)
+    x = debias(system, groups, solver.x, noise)
+    if not isinstance(solver, Admm) and np.count_nonzero(x) > clearly_sparse(system) * system.rank:
+        raise TooHard  # the support may be wrong, and only ADMM's search can escape from it
+    return Outcome(x, converged)

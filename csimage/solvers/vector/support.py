@@ -17,11 +17,9 @@ LARGEST_SUPPORT = 0.9
 # A refit considers the entries above this share of the significant size, since shrinkage has made
 # them too small.
 CANDIDATE_SHARE = 0.5
-# An estimate is nearly sparse if, without its largest entries, it has at most the share TAIL of its
-# norm. Those entries number the share CLEARLY_SPARSE of the rank. With higher shares, least squares
-# would take over sooner, and would decide the support in the method's place.
-CLEARLY_SPARSE = 0.35
-TAIL = 0.1
+# An estimate is nearly sparse if all but its largest entries explain at most this share of y.
+# With a higher share, least squares would find the support in the solver's place.
+TAIL = 0.2
 # The most fits in one try at finishing an estimate. After a failure, the next try waits until the
 # number of iterations has grown by the factor RETRY.
 FITS = 6
@@ -62,8 +60,18 @@ def exact_fit(
     return None
 
 
+def clearly_sparse(system: System) -> float:
+    """Return a share of the rank that is about 0.8 of the non-zeros that ℓ1 can recover."""
+    return 1 / (2 + 2 * math.log(system.size / system.rank))
+
+
 def finished_early(steps: Iterations, system: System, tolerance: float) -> Iterations:
-    """Relay a solver until its estimate is so nearly sparse that `exact_fit` can finish it."""
+    """Relay a solver until its estimate is so nearly sparse that `exact_fit` can finish it.
+
+    The fit must be clearly sparse, so near the phase transition the solver is on its own.
+    """
+    # The small entries lie mostly in the row space, where A's gain is √(size / rank).
+    share, tail = clearly_sparse(system), TAIL * math.sqrt(system.rank / system.size)
     done, due = 0, 0.0
     while True:
         try:
@@ -71,9 +79,9 @@ def finished_early(steps: Iterations, system: System, tolerance: float) -> Itera
         except StopIteration as finished:
             return finished.value
         yield step
-        largest = keep_largest(step.x, int(CLEARLY_SPARSE * system.rank))
-        if (done := done + 1) >= due and settled(step.x, largest, TAIL):
-            if (sparse := exact_fit(system, step.x, tolerance, CLEARLY_SPARSE, FITS)) is not None:
+        largest = keep_largest(step.x, int(share * system.rank))
+        if (done := done + 1) >= due and settled(step.x, largest, tail):
+            if (sparse := exact_fit(system, step.x, tolerance, share, FITS)) is not None:
                 return Outcome(sparse, True)
             due = RETRY * done
 

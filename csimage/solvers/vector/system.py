@@ -22,9 +22,9 @@ INNER_ITERATIONS = 1000
 FIT_ITERATIONS = 200
 # The relative error that is put down to rounding in double precision.
 ROUNDING = 1e-14
-# The highest condition numbers, in the 1-norm, at which AᵀA serves for a fit, and at which AAᵀ serves
-# for projections in single and in double precision. Beyond them A itself is factorised, which is
-# several times slower and loses half as many digits.
+# The highest condition numbers, in the 1-norm, at which AᵀA serves for a fit, and at which AAᵀ
+# serves for projections in each precision. Beyond them A itself is factorised, which is several
+# times slower and loses half as many digits.
 FIT_CONDITION = 1e5
 GRAM_CONDITIONS: dict[type, float] = {np.float32: 3e4, np.float64: 1e9}
 # One projection in this many starts afresh in double precision, so that errors cannot add up.
@@ -98,12 +98,10 @@ class System:
         """Return the columns in the mask `support`, as an array or an operator."""
         if isinstance(self.matrix, np.ndarray):
             return self.matrix.compress(support, axis=1)
-        as_operator = scipy.sparse.linalg.aslinearoperator
         if hasattr(self.matrix, "tocsr"):
-            return self.matrix[:, support]
-        return self.matrix @ as_operator(
-            scipy.sparse.eye_array(self.size, format="csc")[:, support]
-        )
+            return scipy.sparse.linalg.aslinearoperator(self.matrix[:, support])
+        selection = scipy.sparse.eye_array(self.size, format="csc")[:, support]
+        return self.matrix @ scipy.sparse.linalg.aslinearoperator(selection)
 
     def fit(self, support: Array) -> Array:
         """Return the least-squares solution that is zero outside the mask `support`."""
@@ -136,8 +134,8 @@ class System:
 class _GramSystem(System):
     """A dense, well-conditioned system that factorises only AAᵀ, perhaps in single precision.
 
-    `rounded` is A in that precision, `gram` is AAᵀ, and `factor` is its Cholesky factor. A projection
-    computes only its change from the last one, so its rounding errors vanish as the solver converges.
+    `rounded` is A in that precision, `gram` is AAᵀ, and `factor` is its Cholesky factor. Each
+    projection computes only its change from the last, so the rounding errors vanish as x settles.
     """
 
     def __init__(self, matrix: Array, y: Array, rounded: Array, gram: Array, factor: Array) -> None:
@@ -175,11 +173,9 @@ class _GramSystem(System):
 
 def _cholesky(gram: Array, most_condition: float) -> Array | None:
     """Return the upper Cholesky factor, or None if the condition number is above this limit."""
-    decompose, reciprocal_condition = scipy.linalg.get_lapack_funcs(["potrf", "pocon"], [gram])
-    factor, failed = decompose(gram)
-    if failed or reciprocal_condition(factor, np.linalg.norm(gram, 1))[0] * most_condition < 1:
-        return None
-    return factor
+    potrf, pocon, lange = scipy.linalg.get_lapack_funcs(["potrf", "pocon", "lange"], [gram])
+    factor, failed = potrf(gram)
+    return None if failed or pocon(factor, lange("1", gram.T))[0] * most_condition < 1 else factor
 
 
 def _least_squares(matrix: Matrix, y: Array) -> Array:

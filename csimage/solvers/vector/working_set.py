@@ -30,12 +30,16 @@ ROUGH = 0.02
 # rounds, and make each round slower.
 NEWCOMERS = 100
 GROWTH = 0.25
+# A group may join once its correlation is this share of its threshold, which can save a last round.
+NEARLY = 0.9
 # ADMM takes over if the support exceeds the share CROWDED of the rows, if a round needs more steps
 # than there are rows or than MOST_STEPS, or after MOST_ROUNDS rounds. Higher limits waste more time
 # on hard problems.
 CROWDED = 0.7
 MOST_STEPS = 2000
 MOST_ROUNDS = 40
+# ADMM also takes over if `bp` leaves a residual above this many times its tolerance.
+MOST_RESIDUAL = 4
 # The optimality conditions can be tested only for thresholds well above the rounding errors.
 LEAST_THRESHOLD = 1e-12
 
@@ -69,6 +73,7 @@ class WorkingSet:
         self._system, self._groups = system, groups
         self._correlation = system.correlation
         self._level = float(groups.norms(system.correlation).max())
+        self._chosen: Array | None = None
 
     def minimise(
         self,
@@ -89,6 +94,7 @@ class WorkingSet:
         target = regularisation * unit or tolerance / math.sqrt(system.rows)
         weights, tilt = weights / unit, 0.0 if linear_term is None else linear_term / unit
         for _ in range(min(iterations, MOST_ROUNDS)):
+            # Lower λ, unless many columns still wait to join.
             is_used = groups.norms(self.x) > 0
             excess = (groups.norms(self._correlation) - self._level * weights) * ~is_used
             fall = LEAP if is_used.any() and excess.max() < COMPLETE * self._level else FALL
@@ -98,27 +104,33 @@ class WorkingSet:
             if is_crowded or thresholds[(weights > 0) & ~is_used].min(initial=1) < LEAST_THRESHOLD:
                 raise TooHard
 
-            excess = np.maximum(groups.norms(descent) - thresholds, 0) * ~is_used
-            chosen = is_used | (keep_largest(excess, int(GROWTH * is_used.sum()) + NEWCOMERS) > 0)
-            entries = groups.expand(chosen)
-            columns, x = system.columns(entries), np.zeros_like(self.x)
+            # Keep the working set, and its Hessian, until a column outside it is needed.
+            sizes = groups.norms(descent) * ~is_used
+            if self._chosen is None or np.any((sizes > thresholds) & ~self._chosen):
+                excess = np.maximum(sizes - NEARLY * thresholds, 0)
+                newcomers = keep_largest(excess, NEWCOMERS + int(GROWTH * is_used.sum()))
+                self._chosen = is_used | (newcomers > 0)
+                self._columns = system.columns(groups.expand(self._chosen))
+                self._hessian = adjoint_of(self._columns) @ self._columns
+            entries, x = groups.expand(self._chosen), np.zeros_like(self.x)
             accuracy = max(tolerance * level, ROUNDING * np.abs(self.x).max())
             x[entries] = _fista(
-                adjoint_of(columns) @ columns,
-                Groups(entries.sum(), groups.sizes[chosen]),
+                self._hessian,
+                Groups(entries.sum(), groups.sizes[self._chosen]),
                 self.x[entries],
                 descent[entries],
-                thresholds[chosen],
+                thresholds[self._chosen],
                 accuracy / 4 if level == target else ROUGH * level,
                 min(system.rows, MOST_STEPS),
             )
-            residual = system.y - columns @ x[entries]
+            residual = system.y - self._columns @ x[entries]
             self.x, self._correlation = x, system.adjoint @ residual
             yield Step(x, 0.0)
 
+            # A proximal gradient step on all the columns leaves a minimiser where it is.
             moved = groups.shrink(x + self._correlation + level * tilt, thresholds)
             if level == target and np.abs(moved - x).max() <= accuracy:
-                if regularisation or np.linalg.norm(residual) <= 4 * tolerance:
+                if regularisation or np.linalg.norm(residual) <= MOST_RESIDUAL * tolerance:
                     return True
                 raise TooHard
         if iterations > MOST_ROUNDS:
