@@ -136,7 +136,7 @@ def test_an_early_finish_changes_only_the_work(monkeypatch, method):
 
 
 def test_noisy_incs_leaves_a_crowded_support_to_its_full_search(monkeypatch):
-    A, _, y = with_noise(gaussian(0, 100, 400, 24), 0, 0.03)
+    A, _, y = with_noise(gaussian(0, 300, 1200, 75), 0, 0.03)
     factorised, factorise = [], vectors.factorise
     monkeypatch.setattr(vectors, "factorise", lambda *a: factorised.append(a) or factorise(*a))
     csimage.solve(A, y, "lasso", noise=0.03)
