@@ -50,14 +50,19 @@ def test_weighted_bp_reaches_the_linear_programs_minimum(sparsity):
     assert np.linalg.norm(A @ x - y) < 1e-6 * np.linalg.norm(y)
 
 
-def test_bp_does_not_take_an_exact_sparse_fit_for_the_least_norm():
-    """Ten columns fit y exactly, and so does one. Another single column fits with less."""
+@pytest.mark.parametrize(("weight", "support"), [(1.0, [399]), (3.0, range(10))])
+def test_bp_takes_the_exact_fit_of_least_norm(weight, support):
+    """Column 398 fits y at a cost of 1, ten columns at 10/12, and the last at weight·5/12."""
     A = EASY.A.copy()
-    A[:, -1] = A[:, :10].sum(axis=1) / 5
-    A[:, -2] = A[:, :10].sum(axis=1) / 12
-    np.testing.assert_allclose(
-        csimage.solve(A, A[:, -2], "bp").x, np.eye(400)[-1] * 5 / 12, atol=1e-7
-    )
+    A[:, -2:] = A[:, :10].sum(axis=1, keepdims=True) / [12, 5]
+    x = csimage.solve(A, A[:, -2], "bp", weights=[1.0] * 399 + [weight]).x
+    assert np.flatnonzero(np.abs(x) > 1e-6).tolist() == list(support)
+
+
+def test_bp_heeds_a_row_that_nearly_repeats_another():
+    A = np.r_[EASY.A, EASY.A[:1] + 1e-5 * EASY.A[1, ::-1]]
+    y = A @ EASY.x + 1e-5 * (np.eye(201)[0] - np.eye(201)[-1])
+    assert np.linalg.norm(A @ csimage.solve(A, y, "bp").x - y) < 1e-6
 
 
 def test_bp_fits_what_it_can_of_inconsistent_rows():
@@ -76,7 +81,7 @@ def test_values_that_no_column_explains_give_zero(form):
 @pytest.mark.parametrize("size", [1, 4])
 @pytest.mark.parametrize("share", [0.5, 0.02])
 def test_the_lassos_meet_their_optimality_conditions(size, share):
-    A, _, y = with_noise(EASY, 0, 0.01)
+    A, _, y = with_noise(gaussian(0, 500, 1000, 30, group_size=4), 0, 0.01)
     weight = share * np.abs(A.T @ y).max()
     x = csimage.solve(A, y, "group-lasso", regularisation=weight, group_size=size).x
     groups, correlation = x.reshape(-1, size), (A.T @ (y - A @ x)).reshape(-1, size)
@@ -146,7 +151,8 @@ def test_noisy_incs_leaves_a_crowded_support_to_its_full_search(monkeypatch):
 
 
 def test_iht_settles_far_from_the_data():
-    assert csimage.solve(EASY.A, EASY.y, "iht", sparsity=3).converged
+    A, _, y = gaussian(0, 250, 600, 95)
+    assert csimage.solve(A, y, "iht", sparsity=30, tolerance=1e-11).converged
 
 
 def test_stopping_short_is_reported():
