@@ -9,7 +9,7 @@ import numpy as np
 
 from csimage.solvers.loop import Iterations, Outcome, Step, run
 from csimage.solvers.table import Solver
-from csimage.solvers.vector import convex, fractional, iht, l0, reweighted, sl0, ttcg
+from csimage.solvers.vector import convex, fractional, l0, reweighted, sl0, ttcg
 from csimage.solvers.vector.balancing import balance, length, scaled
 from csimage.solvers.vector.independence import DEPENDENT, all_independent
 from csimage.solvers.vector.support import finished_early
@@ -93,8 +93,8 @@ def _attempts(
     if is_large and solver in ON_L1 and not (noise and len(y) > matrix.shape[1]):
         with suppress(TooHard):
             return (yield from solver(Unfactorised(matrix, y, *scales), **options))
-    # With single precision, `iht` would not settle where its residual is large.
-    types = [np.float64] if solver is iht.iht else [np.float32, np.float64]
+    # In single precision, ADMM and `iht` may never reach their tolerances.
+    types = [np.float32, np.float64] if solver in SMOOTHED else [np.float64]
     system = factorise(scaled(matrix, *scales), y, precisions[0], types if is_large else ())
     if np.abs(system.correlation).max() <= ROUNDING_ERRORS * np.finfo(float).eps:
         return Outcome(np.zeros(system.size, y.dtype), True)

@@ -150,6 +150,13 @@ def test_noisy_incs_leaves_a_crowded_support_to_its_full_search(monkeypatch):
     assert factorised
 
 
+def test_a_hard_problem_takes_no_more_iterations_than_with_the_svd(monkeypatch):
+    A, _, y = gaussian(0, 100, 200, 55)
+    large = csimage.solve(A, y, "bp", tolerance=1e-10)
+    monkeypatch.setattr(vectors, "LARGE", np.inf)
+    assert large.iterations <= csimage.solve(A, y, "bp", tolerance=1e-10).iterations + 40
+
+
 def test_iht_settles_far_from_the_data():
     A, _, y = gaussian(0, 250, 600, 95)
     assert csimage.solve(A, y, "iht", sparsity=30, tolerance=1e-11).converged

@@ -205,7 +205,8 @@ def factorise(
         return System(matrix, y, gram)
     if isinstance(matrix, np.ndarray):
         for kind in gram_types if len(y) < matrix.shape[1] else ():
-            rounded = matrix.astype(np.result_type(kind, 1j) if np.iscomplexobj(y) else kind)
+            dtype = np.result_type(kind, 1j) if np.iscomplexobj(y) else kind
+            rounded = matrix.astype(dtype, copy=False)
             products = rounded @ adjoint_of(rounded)
             if (factor := _cholesky(products, GRAM_CONDITIONS[kind])) is not None:
                 return _GramSystem(matrix, y, rounded, products, factor)
