@@ -51,6 +51,20 @@ def from_a_tenth() -> None:
     draw("tenth.png", [panels], 2.9)
 
 
+def error_map() -> None:
+    picture = csimage.read_image(DOCS.parent / "images/camera.png")[50:306, 140:396]
+    measured = csimage.sample(picture, 0.15, operator="multiscale", block=None)
+    result = csimage.reconstruct(measured, estimate=True)
+    error = np.abs(result.image - picture)
+    panels = {
+        "the result": result.image,
+        f"expected error: {result.estimate.psnr_standard:.1f} dB": result.estimate.error,
+        f"true error: {csimage.score(picture, result.image).psnr_standard:.1f} dB": error,
+    }
+    sizes = {"cmap": "inferno", "vmin": 0, "vmax": 0.1}
+    draw_signal("error-map.png", panels, [{"cmap": "gray", "vmin": 0, "vmax": 1}, sizes, sizes])
+
+
 def own_operators() -> None:
     scene, psf = csimage.read_image(DOCS.parent / "images/camera.png"), np.eye(11) / 11
     picture, blurred = blur.blurred_crop(scene[59:325, 123:389], psf, 0.008)
@@ -176,6 +190,6 @@ def signals() -> None:
 
 
 if __name__ == "__main__":
-    for picture in (from_a_tenth, own_operators, detector_faults, scans, signals):
+    for picture in (from_a_tenth, error_map, own_operators, detector_faults, scans, signals):
         if picture.__name__ in sys.argv[1:] or not sys.argv[1:]:
             picture()

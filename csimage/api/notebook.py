@@ -17,11 +17,15 @@ def table(fields: Mapping[str, object], note: str = "") -> str:
     return f"<table>{''.join(rows)}</table>" + (f"<p>{escape(note)}</p>" if note else "")
 
 
-def picture(image: Array, description: str) -> str:
-    """Return an image as HTML, shrunk if it is large and rescaled if it is not within [0, 1]."""
+def picture(image: Array, description: str, limits: tuple[float, float] | None = None) -> str:
+    """Return an image as HTML, shrunk if it is large.
+
+    `limits` are black and white. By default the image is rescaled if it is not within [0, 1].
+    """
     from PIL import Image
 
-    shown, file = Image.fromarray(to_picture(image, display_range(image))), io.BytesIO()
+    shown = Image.fromarray(to_picture(image, limits or display_range(image)))
+    file = io.BytesIO()
     shown.thumbnail((_LONGEST_SIDE, _LONGEST_SIDE))
     shown.save(file, "png")
     return embedded(file.getvalue(), description)

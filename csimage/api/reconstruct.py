@@ -18,7 +18,7 @@ from csimage.api.measurements import Measurements, to_record
 from csimage.engine.constraints import Constraints
 from csimage.engine.pipeline import Recovered, recover
 from csimage.engine.plan import ChannelGroups, Request
-from csimage.engine.psnr_estimate import Estimate, combined, estimate_psnr
+from csimage.engine.psnr_estimate import Estimate, estimate_error, psnrs_of
 from csimage.engine.solving import Workers
 from csimage.faults.calibration import Settings
 from csimage.files.measurement_file import Record
@@ -26,7 +26,6 @@ from csimage.operators.base import Operator
 from csimage.operators.mri.operator import CoilOperator
 from csimage.solvers import candidates, table
 from csimage.support.arrays import Array
-from csimage.support.blas import serial_blas
 from csimage.support.errors import InputError, warn
 from csimage.support.levels import Levels
 from csimage.support.noise import Noise
@@ -58,7 +57,8 @@ class Reconstruction:
         noise: The noise level that was used, in the units of the values. If the level differs from
             value to value, it is the median.
         estimate: With `estimate=True`, an object with the estimated `psnr_cosparse` and
-            `psnr_standard` of the image; otherwise None.
+            `psnr_standard` of the image, and with `error`, the expected size (root mean square) of
+            each pixel's error. Otherwise None.
         offset: The constant that was subtracted from the values. If the channels have different
             offsets, it is a tuple.
         rejected: The flat indices of the values that were left out as lost or faulty.
@@ -91,11 +91,15 @@ class Reconstruction:
         method = table.as_named(self.method, self.options, self.guesses)
         fields = {"method": method, "iterations": self.iterations, "converged": self.converged}
         fields |= {name: f"{getattr(self, name):.3g}" for name in ("seconds", "noise", "residual")}
+        pictures = notebook.picture(self.image, "The reconstruction")
         if self.estimate is not None:
-            fields |= {f"estimated {k}": f"{v:.2f} dB" for k, v in vars(self.estimate).items()}
+            fields |= {f"estimated {k}": f"{v:.2f} dB" for k, v in psnrs_of(self.estimate).items()}
+            white = float(self.estimate.error.max())
+            fields["error map"] = f"from 0 (black) to {white:.3g} (white)"
+            pictures += notebook.picture(self.estimate.error, "The expected error", (0, white))
         fields |= {"guesses": "; ".join(in_words(self.guesses))} if self.guesses else {}
         summary = notebook.table(fields, " ".join(f"Warning: {text}." for text in self.warnings))
-        return notebook.picture(self.image, "The reconstruction") + summary
+        return pictures + summary
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,7 +170,8 @@ def reconstruct(
         channel_groups: A number for each channel. Channels with the same number are solved
             together. `"auto"` separates channels that would harm each other, and `"together"` makes
             one group. The default is `"auto"`, or `"together"` for a published variant.
-        estimate: Also estimate the PSNR, from a second reconstruction with some values held back.
+        estimate: Also estimate the PSNR and each pixel's error, with no reference image. That takes
+            up to six more runs of the method. Low-pass sampling, blurs and coils are refused.
         tile: The side, in pixels, of the tiles that a large block-sampled image is solved in. None
             solves the image in one piece.
         executor: A `concurrent.futures` executor that solves the tiles, in place of local threads.
@@ -217,11 +222,7 @@ def reconstruct(
         if tile not in (_DEFAULT_TILE, None):
             warn("tile has no effect: this operator or these options need the image in one piece")
         tile = None
-    if checked("estimate", estimate, bool) and not operator.has_random_patterns:
-        raise InputError(
-            f"the PSNR cannot be estimated under this {operator.recipe.name} operator: it needs "
-            "random patterns, as of gaussian, pixels, scrambled hadamard or a dense real matrix"
-        )
+    estimate = checked("estimate", estimate, bool)
 
     solved, constraints, merged = _with_all_sets(operator, constraints)
 
@@ -234,10 +235,12 @@ def reconstruct(
     values = record.values.reshape(operator.values_shape)
     stated = stated.reshape(values.shape) if isinstance(stated, np.ndarray) else stated
     keeps_known = not is_auto and (stated is None or detector.noise == 0)
-    request = Request(shortlist_for, constraints, detector, groups, tile, stated, keeps_known)
+    request = Request(
+        shortlist_for, constraints, detector, groups, tile, stated, keeps_known, estimate
+    )
     found = recover(solved, values, request, Workers(threads, executor, report))
     choice, level = found.parts[0].choice, found.parts[0].noise
-    psnrs = _estimate(found, record) if estimate else None
+    estimated = _estimate(found, request, record, threads) if estimate else None
     seconds = time.perf_counter() - began
     return Reconstruction(
         image=record.source.cropped_image(merged(found.image)),
@@ -247,7 +250,7 @@ def reconstruct(
         seconds=seconds,
         converged=found.converged,
         noise=level,
-        estimate=psnrs,
+        estimate=estimated,
         offset=_one_or_each(found.calibration.offsets.tolist()),
         rejected=np.flatnonzero(found.calibration.is_left_out),
         residual=found.residual,
@@ -272,12 +275,11 @@ def _with_all_sets(
     return operator.with_both_sets, constraints, operator.merged
 
 
-def _estimate(found: Recovered, record: Record) -> Estimate:
-    """Estimate the PSNR of each group of channels, and combine the estimates."""
-    levels = record.source.levels() or Levels.of(found.image)
-    with serial_blas():
-        estimates = [estimate_psnr(part, levels) for part in found.parts]
-    return combined(estimates, [part.group.scales for part in found.parts])
+def _estimate(found: Recovered, request: Request, record: Record, threads: int) -> Estimate:
+    """Estimate the error of the part of the solved image that the user gets."""
+    source = record.source
+    levels = source.levels() or Levels.of(source.cropped_image(found.image))
+    return estimate_error(found, request, threads, levels, source.crop and source.cropped_image)
 
 
 def _guesses(found: Recovered, request: Request, can_find_faults: bool) -> dict[str, Any]:

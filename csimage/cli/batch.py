@@ -5,12 +5,15 @@ import os
 import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from csimage.cli.terminal import USER_ERRORS, explain, show_json, tell
 from csimage.support.errors import InputError
+
+if TYPE_CHECKING:
+    from csimage.files.output_folder import OutputFolder
 
 
 def is_batch(inputs: Sequence[str], output: str) -> bool:
@@ -68,11 +71,8 @@ def run(
 
     A file that fails is reported, and the rest go on.
     """
-    from csimage.files.output_folder import OutputFolder
-
     results: list[dict[str, Any]] = []
-    place = Path(next(iter(outputs.values()))).parent
-    folder = OutputFolder(place, _manifest_of(place))
+    folder = folder_of(outputs)
     for file, output in outputs.items():
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, file=file, **__: tell(
@@ -95,6 +95,14 @@ def run(
     if failures := sum("error" in result for result in results):
         tell(f"Error: {failures} of {len(results)} files failed")
     return 1 if failures else 0
+
+
+def folder_of(outputs: dict[str, str]) -> "OutputFolder":
+    """Return the folder of a plan's outputs, which keeps the user's files from being replaced."""
+    from csimage.files.output_folder import OutputFolder
+
+    place = Path(next(iter(outputs.values()))).parent
+    return OutputFolder(place, _manifest_of(place))
 
 
 def _manifest_of(folder: Path) -> Path:

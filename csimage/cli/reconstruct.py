@@ -1,8 +1,10 @@
 """The command `csimage reconstruct`."""
 
+from contextlib import nullcontext
 from dataclasses import asdict, fields
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
 
@@ -11,6 +13,11 @@ from csimage.cli.terminal import compile_notice, progress_bar, show_fields, show
 from csimage.support.errors import InputError, warn
 from csimage.support.notes import in_words
 from csimage.support.options import from_text, from_texts
+
+if TYPE_CHECKING:
+    from csimage.files.output_folder import OutputFolder
+    from csimage.files.writing import Storage
+    from csimage.support.arrays import Array
 
 
 @click.command(context_settings={"ignore_unknown_options": True})
@@ -77,6 +84,12 @@ from csimage.support.options import from_text, from_texts
 )
 @click.option("--estimate", is_flag=True, help="Estimate the PSNR, with no reference picture.")
 @click.option(
+    "--error-map",
+    metavar="FILE",
+    help="Write each pixel's expected error, which implies --estimate. If -o is a folder, name "
+    "another folder.",
+)
+@click.option(
     "--threads", type=int, metavar="N", help="The number of threads.  [default: one for each core]"
 )
 @click.option(
@@ -96,6 +109,7 @@ def reconstruct(
     bounds: str | None,
     support: str | None,
     noise: str | None,
+    error_map: str | None,
     frame: int | None,
     keep_units: bool,
     scheduler: str | None,
@@ -112,7 +126,6 @@ def reconstruct(
     fails, the rest are still processed, and the exit status is 1.
     """
     from csimage.cli.cluster import connect
-    from csimage.files.atomic import refuse_overwrite
     from csimage.files.writing import check_format
     from csimage.solvers.table import parse
 
@@ -126,6 +139,10 @@ def reconstruct(
     if "," in (labels := settings["channel_groups"] or ""):
         settings["channel_groups"] = [from_text(label) for label in labels.split(",")]
 
+    settings["estimate"] |= error_map is not None
+    if error_map is not None and Path(error_map).resolve() == Path(output).resolve():
+        raise InputError(f"-o and --error-map both name {output}; give the map another name")
+
     reading = {"frame": frame, "keep_units": keep_units}
     if keep_units and reference is None:
         warn("--keep-units has no effect without --reference: a result has the units of its values")
@@ -133,21 +150,47 @@ def reconstruct(
     with connect(scheduler) as executor, compile_notice():
         arguments = settings | {"method": method, "executor": executor} | options
 
+        maps: dict[str, _MapFile] = {} if error_map is None else {files[0]: _MapFile(error_map)}
+
         def recover(file: str, picture: str) -> dict[str, Any]:
-            refuse_overwrite(picture, [support, noise])
-            return _recover(file, picture, _reference_for(reference, file), reading, arguments)
+            truth = _reference_for(reference, file)
+            return _recover(
+                file, picture, maps.get(file), truth, [support, noise], reading, arguments
+            )
 
         if batch.is_batch(files, output):
             extension = f".{(extension or 'png').lstrip('.')}"
             check_format(f"pictures{extension}")
-            outputs = batch.plan(
-                files, _measurement_files, "measurement files (.npz)", output, extension
-            )
-            return batch.run(outputs, recover, _in_one_line, as_json=as_json)
+            plan = partial(batch.plan, files, _measurement_files, "measurement files (.npz)")
+            if error_map is not None:
+                if (place := Path(error_map)).is_file() or (place.suffix and not place.is_dir()):
+                    raise InputError(
+                        f"-o is a folder, so --error-map must name one, not {error_map}"
+                    )
+                folder = batch.folder_of(paths := plan(error_map, extension))
+                maps = {file: _MapFile(path, folder) for file, path in paths.items()}
+            return batch.run(plan(output, extension), recover, _in_one_line, as_json=as_json)
         if extension is not None:
             warn("--format has no effect on a single file, whose name gives its format")
         _show(recover(files[0], output), as_json=as_json)
     return 0
+
+
+class _MapFile(NamedTuple):
+    """The file for an error map, and the folder that guards it if there are many."""
+
+    path: str
+    folder: "OutputFolder | None" = None
+
+    def write(self, error: "Array", storage: "Storage | None", source: str) -> None:
+        """Write the map of the measurement file `source`, in the units of the written picture."""
+        from csimage.files.writing import write_with_header
+
+        white, header = (storage.white or 1, storage.header) if storage else (1, None)
+        with self.folder.guarded(Path(source)) if self.folder else nullcontext():
+            write_with_header(self.path, white * error, None, header)
+        if self.folder:
+            self.folder.announce_moves()
 
 
 def _bounds(text: str | None) -> tuple[Any, ...] | None:
@@ -191,7 +234,9 @@ def _reference_for(reference: str | None, file: str) -> str | None:
 def _recover(
     file: str,
     output: str,
+    error_map: _MapFile | None,
     reference: str | None,
+    other_inputs: list[str | None],
     reading: dict[str, Any],
     arguments: dict[str, Any],
 ) -> dict[str, Any]:
@@ -200,6 +245,7 @@ def _recover(
     from csimage.api.measurements import load, to_record
     from csimage.api.scans import FullScan, read_picture_or_scan
     from csimage.api.score import check_shapes, score_pictures
+    from csimage.engine.psnr_estimate import psnrs_of
     from csimage.files.atomic import refuse_overwrite
     from csimage.files.images import Picture, read_picture
     from csimage.files.writing import LOSSLESS, check_writable, write_with_header
@@ -207,8 +253,9 @@ def _recover(
 
     measured = load(file)
     channels, is_scan = (*measured.shape, 1)[2], measured.operator.name == "coils"
-    check_writable(output, channels)
-    refuse_overwrite(output, [file, reference])
+    for path in (output, error_map.path) if error_map else (output,):
+        check_writable(path, channels)
+        refuse_overwrite(path, [file, reference, *other_inputs])
     if reference is not None:
         truth = read_picture_or_scan(reference, grey=channels == 1 and not is_scan, **reading)
         check_shapes(truth.image.shape, measured.shape)
@@ -217,10 +264,14 @@ def _recover(
         result = api.reconstruct(
             measured, callback=lambda done: advance(done.fraction), **arguments
         )
+        error = result.estimate.error if error_map and result.estimate else None
     source = to_record(measured).source
     depth = None if source.storage or Path(output).suffix.lower() in LOSSLESS else source.depth
     image = source.storage.restored(result.image) if source.storage else result.image
     write_with_header(output, image, depth, source.storage and source.storage.header)
+    if error_map and error is not None:
+        refuse_overwrite(error_map.path, [output])  # the two names may be links to one file
+        error_map.write(error, source.storage, file)
     if not result.converged:
         warn(f"{result.method} stopped without converging")
 
@@ -231,13 +282,14 @@ def _recover(
             written = Picture(truth.comparable(result.image, result.maps))
         report |= asdict(score_pictures(truth, written, None))
     if result.estimate is not None:
-        report |= {f"estimated_{name}": value for name, value in asdict(result.estimate).items()}
+        report |= {f"estimated_{name}": value for name, value in psnrs_of(result.estimate).items()}
     for name in ("method", "iterations", "seconds", "converged", "noise", "offset"):
         report[name] = getattr(result, name)
     report |= {"rejected": result.rejected.tolist(), "residual": result.residual}
     report |= {"guesses": result.guesses, "warnings": result.warnings}
     report["form"] = form_that_ran(result.method, result.options, result.iterations)
-    return report | {"output": output, "options": result.options}
+    report |= {"output": output} | ({"error_map": error_map.path} if error_map else {})
+    return report | {"options": result.options}
 
 
 def _show(report: dict[str, Any], *, as_json: bool) -> None:

@@ -7,7 +7,9 @@ import numpy as np
 
 from csimage.engine.noise_search import is_overstated
 from csimage.engine.plan import Part, Request, plan
+from csimage.engine.resemblance import check_estimable
 from csimage.engine.solving import Workers, solve
+from csimage.engine.too_few import TOO_FEW
 from csimage.engine.uneven_noise import Evened, evened
 from csimage.faults.calibration import Calibration, calibrate
 from csimage.faults.checks import first_failure
@@ -24,10 +26,12 @@ class Recovered(NamedTuple):
     """The reconstructed image and the facts about its run.
 
     Attributes:
+        operator: The operator that was given.
         parts: The plan, with the values that the solvers found for their options filled in.
         even: The problem that was solved in place of the given one, if the noise was uneven.
     """
 
+    operator: Operator
     image: Array
     iterations: int
     converged: bool
@@ -54,6 +58,8 @@ def recover(operator: Operator, values: Array, request: Request, workers: Worker
         if differences := calibration.differences:
             operator = differences.operator
             request = replace(request, noise=differences.noise_from(request.noise))
+        if request.estimates:
+            check_estimable(operator, calibration.values)
         may_scale = request.constraints is None or request.constraints.ignores_scale
         even = evened(operator, calibration.values, request.noise, may_scale)
         solved_for, cleaned, request = (
@@ -76,9 +82,13 @@ def recover(operator: Operator, values: Array, request: Request, workers: Worker
     objections = [text for text in (failure, solved.objection) if text is not None]
     for text in objections:
         warn(text)
+    if not objections and all(part.has_too_few for part in parts):
+        warn(TOO_FEW)
     converged = solved.converged and not objections
     residual = _relative_misfit(predictions, calibration.values)
-    return Recovered(image, solved.iterations, converged, calibration, residual, parts, even)
+    return Recovered(
+        operator, image, solved.iterations, converged, calibration, residual, parts, even
+    )
 
 
 def _restated(

@@ -11,6 +11,7 @@ from csimage.engine.constraint_trial import cross_validated
 from csimage.engine.constraints import Constraints
 from csimage.engine.noise_level import NoiseLevel
 from csimage.engine.selection import has_thin_holes, select
+from csimage.engine.too_few import has_too_few
 from csimage.engine.trial import Trial
 from csimage.faults.calibration import Calibration, Settings
 from csimage.operators.base import Operator, Tile
@@ -34,6 +35,7 @@ class Request:
         tile: The side of a tile; None to solve the image whole.
         noise: The stated noise. `detector` has its level only if that is the same for all values.
         keeps_known: Whether pixels that were measured directly come back unchanged.
+        estimates: Whether the result's error is to be estimated.
     """
 
     shortlist: Callable[[int], Shortlist]
@@ -43,6 +45,7 @@ class Request:
     tile: int | None
     noise: Noise
     keeps_known: bool
+    estimates: bool
 
 
 class Part(NamedTuple):
@@ -51,6 +54,7 @@ class Part(NamedTuple):
     Attributes:
         scaled: The operator and the values of the group's scaled channels.
         tiles: The pieces that `scaled` is solved in.
+        has_too_few: Whether the trial showed that the result will be mostly error.
     """
 
     group: Group
@@ -59,6 +63,7 @@ class Part(NamedTuple):
     choice: Choice
     noise: float
     constraints: Constraints | None
+    has_too_few: bool
 
 
 def plan(operator: Operator, calibration: Calibration, request: Request) -> list[Part]:
@@ -78,7 +83,8 @@ def plan(operator: Operator, calibration: Calibration, request: Request) -> list
     chosen, favourite = parts[0].choice, request.shortlist(operator.shape[0]).favourite
     is_unanimous = all(part.choice == chosen for part in parts)
     if operator.has_separate_channels and is_unanimous and chosen.name != favourite.name:
-        return plan(operator, calibration, replace(request, shortlist=lambda _: Shortlist(chosen)))
+        named = plan(operator, calibration, replace(request, shortlist=lambda _: Shortlist(chosen)))
+        return [each._replace(has_too_few=all(p.has_too_few for p in parts)) for each in named]
     return parts
 
 
@@ -97,7 +103,8 @@ def _part(group: Group, trial: Trial, bound: NoiseBound, request: Request) -> Pa
     """Settle the method, then the noise level, and then how to use the constraints."""
     operator, stated = trial.operator, request.detector.noise
     level = NoiseLevel(trial, bound, stated, is_users=isinstance(request.noise, float | np.ndarray))
-    choice = select(trial, request.shortlist(len(group.channels)), level.for_trial)
+    shortlist = request.shortlist(len(group.channels))
+    choice = select(trial, shortlist, level.for_trial)
     noise = level.for_run(choice)
     constraints = request.constraints and cross_validated(
         request.constraints.of_channels(group.channels),
@@ -107,4 +114,6 @@ def _part(group: Group, trial: Trial, bound: NoiseBound, request: Request) -> Pa
         is_noise_stated=stated is not None,
     )
     tiles = operator.tiles(trial.values, request.tile)
-    return Part(group, Tile(operator, trial.values), tiles, choice, noise, constraints)
+    # The trial's runs speak neither for a named method, nor for what the constraints add.
+    is_poor = bool(shortlist.candidates) and not constraints and has_too_few(trial, noise)
+    return Part(group, Tile(operator, trial.values), tiles, choice, noise, constraints, is_poor)

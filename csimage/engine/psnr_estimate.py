@@ -1,72 +1,137 @@
-"""The PSNR of a reconstruction, estimated with no reference image."""
+"""The PSNR of a reconstruction and the map of its errors, estimated with no reference image."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import astuple, dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cache, cached_property, partial
+from typing import Any
 
 import numpy as np
 
-from csimage.engine.constraints import constrained
-from csimage.engine.plan import Part
-from csimage.engine.standard_form import StandardForm
-from csimage.engine.trial import Trial, errors_on
-from csimage.solvers.loop import Iterations
-from csimage.solvers.problem import Problem
+from csimage.engine.error_model import ErrorModel
+from csimage.engine.pipeline import Recovered
+from csimage.engine.plan import Part, Request
+from csimage.engine.trial import Trial
+from csimage.engine.uneven_noise import evened
+from csimage.operators.base import Tile
 from csimage.support.arrays import Array
-from csimage.support.errors import InputError
+from csimage.support.blas import serial_blas
 from csimage.support.levels import Levels
+from csimage.support.long_steps import announce
+from csimage.support.threads import sharing_work, side_by_side
 
-# The estimate has folds of its own, which are as much like the final run as can be: they are on
-# windows of about a tile's size, and hold back only a small share of the values.
-_SIDE, _SHARE = 384, 0.03
-# The most windows that are used, and the number of prediction errors wanted.
-_MOST_WINDOWS, _ENOUGH = 16, 1000
+# A tiled image is cut into windows of about a tile's size. The PSNR comes from so many at most.
+_SIDE, _MOST_WINDOWS = 384, 12
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """The estimated PSNR of a reconstruction in dB, by each of the two definitions."""
+    """How far a reconstruction is estimated to lie from the true image.
+
+    Attributes:
+        psnr_cosparse: The PSNR in dB, by the cosparse paper's definition.
+        psnr_standard: The PSNR in dB, by the standard definition.
+    """
 
     psnr_cosparse: float
     psnr_standard: float
+    _find_error: Callable[[], Array] = field(repr=False, compare=False)
+
+    @cached_property
+    def error(self) -> Array:
+        """The expected size (root mean square) of each pixel's error, in the image's units.
+
+        It has the image's shape, and is computed when it is first read.
+        """
+        return self._find_error()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Pickle the map, in place of the function that computes it."""
+        return vars(self) | {"error": self.error, "_find_error": None}
 
 
-def combined(estimates: Sequence[Estimate], scales: Sequence[Array]) -> Estimate:
-    """Combine the estimates for the groups of channels, given each group's channel scales."""
-    squares = np.array([[np.mean(each**2), np.sum(each**2)] for each in scales])
-    squares[:, 1] /= sum(map(len, scales))
-    errors = 10 ** (-np.array([astuple(each) for each in estimates]) / 10)
-    with np.errstate(divide="ignore"):
-        return Estimate(*(-10 * np.log10(np.sum(squares * errors, axis=0))).tolist())
+def psnrs_of(estimate: Estimate) -> dict[str, float]:
+    """Return both PSNRs by name."""
+    return {"psnr_cosparse": estimate.psnr_cosparse, "psnr_standard": estimate.psnr_standard}
 
 
-def estimate_psnr(part: Part, levels: Levels) -> Estimate:
-    """Estimate the PSNRs that this part of a plan reaches, on an image with these levels.
+def estimate_error(
+    found: Recovered,
+    request: Request,
+    threads: int,
+    levels: Levels,
+    crop: Callable[[Array], Array] | None,
+) -> Estimate:
+    """Estimate the error of a reconstruction, given the true image's levels.
 
-    Under random patterns, the error of a held-back value is as large as the error in any unmeasured
-    direction. The error in a measured direction is no larger than the noise.
+    `crop` cuts the result out of the solved image, if they differ.
     """
+    recipe, unit = found.operator.recipe, levels.largest or 1.0
+    groups = [_GroupErrors(part, unit, request.keeps_known) for part in _unscaled(found, request)]
 
-    def solve(problem: Problem) -> Iterations:
-        own = part.constraints and part.constraints.within(problem.window)
-        return constrained(part.choice.steps, own, problem)
+    @cache
+    def find_error() -> Array:
+        planes = np.zeros(recipe.planes, found.image.real.dtype)
+        with sharing_work(threads), serial_blas():
+            for group in groups:
+                group.write_map(planes)
+        error = np.abs(recipe.to_image(planes))
+        return np.ascontiguousarray(crop(error) if crop else error, planes.dtype)
 
-    operator, values, *_ = part.scaled
-    trial = Trial(operator, values, _SIDE if len(part.tiles) > 1 else None, _SHARE)
-    folds = trial.folds(min(len(trial.windows), _MOST_WINDOWS), _ENOUGH)
-    if not folds and not all(StandardForm(tile, 0.0).is_flat for tile in part.tiles):
-        raise InputError("there are too few values to estimate the PSNR from")
-    if not folds or not levels.largest:
-        return Estimate(math.inf, math.inf)
-    errors = errors_on(folds, part.choice._replace(solver=solve, options={}), part.noise)
-    variance = (part.noise * folds[0].term.noise_gain / levels.largest) ** 2
-    observed = float(np.mean((errors / levels.largest) ** 2))
-    unseen = max(observed - variance, 0.1 * observed, 1e-30)
-    rate = float(np.mean([fold.term.rate for fold in folds]))
-    error = (1 - rate) * unseen + rate * variance * unseen / (variance + unseen) + 1e-30
-    total = math.prod(operator.recipe.planes) * error
-    return Estimate(
-        -10 * math.log10(total),
-        20 * math.log10(levels.peak / levels.largest)
-        - 10 * math.log10(total / math.prod(operator.recipe.shape)),
-    )
+    announce("Estimating the error")
+    with sharing_work(threads), serial_blas():
+        total, count = sum(group.total() for group in groups), math.prod(recipe.shape)
+    if crop:
+        total, count = np.sum((find_error() / np.float64(unit)) ** 2), find_error().size
+    cosparse = -10 * math.log10(total) if total else math.inf
+    standard = cosparse + 10 * math.log10(count) + 20 * math.log10(levels.peak / unit)
+    return Estimate(cosparse, standard, find_error)
+
+
+def _unscaled(found: Recovered, request: Request) -> list[Part]:
+    """Return the plan, for an image in the user's units.
+
+    Under photon noise the image is solved for in units of a pilot image. The pilot has seen the
+    values that would be held back, and would give them away.
+    """
+    if found.even is None or found.even.scales is None:
+        return found.parts
+    even = evened(found.operator, found.calibration.values, request.noise, may_scale=False)
+    assert even is not None
+    whole = Tile(even.operator, even.values)
+    return [
+        part._replace(scaled=part.group.of(*whole[:2]) if found.parts[1:] else whole)
+        for part in found.parts
+    ]
+
+
+class _GroupErrors:
+    """The errors in one group of channels. A few windows stand for all in the total."""
+
+    def __init__(self, part: Part, unit: float, keeps_known: bool) -> None:
+        operator, values, *_ = part.scaled
+        self._part, self._unit = part, unit
+        self._windows = Trial(operator, values, _SIDE if len(part.tiles) > 1 else None).windows
+        self._model_of = partial(ErrorModel, part, unit=unit, keeps_known=keeps_known)
+        self._models: list[ErrorModel] = []
+
+    def total(self) -> float:
+        """Return the sum of the squared errors, in squared units."""
+        windows = self._windows[:_MOST_WINDOWS]
+        self._models = side_by_side(self._model_of, windows)
+        means = side_by_side(lambda model: model.mean_square, self._models)
+        mean = np.average(means, weights=[math.prod(each.operator.shape) for each in windows])
+        pixels = math.prod(self._part.scaled.operator.shape[1:])
+        return float(mean * pixels * np.sum(self._part.group.scales**2))
+
+    def write_map(self, planes: Array) -> None:
+        """Write each pixel's expected error to the group's channels of the planes."""
+        channels, scales = self._part.group
+
+        def write(index: int) -> None:
+            window, is_known = self._windows[index], index < len(self._models)
+            model = self._models[index] if is_known else self._model_of(window)
+            sizes = self._unit * scales[:, None, None] * np.sqrt(model.squares())
+            planes[channels, *window.extent] = sizes
+
+        side_by_side(write, range(len(self._windows)))

@@ -70,10 +70,12 @@ class Fold:
     Attributes:
         term: The data term of all the window's values.
         is_usable: Whether some values are held back, and most are not.
+        runs: The runs that were made so far.
     """
 
     def __init__(self, window: Tile, turn: int, share: float, is_shaped: bool) -> None:
         self.window, self._unit = window, np.float64(unit_of(window.values))
+        self._holding = turn, share, is_shaped
         term = window.operator.data_term(window.values / self._unit)
         # Without the means, single precision is enough to score a result.
         self._means, varying = term.fit_means()
@@ -84,7 +86,11 @@ class Fold:
             mask = term.finest_detail(_FINE_SHARE) & (lots * _FINE_SHARE // share == turn)
         self.held_back: Array = mask & term.is_measured
         self.is_usable = 0 < self.held_back.sum() < term.is_measured.sum() / 2
-        self._runs: dict[str, Run] = {}
+        self.runs: dict[str, Run] = {}
+
+    def with_values(self, values: Array) -> "Fold":
+        """Return the fold that holds back the same positions from other values."""
+        return Fold(self.window._replace(values=values), *self._holding)
 
     @cached_property
     def form(self) -> StandardForm:
@@ -110,10 +116,10 @@ class Fold:
 
     def run(self, choice: Choice, noise: float) -> Run:
         """Run the method and score it, or return the same run if it was made before."""
-        if (key := repr((choice, noise))) not in self._runs:
+        if (key := repr((choice, noise))) not in self.runs:
             problem, outcome = self.solve(choice, noise)
-            self._runs[key] = Run(outcome, self.errors_of(problem, outcome.x))
-        return self._runs[key]
+            self.runs[key] = Run(outcome, self.errors_of(problem, outcome.x))
+        return self.runs[key]
 
 
 class Trial:
@@ -143,6 +149,11 @@ class Trial:
         order = np.argsort(np.arange(1, len(tiles) + 1) * (5**0.5 - 1) / 2 % 1).tolist()
         ranked = sorted(order, key=lambda index: tiles[index].activity) if order[1:] else []
         return [tiles[index] for index in dict.fromkeys(ranked[-1:] + ranked[:1] + order)]
+
+    @property
+    def tried(self) -> list[Fold]:
+        """The folds on which some method has run."""
+        return [fold for fold in self._folds.values() if fold.runs]
 
     def of_part(self, part: Callable[[Operator, Array], Tile], most: int | None = None) -> "Trial":
         """Return the trial of some of the channels, on the same windows or the first `most`."""

@@ -14,7 +14,6 @@ WEIGHTS = [0, *2.0 ** np.arange(-3, 3.1, 0.5)]
 def run(data: Data, methods: list[str] | None) -> None:
     methods = methods or ["caiht", "tv", "fp"]
     _levels(data, methods)
-    _estimated_psnr(data, methods)
     _bits(data, methods)
 
 
@@ -32,19 +31,6 @@ def _levels(data: Data, methods: list[str]) -> None:
             ]
             best = max(grid.values(), key=lambda figures: figures[1])
             print_row(level, f"`{method}`", *map(both, (best, grid[1], psnrs(cases, guessed))))
-    print()
-
-
-def _estimated_psnr(data: Data, methods: list[str]) -> None:
-    print_header("estimated PSNR less the true one", "mean size", "largest")
-    for method in methods:
-        gaps = [
-            (result := csimage.reconstruct(y, method, estimate=True)).estimate.psnr_standard
-            - csimage.score(picture, result.image, peak=1).psnr_standard
-            for percent, level in ((10, 0), (25, 0), (40, 0), (25, 5))
-            for picture, y in sampled(data.set11, matrix=data.matrix(percent), noise=level / 255)
-        ]
-        print_row(f"`{method}`", f"{np.abs(gaps).mean():.2f}", f"{max(gaps, key=abs):+.2f}")
     print()
 
 

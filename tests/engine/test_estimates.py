@@ -69,8 +69,3 @@ def test_the_estimated_psnr_counts_scaled_channels_at_their_true_size(picture):
     score = csimage.score(image[:96, :96], result.image)
     assert result.estimate.psnr_cosparse == pytest.approx(score.psnr_cosparse, abs=1)
     assert result.estimate.psnr_standard == pytest.approx(score.psnr_standard, abs=1)
-
-
-def test_no_psnr_is_estimated_from_ordered_patterns(grey):
-    with pytest.raises(csimage.InputError, match="needs random patterns"):
-        csimage.reconstruct(csimage.sample(grey, 0.25, operator="fourier"), estimate=True)

@@ -66,8 +66,6 @@ def test_the_file_notices_another_seed(grey, tmp_path):
 def test_what_it_cannot_do_is_refused(grey):
     with pytest.raises(csimage.InputError, match="not with multiscale"):
         csimage.sample(grey, operator="multiscale", mask=grey > 0.5)
-    with pytest.raises(csimage.InputError, match="needs random patterns"):
-        csimage.reconstruct(csimage.sample(grey, 0.1, **WHOLE), estimate=True)
 
 
 @pytest.mark.parametrize("shape", [(24, 37), (16, 16, 3)])
