@@ -88,7 +88,8 @@ class Job:
                 if self.solver in IN_HOLES.values()
                 else problem.units.to_user(outcome.x)[:, *tile.kept].astype(tile.values.dtype)
             )
-        if tile.operator.samples_pixels and not outcome.is_final:
+        may_ring = self.options.get("basis", "wavelet") == "wavelet" and not outcome.is_final
+        if tile.operator.samples_pixels and may_ring:
             planes.clip(*_plausible_range(tile.values), out=planes)
         return Solved(planes, iterations, outcome.converged, outcome.found, outcome.objection)
 

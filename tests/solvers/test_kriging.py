@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+from scipy import fft
 from scipy.ndimage import gaussian_filter
 from skimage.restoration import inpaint_biharmonic
 
@@ -171,3 +172,11 @@ def test_a_hole_in_a_valley_or_on_a_summit_is_filled_beyond_its_rim(sign):
     terrain = 500 - 100 * np.exp(-((radius / 16) ** 2))
     filled = sign * krige(Measurements.from_pixels(sign * terrain, known=radius > 6))
     assert filled.min() < terrain[radius > 6].min() - 8
+
+
+def test_an_exact_recovery_keeps_a_peak_that_is_far_above_the_known_pixels():
+    coefficients, known = np.zeros((64, 64)), np.random.RandomState(0).rand(64, 64) < 0.3
+    coefficients[tuple(np.random.RandomState(1).randint(20, 60, (2, 60)))] = 1
+    signal, known[:2, :2] = fft.idctn(coefficients, norm="ortho"), False
+    found = csimage.reconstruct(Measurements.from_pixels(signal, known=known), "fp", basis="cosine")
+    assert found.image[0, 0] == pytest.approx(signal[0, 0], rel=0.01)
