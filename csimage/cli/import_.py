@@ -155,8 +155,8 @@ def import_(values: str, output: str, noise: str | None, as_json: bool, **given:
     read = {
         "patterns": _from_patterns,
         "matrix": _from_matrix,
-        "pixels": _from_pixels,
-        "blur": _from_blur,
+        "pixels": _from_picture,
+        "blur": _from_picture,
         "kspace": _from_kspace,
     }
     measured = keeping_notes(read[kinds[0]])(values, given, flags.read_noise(noise))
@@ -196,41 +196,28 @@ def _from_matrix(values: str, given: dict[str, Any], noise: Any) -> "csimage.Mea
 
     shape, matrix = _parse_shape(given["shape"]), flags.read_matrix(given["matrix"])
     assert matrix is not None
-    count, whole = len(matrix), matrix.shape
     readings = read_readings(
         values,
-        [count],
+        [len(matrix)],
         given["column"],
-        lambda array: count in array.shape and array.shape != whole,
+        lambda array: len(matrix) in array.shape and array.shape != matrix.shape,
     )
     return csimage.Measurements.from_blocks(
         readings, matrix, shape, order=given["order"] or "row", noise=noise
     )
 
 
-def _from_pixels(values: str, given: dict[str, Any], noise: Any) -> "csimage.Measurements":
-    from csimage.api.measurements import of_pixels
-    from csimage.files.images import read_samples
-
-    samples, storage = read_samples(values)
-    known, missing = flags.read_mask(given["known"]), flags.read_mask(given["missing"])
-    value, keep_units = given["missing_value"], given["keep_units"]
-    return of_pixels(
-        samples, known, missing, value, keep_units=keep_units, noise=noise, storage=storage
-    )
-
-
-def _from_blur(values: str, given: dict[str, Any], noise: Any) -> "csimage.Measurements":
-    from csimage.api.measurements import of_blur
+def _from_picture(values: str, given: dict[str, Any], noise: Any) -> "csimage.Measurements":
+    from csimage.api.measurements import of_blur, of_pixels
     from csimage.files.arrays import pick_variable
     from csimage.files.images import read_samples
 
-    (samples, storage), psf = read_samples(values), pick_variable(given["blur"], "PSF", None)
-    holes, keep_units = (
-        (flags.read_mask(given["missing"]), given["missing_value"]),
-        given["keep_units"],
-    )
-    return of_blur(samples, psf, *holes, keep_units=keep_units, noise=noise, storage=storage)
+    samples, storage = read_samples(values)
+    holes = flags.read_mask(given["missing"]), given["missing_value"]
+    settings = {"keep_units": given["keep_units"], "noise": noise, "storage": storage}
+    if given["pixels"]:
+        return of_pixels(samples, flags.read_mask(given["known"]), *holes, **settings)
+    return of_blur(samples, pick_variable(given["blur"], "PSF", None), *holes, **settings)
 
 
 def _from_kspace(values: str, given: dict[str, Any], noise: Any) -> "csimage.Measurements":

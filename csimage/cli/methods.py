@@ -20,8 +20,10 @@ def methods(name: str | None, as_json: bool) -> None:
         for method in METHODS:
             domains = ", ".join(f"{domain}s" for domain in method.domains)
             click.echo(f"{method.name:<14}{domains:<17}{method.summary}")
-        click.echo("\nOn a photograph, caiht and aiht run only their relaxed phase, with no")
-        click.echo("hard threshold. `csimage methods NAME` lists a method's forms and options.")
+        click.echo(
+            "\nOn a photograph, caiht and aiht run only their relaxed phase, with no\n"
+            "hard threshold. `csimage methods NAME` lists a method's forms and options."
+        )
         return
     if name is not None:
         checked_choice("the method", name, [method.name for method in METHODS])

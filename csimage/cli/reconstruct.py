@@ -132,14 +132,17 @@ def reconstruct(
     files, pairs = _split(words)
     method, inline = (None, {}) if method is None else parse(method)
     options = from_texts(pairs, inline)
-    for name in ("offset", "tile"):
-        settings[name] = settings[name] and from_text(settings[name])
-    settings |= {"bounds": _bounds(bounds), "support": flags.read_mask(support)}
-    settings["noise"] = flags.read_noise(noise)
+    settings |= {
+        "offset": settings["offset"] and from_text(settings["offset"]),
+        "tile": settings["tile"] and from_text(settings["tile"]),
+        "bounds": _bounds(bounds),
+        "support": flags.read_mask(support),
+        "noise": flags.read_noise(noise),
+        "estimate": settings["estimate"] or error_map is not None,
+    }
     if "," in (labels := settings["channel_groups"] or ""):
         settings["channel_groups"] = [from_text(label) for label in labels.split(",")]
 
-    settings["estimate"] |= error_map is not None
     if error_map is not None and Path(error_map).resolve() == Path(output).resolve():
         raise InputError(f"-o and --error-map both name {output}; give the map another name")
 
@@ -283,13 +286,22 @@ def _recover(
         report |= asdict(score_pictures(truth, written, None))
     if result.estimate is not None:
         report |= {f"estimated_{name}": value for name, value in psnrs_of(result.estimate).items()}
-    for name in ("method", "iterations", "seconds", "converged", "noise", "offset"):
-        report[name] = getattr(result, name)
-    report |= {"rejected": result.rejected.tolist(), "residual": result.residual}
-    report |= {"guesses": result.guesses, "warnings": result.warnings}
-    report["form"] = form_that_ran(result.method, result.options, result.iterations)
-    report |= {"output": output} | ({"error_map": error_map.path} if error_map else {})
-    return report | {"options": result.options}
+    return report | {
+        "method": result.method,
+        "iterations": result.iterations,
+        "seconds": result.seconds,
+        "converged": result.converged,
+        "noise": result.noise,
+        "offset": result.offset,
+        "rejected": result.rejected.tolist(),
+        "residual": result.residual,
+        "guesses": result.guesses,
+        "warnings": result.warnings,
+        "form": form_that_ran(result.method, result.options, result.iterations),
+        "output": output,
+        **({"error_map": error_map.path} if error_map else {}),
+        "options": result.options,
+    }
 
 
 def _show(report: dict[str, Any], *, as_json: bool) -> None:
@@ -310,17 +322,18 @@ def _show(report: dict[str, Any], *, as_json: bool) -> None:
 def _in_one_line(report: dict[str, Any]) -> str:
     from csimage.solvers.table import as_named
 
-    parts = [f"{name} {value:.2f} dB" for name, value in report.items() if "psnr" in name]
     offsets = report["offset"] if isinstance(report["offset"], tuple) else [report["offset"]]
-    parts += [
-        as_named(report["method"], report["options"], report["guesses"]),
-        f"noise {report['noise']:.3g}",
-    ]
-    parts += ["offset " + " ".join(f"{offset:.4g}" for offset in offsets)]
-    parts += [f"rejected {len(report['rejected'])}", f"residual {report['residual']:.2g}"]
     known = report.keys() | report["options"].keys()
     guesses = {name: value for name, value in report["guesses"].items() if name not in known}
-    parts += [f"guessed {guess}" for guess in in_words(guesses)]
+    parts = [
+        *(f"{name} {value:.2f} dB" for name, value in report.items() if "psnr" in name),
+        as_named(report["method"], report["options"], report["guesses"]),
+        f"noise {report['noise']:.3g}",
+        "offset " + " ".join(f"{offset:.4g}" for offset in offsets),
+        f"rejected {len(report['rejected'])}",
+        f"residual {report['residual']:.2g}",
+        *(f"guessed {guess}" for guess in in_words(guesses)),
+    ]
     return ", ".join(parts) + (f"; {report['form']}" if report["form"] else "")
 
 
