@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import partial
 from os import PathLike
 from typing import Any
@@ -24,7 +24,6 @@ from csimage.files.writing import Storage
 from csimage.operators import base
 from csimage.scans.scanner import from_scan
 from csimage.support.arrays import Array, as_array, describe
-from csimage.support.levels import KEEP_UNITS
 from csimage.support.noise import Noise
 from csimage.support.notes import Notes, in_words, note_guess, taking_notes
 
@@ -340,8 +339,7 @@ class Measurements:
         measurement_file.write(to_record(self), path, embed=embed)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        hidden = self._source, self._grid, self._notes
-        return Measurements, (self.values, self.operator, self.noise, *hidden)
+        return Measurements, tuple(getattr(self, each.name) for each in fields(self))
 
     def __repr__(self) -> str:
         parts = "; ".join([repr(self.operator), *in_words(self._notes.guesses)])
@@ -365,8 +363,6 @@ def of_pixels(
         image, known, missing, missing_value, keep_units, storage.white
     )
     noise = as_noise(noise, image, partial(of_known_pixels, built))
-    if integers:
-        integers.announce("the image", KEEP_UNITS)
     storage = storage._replace(white=integers.white if integers else None)
     source = Source(depth=integers.depth if integers else None, storage=storage)
     return Measurements(values, Operator(built), noise, source)
@@ -388,8 +384,6 @@ def of_blur(
         image, psf, missing, missing_value, keep_units, storage and storage.white
     )
     noise = as_noise(noise, image, lambda each: built.recipe.to_planes(each).reshape(values.shape))
-    if integers:
-        integers.announce("the image", KEEP_UNITS)
     # A sharpened picture may pass the range of its file's integers, so only the header is kept.
     header = storage and storage.header
     kept = Storage(values.dtype.name, None, header) if header else None
@@ -419,16 +413,12 @@ def load(path: str | PathLike[str]) -> Measurements:
         >>> csimage.load("eye.npz").rate
         0.5
     """
-    return from_record(measurement_file.read(path))
+    record = measurement_file.read(path)
+    hidden = record.source, record.grid, record.notes
+    return Measurements(record.values, Operator(record.operator), record.noise, *hidden)
 
 
 def to_record(measured: Measurements) -> Record:
     """Return all that the measurements hold. This is a function so that it stays private."""
     hidden = measured._source, measured._grid, measured._notes  # noqa: SLF001
     return Record(built_operator(measured.operator), measured.values, measured.noise, *hidden)
-
-
-def from_record(record: Record) -> Measurements:
-    """Make measurements from a record. This is the inverse of `to_record`."""
-    hidden = record.source, record.grid, record.notes
-    return Measurements(record.values, Operator(record.operator), record.noise, *hidden)

@@ -5,8 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from csimage.api.measurements import Measurements, from_record, load, to_record
-from csimage.api.operator import built_operator
+from csimage.api.measurements import Measurements, load, to_record
 from csimage.files.images import Picture, read_picture
 from csimage.files.measurement_file import is_measurement_file
 from csimage.files.paths import PathLike
@@ -93,7 +92,8 @@ def _from_spectra(
 
 
 def _from_measurements(measured: Measurements) -> FullScan:
-    coils = built_operator(measured.operator)
+    record = to_record(measured)
+    coils, source = record.operator, record.source
     if not isinstance(coils, CoilOperator) or not isinstance(coils.sampling, GridSampling):
         raise InputError("only a scan with several coils, on a grid, can be sampled again")
     mask = coils.sampling.mask
@@ -102,8 +102,6 @@ def _from_measurements(measured: Measurements) -> FullScan:
         raise InputError(f"the scan has only {share:.0%} of its k-space; it must be fully sampled")
     spectra = np.zeros(coils.maps.shape, np.result_type(measured.values, np.complex64))
     spectra[:, mask] = measured.values[0] + 1j * measured.values[1]
-    record = to_record(measured)
-    source = record.source
     if source.crop:
         spectra = np.fft.fft2(source.cropped(np.fft.ifft2(spectra, norm="ortho")), norm="ortho")
     maps = None if "maps" in record.notes.guesses else source.cropped(coils.sets)
@@ -114,6 +112,4 @@ def _from_measurements(measured: Measurements) -> FullScan:
 
 def with_source(measured: Measurements, picture: Picture | FullScan) -> Measurements:
     """Return the measurements with the bit depth of the picture's file."""
-    record = to_record(measured)
-    source = replace(record.source, depth=picture.depth)
-    return from_record(replace(record, source=source))
+    return replace(measured, _source=replace(to_record(measured).source, depth=picture.depth))

@@ -5,7 +5,6 @@ corner. With the wrong choice, the image's quadrants come out swapped. The inver
 periodic, so each choice puts the image's border on different rows and columns, which are compared.
 """
 
-from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -31,18 +30,6 @@ class _Tuning:
     # A border cuts through no subject if it is nearly everywhere below this share of the subject's
     # brightness. Undersampling leaves aliases of about that size on a dark ground.
     EMPTY = 0.25
-
-
-class _Border(NamedTuple):
-    """The evidence at one candidate for the image's border.
-
-    Attributes:
-        jump: The step in magnitude across the border, divided by the median step nearby.
-        contrast: How much the image varies in a band along the border.
-    """
-
-    jump: float
-    contrast: float
 
 
 def find_origin(spectra: Array, mask: Array, *, centred: bool) -> str:
@@ -92,16 +79,17 @@ def _clear_origin(images: Array, centred: bool) -> str | None:
     doubt = max(in_peaks / _Tuning.PEAKS, 1)
     if darker := _darker_border(images, doubt * _Tuning.CLEAR_BRIGHTNESS):
         return darker
-    corner, centre = _border(images), _border(np.fft.fftshift(images, (1, 2)))
+    corner_jump, corner_contrast = _border(images)
+    centre_jump, centre_contrast = _border(np.fft.fftshift(images, (1, 2)))
     # Few programs put the origin in the centre and the zero frequency in the corner.
     for_corner, for_centre = (1, 1) if centred else (0.5, 2)
-    if corner.jump > doubt * _Tuning.CLEAR_JUMP**for_corner * max(centre.jump, 1):
+    if corner_jump > doubt * _Tuning.CLEAR_JUMP**for_corner * max(centre_jump, 1):
         return "corner"
-    if centre.jump > doubt * _Tuning.CLEAR_JUMP * max(corner.jump, 1):
+    if centre_jump > doubt * _Tuning.CLEAR_JUMP * max(corner_jump, 1):
         return "centre"
-    if centre.contrast > doubt * _Tuning.CLEAR_CONTRAST**for_corner * corner.contrast:
+    if centre_contrast > doubt * _Tuning.CLEAR_CONTRAST**for_corner * corner_contrast:
         return "corner"
-    if corner.contrast > doubt * _Tuning.CLEAR_CONTRAST**for_centre * centre.contrast:
+    if corner_contrast > doubt * _Tuning.CLEAR_CONTRAST**for_centre * centre_contrast:
         return "centre"
     return None
 
@@ -137,11 +125,16 @@ def _darker_border(images: Array, factor: float) -> str | None:
     return "corner" if centre > factor * corner else "centre" if corner > factor * centre else None
 
 
-def _border(images: Array) -> _Border:
-    """Measure the border where the periodic images wrap around, along both axes."""
+def _border(images: Array) -> tuple[float, float]:
+    """Measure the border where the periodic images wrap around, along both axes.
+
+    Returns:
+        The jump, which is the step in magnitude across the border divided by the median step
+        nearby, and the contrast, which is how much the image varies in a band along the border.
+    """
     lines = np.arange(-_Tuning.NEAR, _Tuning.NEAR)
     bands = np.concatenate([images[:, lines], images.swapaxes(1, 2)[:, lines]], axis=2)
     magnitudes = np.linalg.norm(bands, axis=0)
     steps = np.abs(np.diff(magnitudes, axis=0)).mean(axis=1) + 1e-3 * magnitudes.mean() + 1e-30
     contrast = np.linalg.norm(bands - bands.mean(axis=(1, 2), keepdims=True), axis=0).mean()
-    return _Border(float(steps[_Tuning.NEAR - 1] / np.median(steps)), float(contrast))
+    return float(steps[_Tuning.NEAR - 1] / np.median(steps)), float(contrast)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any, NamedTuple, cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -18,29 +18,19 @@ from csimage.support.arrays import Array
 from csimage.support.notes import collecting_notes, note_guess
 
 
-class Imported(NamedTuple):
-    """A scan's values and operator.
-
-    Attributes:
-        gain: The factor by which the file's values, and so their noise, were multiplied.
-        crop: The size of the result, if it differs from the field that is solved for.
-    """
-
-    values: Array
-    operator: Operator
-    gain: float = 1.0
-    crop: tuple[int, int] | None = None
-
-
 def from_scan(
     scan: Scan, mask: Any, shape: Sequence[int] | None, units: str | None, real: bool
-) -> Imported:
+) -> tuple[Array, Operator, float, tuple[int, int] | None]:
     """Like `from_kspace`, for a scan with its file's metadata.
 
     For a scan along a trajectory, `shape` overrides the sizes that the file states.
+
+    Returns:
+        The values and the operator; the gain by which the file's values, and so their noise, were
+        multiplied; and the size of the result, if it differs from the field that is solved for.
     """
     if (spaces := scan.spaces) is None:
-        return Imported(*from_kspace(scan, mask, shape, units, real))
+        return *from_kspace(scan, mask, shape, units, real), 1.0, None
     gain, crop = 1.0, tuple(spaces.recon.matrix.tolist())
     if scan.maps is not None:
         scan = scan._replace(maps=as_maps(scan.maps, len(scan.kspace), None))
@@ -72,7 +62,7 @@ def from_scan(
         strengths = np.linalg.norm(np.tensordot(np.linalg.inv(whitening), operator.maps, 1), axis=0)
         first, *second = operator.sets / np.where(strengths > 0, strengths, 1)
         operator = CoilOperator(first, operator.sampling, not real, *second)
-    return Imported(values, operator, gain, None if crop == operator.recipe.shape else crop)
+    return values, operator, gain, None if crop == operator.recipe.shape else crop
 
 
 def _on_the_grid(scan: Scan, mask: Any, spaces: Spaces) -> tuple[Scan, Any, float]:

@@ -12,7 +12,7 @@ from csimage.operators.whole.frequencies import radius
 from csimage.support import no_data
 from csimage.support.arrays import Array, as_array, as_exact_floats, as_image, as_numbers, describe
 from csimage.support.errors import InputError, warn
-from csimage.support.levels import Integers
+from csimage.support.levels import KEEP_UNITS, Integers
 from csimage.support.options import checked
 from csimage.support.shapes import as_mask
 
@@ -74,8 +74,9 @@ def from_pixels(
         )
     if advice:
         warn(advice)
-    if integers:  # only the known pixels show the range
-        integers = Integers.of(kept, integers.white)
+    # Only the known pixels show the range.
+    if integers := integers and Integers.of(kept, integers.white):
+        integers.announce("the image", KEEP_UNITS)
 
     is_used = _in_any_channel(~is_hole)
     recipe = Recipe("pixels", pixels.shape, np.iscomplexobj(pixels), given=is_used[None])
