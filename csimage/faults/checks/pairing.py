@@ -50,12 +50,12 @@ def check(evidence: Evidence) -> str | None:
         return _permutation_test(
             camera.most_varied, constants, norms, lambda rows: camera.back_project(rows / norms)
         )
-    if isinstance(operator, GeneralOperator) and operator.shape[0] == 1:
-        return (
-            None
-            if np.isnan(evidence.values).any()
-            else _under_own_operator(operator, evidence.values)
-        )
+    if (
+        isinstance(operator, GeneralOperator)
+        and operator.shape[0] == 1
+        and not np.isnan(evidence.values).any()
+    ):
+        return _under_own_operator(operator, evidence.values)
     return None
 
 

@@ -60,9 +60,7 @@ def check(evidence: Evidence) -> str | None:
     clipped = _standardised(np.nan_to_num(errors).clip(-_Tuning.CLIP, _Tuning.CLIP))
     levels = _standardised(series.predictions[is_used])
     levels = _standardised(levels.clip(-_Tuning.CLIP, _Tuning.CLIP))
-    effects = list(_effects(clipped, levels, series.are_noise_like))
-    if series.are_noise_like and not evidence.is_spots:
-        effects += _curvature(clipped, levels)
+    effects = _effects(clipped, levels, series.are_noise_like, evidence)
     for share, effect, words in sorted(effects, key=lambda each: -each[0]):
         if share > _Tuning.SHARE and (series.are_noise_like or _is_no_scene(series, effect, share)):
             return f"the readings' errors {words}. {_ADVICE}"
@@ -84,7 +82,7 @@ def _standardised(rows: Array) -> Array:
 
 
 def _effects(
-    errors: Array, levels: Array, are_noise_like: bool
+    errors: Array, levels: Array, are_noise_like: bool, evidence: Evidence
 ) -> Iterator[tuple[float, Array, str]]:
     """Yield each regularity's share of the errors' energy, its time course and its description."""
     share, periodic, period = _periodic_part(errors, are_noise_like)
@@ -100,6 +98,11 @@ def _effects(
         "follow other readings close in time. The detector may be too slow for the patterns, be "
         "read while they change, or have an echo",
     )
+    if are_noise_like and not evidence.is_spots and kurtosis(levels) < _Tuning.FEW_LEVELS:
+        yield (
+            *_regression(errors, [levels**2, levels**3], levels),
+            "depend on the size of the reading. The detector or its amplifier may not be linear",
+        )
 
 
 def _closest_lags(errors: Array, levels: Array) -> list[int]:
@@ -108,15 +111,6 @@ def _closest_lags(errors: Array, levels: Array) -> list[int]:
     sizes = np.abs(np.fft.irfft(cross, errors.shape[1]))
     reach = min(_Tuning.LAGS, len(sizes) // 4)
     return sorted({*range(-reach, reach + 1)} - {0}, key=lambda lag: -sizes[lag])[:3]
-
-
-def _curvature(errors: Array, levels: Array) -> Iterator[tuple[float, Array, str]]:
-    """Yield the effect of a non-linear detector response, in the form that `_effects` yields."""
-    if kurtosis(levels) < _Tuning.FEW_LEVELS:
-        yield (
-            *_regression(errors, [levels**2, levels**3], levels),
-            "depend on the size of the reading. The detector or its amplifier may not be linear",
-        )
 
 
 def _describe_period(period: float, count: int) -> str:
