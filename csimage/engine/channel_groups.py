@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from csimage.engine.standard_form import StandardForm
-from csimage.engine.trial import Trial, errors_on, mean_error
+from csimage.engine.trial import Trial, error_count, errors_on, mean_error
 from csimage.operators.base import Operator, Tile
 from csimage.solvers.table import Choice
 from csimage.support import strips
@@ -190,8 +190,7 @@ class _Grouper:
         announce("Grouping the channels")
         channels = self._trial.operator.shape[0]
         folds = self._trial.folds(len(self._trial.windows), _Tuning.ERRORS * channels)
-        errors = sum(np.count_nonzero(fold.held_back) for fold in folds)
-        return len(folds) if errors >= _Tuning.FEWEST_ERRORS * channels else 0
+        return len(folds) if error_count(folds) >= _Tuning.FEWEST_ERRORS * channels else 0
 
     def _losses(self, groups: list[Group]) -> Array:
         """Return the loss of each channel in these groups, and 0 for the image's other channels."""

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from csimage.engine.constraints import Constraints, FeasibleSet
-from csimage.engine.trial import Fold, Trial, exceeds, spread
+from csimage.engine.trial import Fold, Trial, error_count, exceeds, spread
 from csimage.solvers.table import Choice
 from csimage.support.arrays import Array
 from csimage.support.long_steps import announce
@@ -41,7 +41,7 @@ def cross_validated(
     """
     announce("Checking the constraints")
     folds = trial.folds(min(len(trial.windows), _MOST_WINDOWS), _ENOUGH)
-    if sum(np.count_nonzero(fold.held_back) for fold in folds) < _TOO_FEW:
+    if error_count(folds) < _TOO_FEW:
         return constraints
 
     plain, clipped, projected = np.hstack(list(_errors(folds, constraints, choice, noise)))

@@ -79,6 +79,7 @@ class ErrorModel:
         self._window, self._unit = window, np.float64(unit)
         self._constraints = part.constraints and part.constraints.within(window.extent)
         self._gaps, self._is_tiled = _gaps_of(window), len(part.tiles) > 1
+        self._simulation = _Tuning.FOR_GAPS if self._gaps.any() else _Tuning.FOR_PATTERNS
         is_pixels = window.operator.samples_pixels
         self._is_kept = keeps_known and (is_pixels or (self._gaps.any() and not part.noise))
         # Where known pixels are kept, their noise is part of the picture.
@@ -142,10 +143,6 @@ class ErrorModel:
             sums, counts = (strips.blurred(x * region, _Tuning.WIDTH) for x in (sampled, 1.0))
             smooth[region] = (sums[region] / counts[region]) ** _Tuning.CONTRAST
         return smooth * (self.mean_square / (smooth.mean() or 1))
-
-    @property
-    def _simulation(self) -> _Simulation:
-        return _Tuning.FOR_GAPS if self._gaps.any() else _Tuning.FOR_PATTERNS
 
     @cached_property
     def _may_err(self) -> Array:

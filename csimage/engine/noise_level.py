@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from csimage.engine.noise_search import search_noise
-from csimage.engine.trial import Trial, errors_on, mean_error
+from csimage.engine.trial import Trial, error_count, errors_on, mean_error
 from csimage.operators.noise_bound import NoiseBound
 from csimage.solvers.candidates import EDGES, SHORT_RUN
 from csimage.solvers.table import Choice
@@ -88,7 +88,7 @@ class NoiseLevel:
         if self._bound.is_reached:
             return self._bound.level
         folds = self._trial.suiting(choice).folds(1, _Overstated.ERRORS)
-        if sum(fold.held_back.sum() for fold in folds) < _Overstated.ERRORS / 2:
+        if error_count(folds) < _Overstated.ERRORS / 2:
             return math.inf
 
         def error(method: Choice, level: float) -> float:

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from csimage.engine.standard_form import StandardForm
-from csimage.engine.trial import Fold, Trial, errors_on, exceeds, mean_error
+from csimage.engine.trial import Fold, Trial, error_count, errors_on, exceeds, mean_error
 from csimage.operators.base import Operator
 from csimage.solvers.candidates import BASELINE, EDGES, SHORT_RUN, YARDSTICKS, Candidate, Shortlist
 from csimage.solvers.loop import run
@@ -133,7 +133,7 @@ def _is_usual_in_holes(trial: Trial, count: int, shortlist: Shortlist) -> bool:
     A race, or a search for the noise level, would take longer than filling the holes.
     """
     folds = trial.folds(count, like_the_gaps=True)
-    if sum(fold.held_back.sum() for fold in folds) < _Tuning.ERRORS:
+    if error_count(folds) < _Tuning.ERRORS:
         folds = trial.folds(count)
     quick = [each.probe or each.in_trial for each in shortlist.candidates if folds]
     losses = [(each.name, mean_error(errors_on(folds, each, 0.0))) for each in quick]

@@ -7,10 +7,8 @@ from itertools import count
 from typing import NamedTuple
 
 from csimage.engine.plan import Part
-from csimage.engine.tiles import Job, Solved, solve_tiles
+from csimage.engine.tiles import Job, Report, Solved, solve_tiles
 from csimage.operators.base import Operator
-from csimage.solvers.loop import Step
-from csimage.solvers.problem import Problem
 from csimage.support.arrays import Array
 
 
@@ -64,18 +62,9 @@ def solve(
     return Solved.of_all(results[-1].planes, results), completed
 
 
-def _solve_part(
-    part: Part, workers: Workers, report: Callable[[float, Callable[[], Array]], None]
-) -> Solved:
-    job = Job(part.choice.solver, part.choice.options, part.noise, part.constraints)
-
-    def after_iteration(problem: Problem, iteration: int, step: Step) -> None:
-        report(step.fraction, lambda: problem.units.to_user(step.x))
-
-    def after_tile(done: int, planes: Array) -> None:
-        report(done / len(part.tiles), lambda: planes)
-
+def _solve_part(part: Part, workers: Workers, report: Report) -> Solved:
+    job = Job(part.choice, part.noise, part.constraints)
     if len(part.tiles) == 1:
-        return job.solve(part.tiles[0], after_iteration)
+        return job.solve(part.tiles[0], report)
     recipe = part.scaled.operator.recipe
-    return solve_tiles(recipe, part.tiles, job, workers.threads, workers.executor, after_tile)
+    return solve_tiles(recipe, part.tiles, job, workers.threads, workers.executor, report)

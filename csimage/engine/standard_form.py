@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from csimage.operators.base import Tile
-from csimage.operators.data_term import DataTerm
 from csimage.solvers.problem import SPAN, Problem, Units, start_damping
 from csimage.support.arrays import Array, unit_of
 from csimage.transforms import differences
@@ -59,9 +58,9 @@ class StandardForm:
         held_back: Array | None = None,
     ) -> None:
         operator, values = tile.operator, tile.values
-        self._whole, self._window, self.shape = whole, tile.extent, operator.shape
-        self._all_channels = operator.recipe.taken_from or self.shape[0]
-        channels = Channels(self.shape[0], is_complex=operator.recipe.is_complex)
+        self._whole, self._window = whole, tile.extent
+        self._all_channels = operator.recipe.taken_from or operator.shape[0]
+        channels = Channels(operator.shape[0], is_complex=operator.recipe.is_complex)
 
         # Dividing by the largest value first keeps squares in range, whatever the user's units.
         unit = unit_of(values)
@@ -87,13 +86,9 @@ class StandardForm:
         self._term = replace(term, values=varying * (unit / scale), channels=channels)
         self._smooth = channels.to_opponent(smooth * (unit / scale))
 
-    def data_term(self, noise: float) -> DataTerm:
-        """Return the data term in standard units, given the noise level in the user's units."""
-        return replace(self._term, level=noise / self.units.scale)
-
     def problem(self, noise: float) -> Problem:
         """Return the solver's problem, which starts from the smooth estimate after a data step."""
-        data = self.data_term(noise)
+        data = replace(self._term, level=noise / self.units.scale)
         start = data.step(self._smooth.copy(), start_damping(data.noise))
         if self._whole is None:
             return Problem(

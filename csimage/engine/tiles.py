@@ -17,7 +17,7 @@ from csimage.operators.base import Tile
 from csimage.operators.recipe import Recipe
 from csimage.solvers.loop import Iterations, Outcome, Step, run
 from csimage.solvers.problem import SPAN, Problem, Units, start_damping
-from csimage.solvers.table import IN_HOLES, Solver
+from csimage.solvers.table import Choice
 from csimage.support.arrays import Array
 from csimage.support.blas import serial_blas
 from csimage.support.threads import in_order
@@ -34,8 +34,9 @@ _FAINT_NOISE = 0.1
 # The median of many known pixels is taken from about this many of them.
 _MEDIAN_SAMPLE = 2**16
 
-#: A function that is called after each iteration with its number. It may raise to cancel the work.
-Observer = Callable[[Problem, int, Step], None]
+#: A function that gets the share of the work that is done, and a function that returns the planes
+#: so far. It may raise to cancel the work.
+Report = Callable[[float, Callable[[], Array]], None]
 
 
 class Solved(NamedTuple):
@@ -61,31 +62,30 @@ class Solved(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """The solver and the settings for every tile.
+    """The method and the settings for every tile.
 
     Before `solve` is called, `constraints` must be cropped to the tile. `whole` holds the
     statistics of the whole image, if it has several tiles.
     """
 
-    solver: Solver
-    options: Mapping[str, Any]
+    choice: Choice
     noise: float
     constraints: Constraints | None = None
     whole: ImageStatistics | None = None
 
-    def statistics(self, tile: Tile) -> ImageStatistics:
-        """Return the statistics of the tile's smooth estimate, without running the solver."""
-        with serial_blas():
-            return StandardForm(tile, self.noise).statistics
-
-    def solve(self, tile: Tile, observe: Observer | None = None) -> Solved:
+    def solve(self, tile: Tile, report: Report | None) -> Solved:
         """Reconstruct the tile, and return the result without its overlap margins."""
+
+        def observe(iteration: int, step: Step) -> None:
+            if report is not None:
+                report(step.fraction, lambda: problem.units.to_user(step.x))
+
         with serial_blas():
             problem, steps = self._start(tile)
-            outcome, iterations = run(steps, observe and partial(observe, problem))
+            outcome, iterations = run(steps, observe)
             planes = (
                 outcome.x
-                if self.solver in IN_HOLES.values()
+                if self.choice.fills_holes
                 else problem.units.to_user(outcome.x)[:, *tile.kept].astype(tile.values.dtype)
             )
         may_ring = self.options.get("basis", "wavelet") == "wavelet" and not outcome.is_final
@@ -95,18 +95,18 @@ class Job:
 
     def _start(self, tile: Tile) -> tuple[Problem, Iterations]:
         """State the problem, and start the solver on it."""
-        if self.solver in IN_HOLES.values():
+        if self.choice.fills_holes:
             # The standard form of a large image would take far longer than filling its holes.
             data = tile.operator.data_term(tile.values)
             units = Units(1.0, np.zeros(len(tile.values)), data.channels)
             problem = Problem(np.broadcast_to(np.float32(0), data.shape), data, units, np.asarray)
-            return problem, self.solver(problem, **self.options)
+            return problem, self.choice.steps(problem)
         form = StandardForm(tile, self.noise, self.whole)
         problem, solver = form.problem(self.noise), _flat if form.is_flat else self._run_and_finish
         return problem, constrained(solver, self.constraints, problem)
 
     def _run_and_finish(self, problem: Problem) -> Iterations:
-        return _finished(problem, (yield from self.solver(problem, **self.options)))
+        return _finished(problem, (yield from self.choice.steps(problem)))
 
 
 def _flat(problem: Problem) -> Iterations:
@@ -149,41 +149,42 @@ def _plausible_range(known: Array) -> tuple[Array, Array]:
         return low - (median - low) / skew, high + (high - median) * skew
 
 
+def _statistics(noise: float, tile: Tile) -> ImageStatistics:
+    """Return the statistics of the tile's smooth estimate, without running a solver."""
+    with serial_blas():
+        return StandardForm(tile, noise).statistics
+
+
 def solve_tiles(
     recipe: Recipe,
     tiles: list[Tile],
     job: Job,
     threads: int,
     executor: Executor | None,
-    report: Callable[[int, Array], object],
+    report: Report,
 ) -> Solved:
-    """Solve the tiles in parallel and assemble the image.
-
-    After each tile, `report` gets the number of finished tiles and the planes so far.
-    """
+    """Solve the tiles in parallel and assemble the image. `report` is called after each tile."""
     stopped = Event()
 
-    def check(problem: Problem, iteration: int, step: Step) -> None:
+    def check(*_: object) -> None:
         if stopped.is_set():
             raise CancelledError
 
     planes = recipe.blank_planes(tiles[0].values.dtype)
     pieces: list[Solved] = []
     with ExitStack() as stack:
-        stack.enter_context(serial_blas())
         pool = executor or stack.enter_context(ThreadPoolExecutor(threads))
         stack.callback(stopped.set)
-        # Each tile takes its own part of the support, since an executor copies what it is sent.
-        constraints, job = job.constraints, replace(job, constraints=None)
-        job = replace(job, options=portable(job.options)) if executor else job
+        choice = job.choice.with_options(**portable(job.choice.options)) if executor else job.choice
         ahead = _EXECUTOR_AHEAD if executor else 2 * threads
 
         # All tiles share one scale, or a tile of sky would be treated as if it had full contrast.
-        statistics = list(in_order(pool, job.statistics, tiles, ahead))
-        job = replace(job, whole=ImageStatistics.pooled(statistics))
+        statistics = list(in_order(pool, partial(_statistics, job.noise), tiles, ahead))
+        job = replace(job, choice=choice, whole=ImageStatistics.pooled(statistics))
 
         def task(tile: Tile) -> Callable[[], Solved]:
-            own = replace(job, constraints=constraints and constraints.within(tile.extent))
+            # Each tile takes its own part of the support, since an executor copies what it is sent.
+            own = replace(job, constraints=job.constraints and job.constraints.within(tile.extent))
             return partial(own.solve, tile, None if executor else check)
 
         results: Generator[Solved, None, None] = in_order(pool, call, map(task, tiles), ahead)
@@ -191,5 +192,5 @@ def solve_tiles(
         for done, (tile, solved) in enumerate(zip(tiles, results, strict=True), 1):
             planes[:, *tile.place] = solved.planes
             pieces.append(solved._replace(planes=planes))
-            report(done, planes)
+            report(done / len(tiles), lambda: planes)
     return Solved.of_all(planes, pieces)

@@ -6,8 +6,8 @@ import numpy as np
 
 from csimage.engine.resemblance import is_low_pass
 from csimage.engine.standard_form import StandardForm
-from csimage.engine.trial import Fold, Trial, mean_error
-from csimage.operators.base import Tile
+from csimage.engine.trial import Fold, Trial, error_count, mean_error
+from csimage.operators.data_term import DataTerm
 from csimage.solvers.candidates import SHORT_RUN
 from csimage.support.arrays import unit_of
 
@@ -35,10 +35,11 @@ def has_too_few(trial: Trial, noise: float) -> bool:
     If no method has run, the answer is no. Further runs are made only to confirm a failure.
     """
     tried, unit = trial.tried, np.float64(unit_of(trial.values))
-    if sum(fold.held_back.sum() for fold in tried) < _Tuning.ERRORS:
+    if error_count(tried) < _Tuning.ERRORS:
         return False
     unseen = _least_square(tried, unit)
-    if unseen < _Tuning.FAILED * np.mean([_variance(fold.window, unit) for fold in tried]):
+    terms = (fold.window.operator.data_term(fold.window.values / unit) for fold in tried)
+    if unseen < _Tuning.FAILED * np.mean([_variance(term) for term in terms]):
         return False
     if any(StandardForm(window, 0.0).is_flat for window in trial.windows[: _Tuning.WINDOWS]):
         return False  # such a window is recovered exactly, and has no fold to show it
@@ -49,7 +50,7 @@ def has_too_few(trial: Trial, noise: float) -> bool:
     # The noise is no part of the picture, or of its error.
     term = trial.operator.data_term(trial.values / unit)
     of_noise = (noise * term.noise_gain / unit) ** 2
-    variance = _variance(Tile(trial.operator, trial.values), unit)
+    variance = _variance(term)
     least = variance * (1 - _Tuning.DOUBT * math.sqrt(2 / term.is_measured.sum()))
     error = (1 - term.rate) * (min(unseen, least) - of_noise)
     power = variance - of_noise + np.mean(term.fit_means()[0] ** 2)
@@ -69,8 +70,7 @@ def _least_square(folds: list[Fold], unit: float) -> float:
     return math.pi / 2 * (min(losses) / unit) ** 2
 
 
-def _variance(tile: Tile, unit: float) -> float:
+def _variance(term: DataTerm) -> float:
     """Return the mean squared error with which an even image predicts the values."""
-    term = tile.operator.data_term(tile.values / unit)
     means = term.fit_means()[0][:, None, None]
     return term.size_of(term.residual(means * np.ones(term.shape))) ** 2

@@ -175,13 +175,18 @@ class Trial:
         turns = range(round(_FINE_SHARE / self._share) if self.operator.can_hold_back else 0)
         is_shaped, found = like_the_gaps and self.operator.samples_pixels, list[Fold]()
         for turn, (index, window) in product(turns, enumerate(self.windows)):
-            if len(found) >= count and sum(fold.held_back.sum() for fold in found) >= errors:
+            if len(found) >= count and error_count(found) >= errors:
                 break
             if (key := (turn, index, is_shaped)) not in self._folds:
                 self._folds[key] = Fold(window, turn, self._share, is_shaped)
             if self._folds[key].is_usable and not self._folds[key].form.is_flat:
                 found.append(self._folds[key])
         return found
+
+
+def error_count(folds: list[Fold]) -> int:
+    """Return how many values these folds hold back, each of which gives one prediction error."""
+    return sum(int(fold.held_back.sum()) for fold in folds)
 
 
 def errors_on(folds: list[Fold], choice: Choice, noise: float) -> Array:

@@ -157,15 +157,13 @@ def kruskal_rank(matrix: Matrix, precision: float) -> int:
         return 0
     matrix = scaled(matrix, *balance(matrix, SIMILAR, EQUAL))
     rank = int(np.linalg.matrix_rank(matrix, max(DEPENDENT, ROUNDING_ERRORS * precision)))
-    if rank == matrix.shape[1]:
-        return rank
-    # For most matrices the Kruskal rank equals the rank. Testing that first skips all smaller sets.
-    for size in (rank, *range(1, rank)):
+
+    def are_independent(size: int) -> bool:
         if not l0.affordable(matrix.shape, [size]):
             raise too_large
-        independent = all_independent(matrix, size, ROUNDING_ERRORS * precision)
-        if size == rank and independent:
-            return rank
-        if size < rank and not independent:
-            return size - 1
-    return rank - 1
+        return all_independent(matrix, size, ROUNDING_ERRORS * precision)
+
+    # For most matrices the Kruskal rank equals the rank. Testing that first skips all smaller sets.
+    if rank == matrix.shape[1] or are_independent(rank):
+        return rank
+    return next((size for size in range(1, rank) if not are_independent(size)), rank) - 1

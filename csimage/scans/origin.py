@@ -5,7 +5,6 @@ corner. With the wrong choice, the image's quadrants come out swapped. The inver
 periodic, so each choice puts the image's border on different rows and columns, which are compared.
 """
 
-
 import numpy as np
 import scipy
 
