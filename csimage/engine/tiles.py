@@ -88,8 +88,7 @@ class Job:
                 if self.choice.fills_holes
                 else problem.units.to_user(outcome.x)[:, *tile.kept].astype(tile.values.dtype)
             )
-        may_ring = self.options.get("basis", "wavelet") == "wavelet" and not outcome.is_final
-        if tile.operator.samples_pixels and may_ring:
+        if tile.operator.samples_pixels and self.choice.is_for_pictures and not outcome.is_final:
             planes.clip(*_plausible_range(tile.values), out=planes)
         return Solved(planes, iterations, outcome.converged, outcome.found, outcome.objection)
 

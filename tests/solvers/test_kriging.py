@@ -176,7 +176,7 @@ def test_a_hole_in_a_valley_or_on_a_summit_is_filled_beyond_its_rim(sign):
 
 def test_an_exact_recovery_keeps_a_peak_that_is_far_above_the_known_pixels():
     coefficients, known = np.zeros((64, 64)), np.random.RandomState(0).rand(64, 64) < 0.3
-    coefficients[tuple(np.random.RandomState(1).randint(20, 60, (2, 60)))] = 1
-    signal, known[:2, :2] = fft.idctn(coefficients, norm="ortho"), False
+    coefficients[tuple(np.random.RandomState(1).randint(0, 24, (2, 60)))] = 1
+    signal, known[:4, :4] = fft.idctn(coefficients, norm="ortho"), False
     found = csimage.reconstruct(Measurements.from_pixels(signal, known=known), "fp", basis="cosine")
     assert found.image[0, 0] == pytest.approx(signal[0, 0], rel=0.01)
