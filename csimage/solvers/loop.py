@@ -4,8 +4,8 @@ A solver is a generator. It yields a `Step` after each iteration and returns an 
 the iterations, reporting progress and cancelling happen here.
 """
 
-from collections.abc import Callable, Generator, Mapping
-from typing import Annotated, Any, NamedTuple, TypeVar, cast
+from collections.abc import Callable, Generator, Iterator, Mapping
+from typing import Annotated, Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -43,31 +43,33 @@ Result = TypeVar("Result")
 Iterations = Generator[Step, None, Outcome]
 
 
+class Watched(Generic[Result]):
+    """A solver's steps for a `for` loop. Once they have all been taken, `result` is its result."""
+
+    def __init__(self, iterations: Generator[Step, None, Result]) -> None:
+        self._iterations = iterations
+
+    def __iter__(self) -> Iterator[Step]:
+        self.result = yield from self._iterations
+
+
 def run(
     iterations: Iterations, observe: Callable[[int, Step], None] | None = None
 ) -> tuple[Outcome, int]:
     """Run a solver to its end, and count its iterations. `observe` may raise to cancel it."""
-    count = 0
-    while True:
-        try:
-            step = next(iterations)
-        except StopIteration as finished:
-            return finished.value, count
-        count += 1
+    steps, count = Watched(iterations), 0
+    for count, step in enumerate(steps, 1):
         if observe is not None:
             observe(count, step)
+    return steps.result, count
 
 
 def relayed(
     iterations: Generator[Step, None, Result], change: Callable[[Step], Step]
 ) -> Generator[Step, None, Result]:
     """Like `yield from iterations`, but pass each step through `change` first."""
-    while True:
-        try:
-            step = next(iterations)
-        except StopIteration as finished:
-            return cast(Result, finished.value)
-        yield change(step)
+    yield from map(change, steps := Watched(iterations))
+    return steps.result
 
 
 def continuing(

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from csimage.solvers.loop import Iterations, Outcome, Step, continuing, relayed
+from csimage.solvers.loop import Iterations, Outcome, Step, Watched, continuing, relayed
 from csimage.solvers.problem import SPAN, Problem
 from csimage.solvers.vector.system import System
 from csimage.support.arrays import Array
@@ -115,16 +115,14 @@ def in_fixed_basis(
     if offered["sparsity"] > system.rows:
         raise InputError(f"sparsity {offered['sparsity']} is above the {system.rows} measurements")
     given = {name: value for name, value in offered.items() if name in known}
-    steps = vector(system, **resolve(vector.__name__, vector, given))
-    for done in range(1, limit + 2):
-        try:
-            x, fraction = next(steps)
-        except StopIteration as finished:
-            x, converged, *_ = finished.value
+    steps = Watched(vector(system, **resolve(vector.__name__, vector, given)))
+    for done, (x, fraction) in enumerate(steps, 1):
+        if done > limit:
+            converged = False
             break
-        converged = False
-        if done <= limit:
-            yield Step(system.image(x), max(fraction, done / limit))
+        yield Step(system.image(x), max(fraction, done / limit))
+    else:
+        x, converged, *_ = steps.result
     x = system.image(x)
     if not converged and not problem.noise:
         x = problem.data.step(x)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from csimage.solvers.loop import Iterations, Outcome, settled
+from csimage.solvers.loop import Iterations, Outcome, Watched, settled
 from csimage.solvers.vector.groups import Groups
 from csimage.solvers.vector.system import System
 from csimage.support.arrays import Array
@@ -72,18 +72,15 @@ def finished_early(steps: Iterations, system: System, tolerance: float) -> Itera
     """
     # The small entries lie mostly in the row space, where A's gain is √(size / rank).
     share, tail = clearly_sparse(system), TAIL * math.sqrt(system.rank / system.size)
-    done, due = 0, 0.0
-    while True:
-        try:
-            step = next(steps)
-        except StopIteration as finished:
-            return finished.value
+    watched, due = Watched(steps), 0.0
+    for done, step in enumerate(watched, 1):
         yield step
         largest = keep_largest(step.x, int(share * system.rank))
-        if (done := done + 1) >= due and settled(step.x, largest, tail):
+        if done >= due and settled(step.x, largest, tail):
             if (sparse := exact_fit(system, step.x, tolerance, share, FITS)) is not None:
                 return Outcome(sparse, True)
             due = RETRY * done
+    return watched.result
 
 
 def debias(system: System, groups: Groups, x: Array, noise: float) -> Array:
