@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 
 from csimage.operators.base import Operator
 from csimage.solvers.analysis.caiht import has_cosparsity
@@ -187,9 +188,7 @@ def _of_cosparse(outcome: Outcome) -> float:
 
 def _of_points(outcome: Outcome) -> float:
     """Single points are trusted, and a wider object that was gathered into spikes is not."""
-    from scipy.ndimage import uniform_filter
-
     sizes = np.linalg.norm(outcome.x - np.median(outcome.x, axis=(1, 2), keepdims=True), axis=0)
-    crowding = uniform_filter(1.0 * (sizes > _Reach.LIT * sizes.max()), _Reach.SIDE)
+    crowding = scipy.ndimage.uniform_filter(1.0 * (sizes > _Reach.LIT * sizes.max()), _Reach.SIDE)
     are_single = np.sum(crowding * sizes) <= _Reach.CROWDED * np.sum(sizes)
     return _Reach.POINTS if are_single else 0.0

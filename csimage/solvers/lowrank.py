@@ -5,6 +5,7 @@ from itertools import count
 from typing import Annotated, NamedTuple, Self
 
 import numpy as np
+import scipy
 
 from csimage.solvers.alternation import Weight, alternate, move_towards
 from csimage.solvers.analysis.tv import tv
@@ -205,12 +206,10 @@ class _Slab:
     """Some rows of the image, with their patches and the groups of the last `kept` searches."""
 
     def __init__(self, rows: Span, guide: Array, settings: _Run, kept: int) -> None:
-        from scipy.ndimage import uniform_filter
-
         self.rows, self._stride, self._turns = rows, settings.stride, count()
         size = rows.length, guide.shape[1]
         self.patches = Patches(size, settings.pixels, settings.members, SEARCH_RADIUS)
-        local_mean = uniform_filter(guide[rows.blocks], _Tuning.MEAN_WIDTH)
+        local_mean = scipy.ndimage.uniform_filter(guide[rows.blocks], _Tuning.MEAN_WIDTH)
         self._ignored = (_Tuning.MEAN_IGNORED * local_mean).astype(np.float16)
         self._recent: deque[Groups] = deque(maxlen=kept)
 

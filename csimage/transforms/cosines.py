@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
+import scipy
 
 from csimage.support.arrays import Array
 from csimage.support.strips import along
@@ -21,16 +22,12 @@ def typical_deviations(size: tuple[int, ...]) -> Array:
 
 def analyse(planes: Array) -> Array:
     """Return the orthonormal cosine transform along the last two axes."""
-    from scipy.fft import dct
-
-    return _both_axes(dct, planes, overwrite=False)
+    return _both_axes(scipy.fft.dct, planes, overwrite=False)
 
 
 def synthesise(coefficients: Array, *, overwrite: bool = False) -> Array:
     """The inverse of `analyse`."""
-    from scipy.fft import idct
-
-    return _both_axes(idct, coefficients, overwrite)
+    return _both_axes(scipy.fft.idct, coefficients, overwrite)
 
 
 def _both_axes(function: Callable[..., Array], planes: Array, overwrite: bool) -> Array:

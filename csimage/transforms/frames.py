@@ -2,10 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from itertools import product
-from typing import Any
 
 import numpy as np
+import scipy
 
 from csimage.support.arrays import Array
 from csimage.transforms import cosines
@@ -76,13 +75,11 @@ class _ExtendedFourier(Frame):
     MOMENTUM = 0.9
 
     def __init__(self, size: tuple[int, int], is_complex: bool, larger: tuple[int, ...]) -> None:
-        from scipy import fft
-
         self._size, self._larger = size, larger
         self._last: Array | float = 0.0
         self._before: Array | float = 0.0
-        self._fft: Callable[..., Any] = fft.fft2 if is_complex else fft.rfft2
-        self._inverse_fft: Callable[..., Any] = fft.ifft2 if is_complex else fft.irfft2
+        self._fft = scipy.fft.fft2 if is_complex else scipy.fft.rfft2
+        self._inverse_fft = scipy.fft.ifft2 if is_complex else scipy.fft.irfft2
 
     def _extended(self, planes: Array, extend: bool) -> Array:
         larger = np.zeros((len(planes), *self._larger), planes.dtype)
@@ -101,9 +98,9 @@ class Fourier(_ExtendedFourier):
     """Plane waves, at twice as many frequencies each way as the signal has samples."""
 
     def __init__(self, size: tuple[int, int], is_complex: bool) -> None:
-        from scipy.fft import next_fast_len
-
-        larger = tuple(2 * next_fast_len(side, real=True) if side > 1 else 1 for side in size)
+        larger = tuple(
+            2 * scipy.fft.next_fast_len(side, real=True) if side > 1 else 1 for side in size
+        )
         super().__init__(size, is_complex, larger)
 
     def analyse(self, planes: Array, index: int, *, extend: bool = True) -> Array:
@@ -123,16 +120,16 @@ class LocalFourier(_ExtendedFourier):
     SHIFT = 7, 11
 
     def __init__(self, size: tuple[int, int], is_complex: bool) -> None:
-        half = self.SIDE // 2
         super().__init__(
             size, is_complex, tuple((side // self.SIDE + 2) * self.SIDE for side in size)
         )
         window = np.sin(np.pi * (np.arange(self.SIDE, dtype=np.float32) + 0.5) / self.SIDE)
-        self._window, self._offsets = np.outer(window, window), list(product((0, half), repeat=2))
+        self._window = np.outer(window, window)
 
     def _shifts(self, index: int) -> Array:
         """Return the offsets of four grids. Each grid's windows tile the signal without overlap."""
-        return np.array(self._offsets) + index * np.array(self.SHIFT) % self.SIDE
+        corners = np.array([(0, 0), (0, 1), (1, 0), (1, 1)])
+        return corners * (self.SIDE // 2) + index * np.array(self.SHIFT) % self.SIDE
 
     def analyse(self, planes: Array, index: int, *, extend: bool = True) -> Array:
         larger = self._extended(planes, extend)
@@ -144,8 +141,7 @@ class LocalFourier(_ExtendedFourier):
     def synthesise(self, coefficients: Array, index: int) -> Array:
         down, across = (side // self.SIDE for side in self._larger)
         spectra = coefficients.reshape(len(coefficients), 4 * down, across, self.SIDE, -1)
-        waves = self._inverse_fft(spectra, (self.SIDE,) * 2, norm="ortho")
-        tiles = waves * self._window
+        tiles = self._inverse_fft(spectra, (self.SIDE,) * 2, norm="ortho") * self._window
         grids = tiles.swapaxes(2, 3).reshape(len(tiles), 4, *self._larger).swapaxes(0, 1)
         pairs = zip(grids, self._shifts(index), strict=True)
         return self._cropped(

@@ -1,6 +1,7 @@
 """Channels for a scan's complex image, which is nearly real once its smooth phase is removed."""
 
 import numpy as np
+import scipy
 
 from csimage.support.arrays import Array
 from csimage.transforms.colour import Channels
@@ -44,15 +45,13 @@ class PhaseChannels(Channels):
 
 def following_phase(planes: Array) -> Channels:
     """Return channels that remove this estimate's smooth phase, if that makes it nearly real."""
-    from scipy import fft
-
-    spectrum = fft.fft2(planes[0] + 1j * planes[1])
+    spectrum = scipy.fft.fft2(planes[0] + 1j * planes[1])
 
     def blurred(cycles: int) -> Array:
         down, across = (
-            np.maximum(1 - np.abs(fft.fftfreq(n, 1 / n)) / cycles, 0) for n in spectrum.shape
+            np.maximum(1 - np.abs(np.fft.fftfreq(n, 1 / n)) / cycles, 0) for n in spectrum.shape
         )
-        return fft.ifft2(spectrum * np.outer(down, across).astype(np.float32))
+        return scipy.fft.ifft2(spectrum * np.outer(down, across).astype(np.float32))
 
     smooth = blurred(_Tuning.PHASE_CYCLES) + 1e-20
     phase = smooth / np.abs(smooth)

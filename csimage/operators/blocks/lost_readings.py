@@ -8,6 +8,7 @@ it is filled in. Otherwise its direction is projected out.
 from collections.abc import Iterable
 
 import numpy as np
+import scipy
 
 from csimage.operators.blocks.matrix import CroppedMatrix
 from csimage.support.arrays import Array
@@ -38,8 +39,6 @@ class Gaps:
     def __init__(
         self, whitened: Array, gains: Array, is_lost: Array, matrices: Iterable[CroppedMatrix]
     ) -> None:
-        from scipy.sparse import block_diag
-
         has_gaps = is_lost.any(axis=1).reshape(*gains.shape[:-1], 1)
         good = np.quantile(gains[np.isfinite(gains)], 0.1)
         self._is_kept = (gains <= _NOISIER * good) | ~has_gaps
@@ -57,7 +56,7 @@ class Gaps:
                 weighted = cropped.times_precision(unknown)
                 weights = np.linalg.pinv(weighted @ unknown.T, 1e-10, hermitian=True) @ weighted
                 self._guessers.append((block, unknown, weights))
-        self._directions = block_diag(directions, "csr")
+        self._directions = scipy.sparse.block_diag(directions, "csr")
         self.count = self._directions.shape[0]
         self.values = self.remaining(blocks.reshape(whitened.shape))
 

@@ -112,7 +112,7 @@ class DenseModel(ReadingsModel):
     """
 
     def __init__(self, patterns: Array) -> None:
-        from scipy.linalg import lapack
+        from scipy.linalg import lapack  # loads the BLAS that `serial_blas` must find
 
         super().__init__(patterns)
         self._deviations[0, 0], count = 0, len(patterns)
@@ -159,7 +159,7 @@ class RedundantModel(ReadingsModel):
     """
 
     def __init__(self, patterns: Array, gram: Array) -> None:
-        from scipy.linalg import blas, lapack
+        from scipy.linalg import blas, lapack  # loads the BLAS that `serial_blas` must find
 
         super().__init__(patterns)
         variance = float(np.median(self.noise_variances))

@@ -4,6 +4,7 @@ from dataclasses import replace
 from itertools import product
 
 import numpy as np
+import scipy
 
 from csimage.operators.base import Tile
 from csimage.operators.recipe import Recipe, stream
@@ -84,15 +85,13 @@ class Pixels(PlaneByPlane):
 
     def like_the_gaps(self, share: float, seed: int) -> Array | None:
         """Return connected pieces of a shifted copy of the gaps, which have the gaps' shapes."""
-        from scipy.ndimage import label
-
         assert self.stored_patterns is not None
         random, chosen = np.random.RandomState(seed), []
         for is_known in self.stored_patterns:
             # Under a regular mask, some shifts move the gaps onto themselves.
             shifts = random.randint(is_known.shape, size=(4, 2))
             copies = (is_known & ~np.roll(is_known, shift, (0, 1)) for shift in shifts)
-            pieces = label(max(copies, key=np.count_nonzero))[0][is_known]
+            pieces = scipy.ndimage.label(max(copies, key=np.count_nonzero))[0][is_known]
             sizes = np.bincount(pieces)
             order = 1 + random.permutation(len(sizes) - 1)
             before = np.cumsum(sizes[order]) - sizes[order]

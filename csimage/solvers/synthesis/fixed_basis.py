@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
+import scipy
 
 from csimage.solvers.loop import Iterations, Outcome, Step, Watched, continuing, relayed
 from csimage.solvers.problem import SPAN, Problem
@@ -36,8 +37,6 @@ class _WaveletSystem(System):
     """
 
     def __init__(self, problem: Problem, basis: Basis) -> None:
-        from scipy.sparse.linalg import LinearOperator
-
         self._data, self._channels, self._basis = problem.data, problem.channels, basis
         self._layout = (*basis.padded(), problem.shape[0])
         self._zero = problem.units.from_user(np.zeros(problem.shape))
@@ -47,7 +46,7 @@ class _WaveletSystem(System):
         self._gain = math.sqrt(shape[1] / (problem.rate * self._zero.size))
         self.norm = float(np.linalg.norm(y))
         self.unit = self.norm * self._gain
-        matrix = LinearOperator(
+        matrix = scipy.sparse.linalg.LinearOperator(
             shape,
             lambda x: self._gain * self._data.forward(self._synthesise(x))[is_measured],
             lambda values: self._gain * self._analyse(self._data.adjoint(self._scatter(values))),

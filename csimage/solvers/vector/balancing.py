@@ -1,6 +1,7 @@
 """Scaling a matrix to rows and columns of similar norms, as the vector solvers expect."""
 
 import numpy as np
+import scipy
 
 from csimage.solvers.vector.system import Matrix, adjoint_of
 from csimage.support.arrays import Array
@@ -41,12 +42,9 @@ def scaled(matrix: Matrix, rows: Array, columns: Array) -> Matrix:
         product = matrix * rows[:, None]
         product *= columns
         return product
-    from scipy.sparse import diags_array
-    from scipy.sparse.linalg import LinearOperator
-
     if hasattr(matrix, "tocsr"):
-        return (diags_array(rows) @ matrix @ diags_array(columns)).tocsr()
-    return LinearOperator(
+        return (scipy.sparse.diags_array(rows) @ matrix @ scipy.sparse.diags_array(columns)).tocsr()
+    return scipy.sparse.linalg.LinearOperator(
         matrix.shape,
         lambda v: rows * matrix.matvec(columns * v.ravel()),
         lambda v: columns * matrix.rmatvec(rows * v.ravel()),
