@@ -20,7 +20,7 @@ from csimage.transforms.patches import Groups, Patches
 SEARCH_RADIUS = 24
 
 
-class _Run(NamedTuple):
+class Run(NamedTuple):
     """The constants of one run with one patch size, for a sampling rate of 25 %.
 
     Attributes:
@@ -68,10 +68,10 @@ class _Run(NamedTuple):
 class _Tuning:
     # FIRST_RUN applies unscaled at this effort, and LATER_RUNS apply unscaled at an effort of 1.
     FIRST_RUN_EFFORT = 0.4
-    FIRST_RUN = _Run(32, 40, 6, (15.0, 1.25), 36, regrouping=3, momentum=0.845)
+    FIRST_RUN = Run(32, 40, 6, (15.0, 1.25), 36, regrouping=3, momentum=0.845)
     LATER_RUNS = (
-        _Run(52, 80, 8, (6.0, 1.05), 20, regrouping=4, momentum=0.78, last_chroma=0.75),
-        _Run(16, 20, 4, (11.0, 0.7), 36, regrouping=5, momentum=0.88, importance=1.2),
+        Run(52, 80, 8, (6.0, 1.05), 20, regrouping=4, momentum=0.78, last_chroma=0.75),
+        Run(16, 20, 4, (11.0, 0.7), 36, regrouping=5, momentum=0.88, importance=1.2),
     )
     # Luminance and chroma are slow to separate, so in colour the later runs get this many times the
     # work.
@@ -142,7 +142,7 @@ def lowrank(
     return Outcome(np.asarray(mean), converged=True)
 
 
-def runs_at(effort: float, has_chroma: bool) -> list[_Run]:
+def runs_at(effort: float, has_chroma: bool) -> list[Run]:
     """Return the runs to make at this effort.
 
     Once the first run is complete, the later runs grow from nothing, in length and in importance.
@@ -157,7 +157,7 @@ def runs_at(effort: float, has_chroma: bool) -> list[_Run]:
     return [_Tuning.FIRST_RUN.scaled(work), *later]
 
 
-def _one_run(problem: Problem, settings: _Run, start: Array, weight: float) -> Iterations:
+def _one_run(problem: Problem, settings: Run, start: Array, weight: float) -> Iterations:
     """Alternate low-rank shrinkage and the data step, for one patch size."""
     # Fewer measurements leave larger errors, which need a higher σ and more iterations.
     scarcity = float(np.clip((0.25 / problem.rate) ** 0.4, 0.7, 1.7))
@@ -205,7 +205,7 @@ def _one_run(problem: Problem, settings: _Run, start: Array, weight: float) -> I
 class _Slab:
     """Some rows of the image, with their patches and the groups of the last `kept` searches."""
 
-    def __init__(self, rows: Span, guide: Array, settings: _Run, kept: int) -> None:
+    def __init__(self, rows: Span, guide: Array, settings: Run, kept: int) -> None:
         self.rows, self._stride, self._turns = rows, settings.stride, count()
         size = rows.length, guide.shape[1]
         self.patches = Patches(size, settings.pixels, settings.members, SEARCH_RADIUS)

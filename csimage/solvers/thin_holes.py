@@ -6,7 +6,7 @@ whatever units the problem has, and ignore its start.
 
 from collections.abc import Generator
 from dataclasses import replace
-from functools import partial
+from functools import cache
 
 import numpy as np
 
@@ -14,13 +14,12 @@ from csimage.kernels.stencil import CENTRE, SHAPE, correlate
 from csimage.solvers.alternation import alternate
 from csimage.solvers.kriging import kriging
 from csimage.solvers.loop import Iterations, Outcome, Step, continuing, geometric, relayed
-from csimage.solvers.lowrank import SEARCH_RADIUS, lowrank, runs_at
+from csimage.solvers.lowrank import SEARCH_RADIUS, Run, lowrank, runs_at
 from csimage.solvers.problem import SPAN, Problem
 from csimage.support.arrays import Array
 from csimage.support.conjugate_gradients import conjugate_gradients
 from csimage.support.options import wraps_options
 from csimage.transforms.colour import Channels
-from csimage.transforms.patches import Groups
 from csimage.transforms.patches_at_holes import PatchesAtHoles
 
 
@@ -179,10 +178,8 @@ def _learnt_stencil(x: Array, is_known: Array, holes: Array) -> tuple[Array, flo
     ridge = (_Tuning.RIDGE * np.trace(gram) or 1) * np.eye(len(gram))
     weights, taps = np.linalg.solve(gram + ridge, np.ones(len(gram))), np.zeros(_FILTER)
     taps.flat[:_TAPS] = *(weights / weights.sum()), -1
-    spectrum = np.abs(np.fft.rfft2(taps, SHAPE)) ** 2
-    return np.roll(np.fft.irfft2(spectrum), CENTRE, (0, 1)).astype(np.float32), (
-        weights.sum() * examples.shape[1]
-    ) ** -0.5
+    stencil = np.roll(np.fft.irfft2(np.abs(np.fft.rfft2(taps, SHAPE)) ** 2), CENTRE, (0, 1))
+    return stencil.astype(np.float32), (weights.sum() * examples.shape[1]) ** -0.5
 
 
 def _shrink(
@@ -190,36 +187,22 @@ def _shrink(
 ) -> Generator[Step, None, Array]:
     """Make the runs of `lowrank` from the values x in the holes, and return their results' mean."""
     runs, results = runs_at(effort, has_chroma=False), [x]
-    scale = min(error / _Tuning.USUAL_ERROR, 1)
     for done, run in enumerate(runs):
-        length = max(round(_Tuning.LENGTH * run.iterations), 1)
-        sigmas = geometric(
-            scale * run.sigmas[0], scale * _Tuning.LAST_SIGMA * run.sigmas[1], length
-        )
-        prior = partial(
-            _prior,
-            PatchesAtHoles(plane, is_hole, run.pixels, run.members, SEARCH_RADIUS),
-            run.stride,
-            sigmas,
-            [],
-        )
-        steps = alternate(results[-1], prior, lambda x, _: x, [0] * length, run.momentum)
+        steps = _one_run(results[-1], plane, is_hole, run, min(error / _Tuning.USUAL_ERROR, 1))
         results.append((yield from continuing(steps, done / len(runs), (done + 1) / len(runs))).x)
     return np.average(results[1:], 0, [run.importance for run in runs])
 
 
-def _prior(
-    patches: PatchesAtHoles,
-    stride: float,
-    sigmas: list[float],
-    found: list[Groups],
-    x: Array,
-    index: int,
-) -> Array:
-    """The prior step of this index, for the values x in the holes. `found` keeps the searches."""
-    patches.fill(x)
-    if index < _Tuning.SEARCHES:
-        found.append(patches.search(stride, index))
-    return x - _Tuning.STEP * patches.excess_in_holes(
-        found[index % _Tuning.SEARCHES], sigmas[index]
-    )
+def _one_run(start: Array, plane: Array, is_hole: Array, run: Run, scale: float) -> Iterations:
+    """Repeat the shrinkage of the values in the holes, with `scale` times the usual σ."""
+    length = max(round(_Tuning.LENGTH * run.iterations), 1)
+    sigmas = geometric(scale * run.sigmas[0], scale * _Tuning.LAST_SIGMA * run.sigmas[1], length)
+    patches = PatchesAtHoles(plane, is_hole, run.pixels, run.members, SEARCH_RADIUS)
+    search = cache(lambda turn: patches.search(run.stride, turn))
+
+    def prior(x: Array, index: int) -> Array:
+        patches.fill(x)
+        groups = search(index % _Tuning.SEARCHES)
+        return x - _Tuning.STEP * patches.excess_in_holes(groups, sigmas[index])
+
+    return alternate(start, prior, lambda x, _: x, [0] * length, run.momentum)

@@ -71,6 +71,7 @@ class Patches:
         self._slots[:, : self._side][inside] = range(pixels)
 
         self._size, self._margin = size, reach + 2 * RUN
+        self._origin = self._margin + _BORDER  # the plane's first row and column in the frame
         # A narrow image is mirrored further, until a patch fits.
         self._extent = [max(side, self._side) + 2 * _BORDER for side in size]
         self._frame = [extent + 2 * self._margin for extent in self._extent]
@@ -87,11 +88,15 @@ class Patches:
 
     def frame(self, plane: Array) -> Array:
         """Return the plane as a flat array, with a mirrored border and then a margin of zeros."""
-        framed, first = np.zeros(self._frame, np.float32), self._margin + _BORDER
-        framed[first : first + len(plane), first : first + plane.shape[1]] = plane
+        framed = np.zeros(self._frame, np.float32)
+        self._crop(framed)[:] = plane
+        self._fill_border(framed)
+        return framed.ravel()
+
+    def _fill_border(self, framed: Array) -> None:
+        """Copy the mirror images of the plane's edges to the border of a 2D frame."""
         for lines, (border, mirrored) in zip((framed, framed.T), self._mirrors, strict=True):
             lines[border] = lines[mirrored]
-        return framed.ravel()
 
     def _mirror(self, side: int, extent: int) -> tuple[Array, Array]:
         """Return the indices of the border along one axis, and the indices that they mirror."""
@@ -152,14 +157,17 @@ class Patches:
         each singular value s to s³/(s² + t). Overlapping patches are averaged.
         """
         framed, ridge = self.frame(plane), sigma**2 * self._members
-        sums, shape = np.zeros_like(framed), (self._slots, self._mean_runs, self._emphasis)
-        _even_then_odd(
-            lambda members: add_corrections(framed, self._pitch, members, *shape, ridge, sums),
-            groups.bands,
-        )
+        self._add_corrections(framed, groups, ridge, sums := np.zeros_like(framed))
         excess = self._crop(sums) * groups.shares
         excess *= ridge
         return excess
+
+    def _add_corrections(self, framed: Array, groups: Groups, ridge: float, sums: Array) -> None:
+        """Add the weighted patches of each group's (ZZᵀ + ridge·I)⁻¹Z to the frame `sums`."""
+        rest = self._slots, self._mean_runs, self._emphasis, ridge, sums
+        _even_then_odd(
+            lambda members: add_corrections(framed, self._pitch, members, *rest), groups.bands
+        )
 
     def _patch_sums(self, framed: Array, weights: Array) -> Array:
         sums = np.empty(self._frame, np.float32)
@@ -168,7 +176,7 @@ class Patches:
         return sums
 
     def _crop(self, framed: Array, back: int = 0) -> Array:
-        start, (height, width) = self._margin + _BORDER - back, self._size
+        start, (height, width) = self._origin - back, self._size
         return framed.reshape(self._frame)[start : start + height, start : start + width]
 
 

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from csimage.kernels.patch_groups import add_corrections
 from csimage.support.arrays import Array
-from csimage.transforms.patches import _BORDER, Groups, Patches, _even_then_odd
+from csimage.transforms.patches import Groups, Patches
 
 
 class PatchesAtHoles(Patches):
@@ -16,16 +15,14 @@ class PatchesAtHoles(Patches):
     def __init__(self, plane: Array, is_hole: Array, pixels: int, members: int, reach: int) -> None:
         super().__init__(plane.shape, pixels, members, reach)
         self._holes = np.divmod(np.flatnonzero(is_hole), plane.shape[1])
-        self._places = (self._margin + _BORDER + np.transpose(self._holes)) @ (self._pitch, 1)
+        self._places = (self._origin + np.transpose(self._holes)) @ (self._pitch, 1)
         self._framed, self._sums = self.frame(plane), np.zeros(self._frame, np.float32).ravel()
         self._is_touching = self._patch_sums(self.frame(is_hole), self._match) > 0
 
     def fill(self, x: Array) -> None:
         """Set the holes to x, and also their images in the mirrored border."""
         self._framed[self._places] = x
-        framed = self._framed.reshape(self._frame)
-        for lines, (border, mirrored) in zip((framed, framed.T), self._mirrors, strict=True):
-            lines[border] = lines[mirrored]
+        self._fill_border(self._framed.reshape(self._frame))
 
     def search(self, stride: float, turn: int) -> Groups:
         """Group the `references` that touch a hole. The result has only the holes' shares."""
@@ -36,9 +33,6 @@ class PatchesAtHoles(Patches):
     def excess_in_holes(self, groups: Groups, sigma: float) -> Array:
         """Return `excess` in the holes, for groups from `search`."""
         ridge = sigma**2 * self._members
-        rest = self._slots, self._mean_runs, self._emphasis, ridge, self._sums
         self._sums[self._places] = 0
-        _even_then_odd(
-            lambda members: add_corrections(self._framed, self._pitch, members, *rest), groups.bands
-        )
+        self._add_corrections(self._framed, groups, ridge, self._sums)
         return np.asarray(ridge * self._sums[self._places] * groups.shares)

@@ -11,7 +11,7 @@ from csimage import Measurements
 from csimage.engine import selection, standard_form
 from csimage.kernels import stencil
 from csimage.solvers import thin_holes
-from csimage.transforms import patches_at_holes
+from csimage.transforms import patches
 
 DOWN, ACROSS = np.indices((128, 128))
 SCRATCHES = (abs(DOWN - 0.4 * ACROSS - 30) < 1.6) | (abs(ACROSS - 0.2 * DOWN - 60) < 1.5)
@@ -61,7 +61,7 @@ def test_the_work_follows_the_holes_and_not_the_picture(camera, monkeypatch):
         monkeypatch.setattr(owner, name, counted)
 
     count(thin_holes, "correlate", "correlate", lambda _, places, *rest: len(places))
-    count(patches_at_holes, "add_corrections", "add_corrections", lambda *a: a[2].shape[1])
+    count(patches, "add_corrections", "add_corrections", lambda *a: a[2].shape[1])
     count(standard_form.StandardForm, "__init__", "StandardForm", lambda *_: 1)
     totals = []
     for more in (0, 384):
