@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -53,6 +53,9 @@ class DataTerm(ABC):
     channels: Channels = field(default_factory=lambda: Channels(1, is_complex=False))
     is_kept: Array | None = None
     is_scan: bool = False
+
+    #: Weakly measured directions make the image this many times as noisy as a typical direction.
+    AMPLIFICATION: ClassVar = 1.0
 
     # What solvers use.
 
@@ -117,7 +120,7 @@ class DataTerm(ABC):
     @property
     def image_noise(self) -> float:
         """The standard deviation of the noise in an image that fits the data."""
-        return self.noise
+        return self.AMPLIFICATION * self.noise
 
     # What the engine uses.
 

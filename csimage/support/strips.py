@@ -62,8 +62,11 @@ def take(source: Array, places: Array) -> Array:
     return taken
 
 
-def put(values: Array, places: Array, target: Array) -> None:
-    """Set `target.flat[places] = values`. `target` must be contiguous, and the places distinct."""
+def put(values: Array, places: Array, target: Array) -> Array:
+    """Set `target.flat[places] = values`, and return `target`.
+
+    `target` must be contiguous, and the places distinct.
+    """
     flat = target.reshape(-1)
 
     def assign(part: slice) -> None:
@@ -71,6 +74,7 @@ def put(values: Array, places: Array, target: Array) -> None:
         flat[places[part].astype(np.intp, copy=False)] = values[part]
 
     in_strips(assign, places.shape)
+    return target
 
 
 def add(target: Array, addend: Array) -> None:

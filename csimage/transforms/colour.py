@@ -12,28 +12,22 @@ class Channels:
     three, its axes are (1, 1, 1), (1, 0, −1) and (1, −2, 1). The first is luminance, and the others
     are chroma, which is smoother. One channel, and the two parts of a complex image, stay as they
     are.
+
+    Attributes:
+        are_mixed: Whether the solver's channels are mixtures of the user's, the main one first.
+        energy_gain: The energy in a plane of what all the channels share, relative to a colour
+            picture's. The errors of the start are shared too, so a solver's schedule must begin
+            higher.
     """
 
     def __init__(self, count: int, *, is_complex: bool) -> None:
         self.count = count
         self.is_complex = is_complex
-        self.has_chroma = count > 1 and not is_complex
+        self.has_chroma = self.are_mixed = count > 1 and not is_complex
+        self.energy_gain = max(count / 3, 1)
         order, channel = np.ogrid[:count, :count]
         cosines = np.cos(np.pi * order * (channel + 0.5) / count)
         self._matrix = cosines / np.linalg.norm(cosines, axis=1, keepdims=True)
-
-    @property
-    def are_mixed(self) -> bool:
-        """Whether the solver's channels are mixtures of the user's, with the main one first."""
-        return self.has_chroma
-
-    @property
-    def energy_gain(self) -> float:
-        """The energy in a plane of what all the channels share, relative to a colour picture's.
-
-        The errors of the start are shared too, so a solver's schedule must begin higher.
-        """
-        return max(self.count / 3, 1)
 
     def weights(self, chroma: float) -> Array:
         """A factor for each channel: `chroma` for the chroma planes, and 1 for the others."""

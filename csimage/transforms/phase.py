@@ -20,10 +20,9 @@ class _Tuning:
 class PhaseChannels(Channels):
     """The real and the imaginary part of a complex image, after a smooth phase is removed."""
 
-    are_mixed = True
-
     def __init__(self, phase: Array, weight: float) -> None:
         super().__init__(2, is_complex=True)
+        self.are_mixed = True
         self._cosine, self._sine = np.array([phase.real, phase.imag], np.float32)
         self._weight = weight
 

@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
@@ -39,7 +39,6 @@ class BlockMatrix:
     block: tuple[int, int]
     entries: Array = field(compare=False)
     is_single_block: bool = False
-    _by_extent: dict[tuple[int, int], "CroppedMatrix"] = field(compare=False, default_factory=dict)
 
     @cached_property
     def factors(self) -> Factors:
@@ -53,24 +52,22 @@ class BlockMatrix:
         is_far_taller = rows > 2 * columns or rows**2 > MAX_MATRIX_ENTRIES
         return is_far_taller and isinstance(self.factors, TallFactors)
 
-    def cropped(self, extent: tuple[int, int]) -> "CroppedMatrix":
-        """Return the matrix cropped to blocks whose top left `extent` lies inside the image."""
-        cropped = self._by_extent.get(extent)
-        if cropped is None:
-            if len(self._by_extent) >= 16:  # a folder of pictures, each of another size
-                self._by_extent.clear()
-            kind = _SingleBlock if self.is_single_block else CroppedMatrix
-            cropped = self._by_extent[extent] = kind(self, extent)
-        return cropped
+    @cached_property
+    def cropped(self) -> Callable[[tuple[int, int]], "CroppedMatrix"]:
+        """Maps an extent to the matrix for blocks of which only that top left part is in the image.
+
+        Only the latest are kept, since each picture in a folder may have another size.
+        """
+        kind = _SingleBlock if self.is_single_block else CroppedMatrix
+        return lru_cache(maxsize=16)(partial(kind, self))
 
     def long_tasks(self) -> list[Callable[[], object]]:
         """Return the slow factorisations of a large matrix, as tasks that may run in parallel."""
-        tasks: list[Callable[[], object]] = [lambda: self.factors]
-        if self.is_single_block and len(self.entries) <= self.entries.shape[1]:
-            tasks.append(lambda: self.cropped(self.block).model)
-        elif self.is_single_block:  # the model may need the factors
-            tasks = [lambda: (self.factors, self.cropped(self.block).model)]
-        return tasks
+        if not self.is_single_block:
+            return [lambda: self.factors]
+        if len(self.entries) > self.entries.shape[1]:  # the model may need the factors
+            return [lambda: (self.factors, self.cropped(self.block).model)]
+        return [lambda: self.factors, lambda: self.cropped(self.block).model]
 
 
 def block_matrix(entries: Array, block: tuple[int, int], *, is_own_and_whole: bool) -> BlockMatrix:

@@ -38,7 +38,7 @@ class BlockOperator(Operator):
         whole: For a tile, the operator of the whole image, whose matrices the tile shares.
     """
 
-    can_tile = can_find_faults = True
+    can_tile = can_find_faults = keeps_planes_apart = True
     stored_patterns: Array
 
     def __init__(
@@ -131,16 +131,10 @@ class BlockOperator(Operator):
             recipe = replace(
                 self.recipe, shape=(down.length, across.length, *self.recipe.shape[2:])
             )
-            window, some = (
-                BlockOperator(recipe, self._draw, self),
-                grid[:, down.blocks, across.blocks],
-            )
+            window = BlockOperator(recipe, self._draw, self)
+            some = grid[:, down.blocks, across.blocks]
             tiles.append(Tile(window, some, (down.kept, across.kept), (down.place, across.place)))
         return tiles
-
-    @property
-    def has_separate_channels(self) -> bool:
-        return self.shape[0] > 1 and not self.recipe.is_complex
 
     def of_channels(self, channels: list[int], values: Array) -> Tile:
         part = BlockOperator(self.recipe.of_channels(channels, self.stored_patterns), self._draw)
@@ -152,8 +146,7 @@ class BlockOperator(Operator):
         factors = self.matrices[0].factors
         if factors.is_orthonormal or len(set(self._patterns)) > 1:
             return NoiseBound()
-        blocks = values.reshape(-1, values.shape[-1])
-        blocks = blocks[~np.isnan(blocks).any(axis=1)]
+        blocks = values[~np.isnan(values).any(axis=-1)]
         if not len(blocks):
             return NoiseBound()
         unit = np.float64(np.abs(blocks).max() or 1)

@@ -21,9 +21,6 @@ class _Tuning:
     DAMPING_RATIO = 8.0
     # The smooth estimate allows for noise of at least this share of the values' variation.
     LEAST_NOISE = 0.05
-    # The weakened frequencies make the image this many times as noisy as a typical direction is.
-    # With less, a short run leaves grain in busy regions. With more, it loses fine texture.
-    AMPLIFICATION = 1.25
     # The filling ends with a step that gains less than this share of the misfit that is left, or
     # after `MOST_STEPS`.
     GAIN, MOST_STEPS = 0.03, 100
@@ -48,6 +45,9 @@ class BlurTerm(IterativeTerm):
     response: Array
     size: tuple[int, ...]
 
+    # With less, a short run leaves grain in busy regions. With more, it loses fine texture.
+    AMPLIFICATION = 1.25
+
     def step(self, x: Array, damping: float = 0.0) -> Array:
         x += self.invert(self.residual(x), damping)
         return x
@@ -59,10 +59,6 @@ class BlurTerm(IterativeTerm):
             self._latest.clear()
             self._latest[exponent] = self._bands(_Tuning.DAMPING_RATIO**exponent)
         return self.channels.to_opponent(self._fit(values / gain, damping, self._latest[exponent]))
-
-    @property
-    def image_noise(self) -> float:
-        return _Tuning.AMPLIFICATION * self.noise
 
     def fit_means(self) -> tuple[Array, Array]:
         means = self.values.mean(axis=(1, 2), dtype=np.float64, where=self.is_measured)

@@ -58,7 +58,7 @@ class BlurOperator(Operator):
     solved for too, and nothing wraps round.
     """
 
-    expects_gaps = is_local = True
+    expects_gaps = is_local = keeps_planes_apart = True
 
     def __init__(self, recipe: Recipe, psf: Array, size: tuple[int, ...]) -> None:
         super().__init__(recipe, (recipe.planes[0], 1, math.prod(size)))
@@ -146,10 +146,6 @@ class BlurOperator(Operator):
             if (np.isnan(part).mean(axis=2) < 0.5).all():
                 tiles.append(Tile(window, part, place=place))
         return tiles if tiles[1:] else super().windows(values, side)
-
-    @property
-    def has_separate_channels(self) -> bool:
-        return self.shape[0] > 1
 
     def of_channels(self, channels: list[int], values: Array) -> Tile:
         recipe = self.recipe.of_channels(channels, None)

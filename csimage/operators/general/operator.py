@@ -39,25 +39,21 @@ class FunctionOperator(Operator):
 
     def forward(self, planes: Array) -> Array:
         apply = self.functions.apply
-        if self.functions.is_complex:
-            values = apply(self.recipe.to_image(planes))
-            parts = [values.real, values.imag]
-        elif self.recipe.is_complex:
+        if self.recipe.is_complex and not self.functions.is_complex:
             parts = [apply(plane) for plane in planes]
         else:
-            parts = [apply(self.recipe.to_image(planes))]
+            values = apply(self.recipe.to_image(planes))
+            parts = [values.real, values.imag] if self.functions.is_complex else [values]
         return np.array(parts, planes.dtype).reshape(self.values_shape)
 
     def adjoint(self, values: Array) -> Array:
         apply_adjoint = self.functions.apply_adjoint
         parts = values.reshape(-1, *self.functions.values_shape)
-        if self.functions.is_complex:
-            image = apply_adjoint(parts[0] + 1j * parts[1])
-            planes = self.recipe.to_planes(image if self.recipe.is_complex else image.real)
-        elif self.recipe.is_complex:
+        if self.recipe.is_complex and not self.functions.is_complex:
             planes = np.stack([apply_adjoint(part) for part in parts])
         else:
-            planes = self.recipe.to_planes(apply_adjoint(parts[0]))
+            image = apply_adjoint(parts[0] + 1j * parts[1] if len(parts) == 2 else parts[0])
+            planes = self.recipe.to_planes(image if self.recipe.is_complex else image.real)
         return np.ascontiguousarray(planes, values.dtype)
 
     def patterns(self, start: int, stop: int, channel: int) -> Array:
@@ -134,9 +130,9 @@ class GeneralOperator(FunctionOperator):
         is_narrow = np.mean(response > response.max() / 10) < 0.25
         return bool(is_narrow and response.min() > -1e-3 * response.max())
 
-    @property
-    def has_separate_channels(self) -> bool:
-        return self.shape[0] > 1 and not self.recipe.is_complex and self._indices is not None
+    @cached_property
+    def keeps_planes_apart(self) -> bool:  # type: ignore[override]
+        return self._indices is not None
 
     def of_channels(self, channels: list[int], values: Array) -> Tile:
         assert self._indices is not None

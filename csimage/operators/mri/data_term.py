@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property, reduce
+from operator import iadd
 from typing import ClassVar
 
 import numpy as np
@@ -25,8 +26,6 @@ class _Tuning:
     # A data step takes `STEPS` / √damping conjugate-gradient steps, but at most `MOST_PER_STEP`.
     # The count is then multiplied by the unevenness of the coil maps.
     STEPS, MOST_PER_STEP = 0.2, 6
-    # The weakly measured directions make the image this many times as noisy as the values.
-    AMPLIFICATION = 1.6
 
 
 def folded(image: Array, size: tuple[int, int]) -> Array:
@@ -108,6 +107,7 @@ class CoilTerm(IterativeTerm):
 
     coils: VirtualCoils
 
+    AMPLIFICATION: ClassVar = 1.6
     LEAST_EIGENVALUE: ClassVar = 1e-4
     REMEMBERED: ClassVar = 2
     _weak_eigenvalue: ClassVar = 0.0
@@ -124,10 +124,6 @@ class CoilTerm(IterativeTerm):
     def finish(self, x: Array, residual: Array, damping: float) -> Array:
         """Return x unchanged: no maps are exact, and a closer fit would amplify their errors."""
         return x
-
-    @property
-    def image_noise(self) -> float:
-        return _Tuning.AMPLIFICATION * self.noise
 
     def fit_means(self) -> tuple[Array, Array]:
         """Return means of zero, since a scan's background is dark and must stay so."""
@@ -173,9 +169,7 @@ class CoilTerm(IterativeTerm):
             seen = coils.sampling.normal(folded(parts, coils.sampling.size))
             return np.multiply(seen, coils.conjugates[coil], out=parts).reshape(image.shape)
 
-        total, *others = side_by_side(normal_of_coil, range(len(coils.maps)))
-        for other in others:
-            total += other
+        total = reduce(iadd, side_by_side(normal_of_coil, range(len(coils.maps))))
         return self.channels.to_opponent(self._as_planes(total, x))
 
     def _as_complex(self, planes: Array) -> Array:

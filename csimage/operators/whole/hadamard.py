@@ -104,12 +104,10 @@ class Hadamard(PlaneByPlane):
 
     def put(self, values: Array, pattern: int) -> Array:
         coefficients = np.zeros(self.shape[1:], values.dtype)
-        strips.put(values, self._slots[pattern], coefficients)
-        plane = transform(coefficients)
+        plane = transform(strips.put(values, self._slots[pattern], coefficients))
         if not self._shuffles:
             return plane
-        strips.put(plane.ravel(), self._shuffles[pattern], coefficients)
-        return coefficients
+        return strips.put(plane.ravel(), self._shuffles[pattern], coefficients)
 
     def estimate(self, values: Array) -> Array:
         """Take steps along the blurred gradient, coarse to fine, each with exact line search."""

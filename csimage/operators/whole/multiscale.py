@@ -8,8 +8,7 @@ exponentially with the ring's frequency. The operator's rows are orthonormal.
 Stored files hold only the seed, so the patterns that this module draws must never change.
 """
 
-from itertools import accumulate, pairwise
-from typing import NamedTuple
+from itertools import pairwise
 
 import numpy as np
 import scipy
@@ -27,13 +26,6 @@ PATTERNS = tuple(CORE_PERCENT)
 _SMALLEST_RING = 16
 # A fingerprint has about this many entries of a pattern, enough to tell it from another pattern.
 _SAMPLE_LENGTH = 4096
-
-
-class _Ring(NamedTuple):
-    """Where a ring lies among the sorted coefficients, and how many mixtures it keeps."""
-
-    place: slice
-    kept: int
 
 
 def _by_frequency(height: int, width: int) -> tuple[Array, Array]:
@@ -74,8 +66,11 @@ def _ring_edges(core: int, size: int) -> list[int]:
         edges.insert(0, edges[0] - length)
 
 
-def _rings(order: Array, squares: Array, core: int, count: int) -> list[_Ring]:
-    """Return the rings that keep at least one mixture. Together they keep `count` − `core`."""
+def _rings(order: Array, squares: Array, core: int, count: int) -> list[tuple[slice, slice]]:
+    """Return where each ring lies among the sorted coefficients, and among the `count` values.
+
+    Rings that keep no mixture are left out.
+    """
     if count == core:
         return []
     edges = np.array(_ring_edges(core, len(order)))
@@ -87,8 +82,8 @@ def _rings(order: Array, squares: Array, core: int, count: int) -> list[_Ring]:
         totals = np.cumsum(lengths * np.exp(-fall * beyond))
         slow, fast = (fall, fast) if totals[-1] > count - core else (slow, fall)
     reached = np.floor(totals * (count - core) / totals[-1] + 0.499).astype(int)
-    pairs = zip(pairwise(edges.tolist()), np.diff(reached, prepend=0).tolist(), strict=True)
-    return [_Ring(slice(*ends), kept) for ends, kept in pairs if kept]
+    pairs = zip(pairwise(edges.tolist()), pairwise([core, *(core + reached).tolist()]), strict=True)
+    return [(slice(*place), slice(first, last)) for place, (first, last) in pairs if first < last]
 
 
 class Multiscale(PlaneByPlane):
@@ -101,19 +96,14 @@ class Multiscale(PlaneByPlane):
         order, squares = _by_frequency(*recipe.planes[1:])
         core = self._core = _core_size(recipe)
         self._rings = _rings(order, squares, core, recipe.count)
-        used = self._rings[-1].place.stop if self._rings else core
-        ends = pairwise(accumulate((ring.kept for ring in self._rings), initial=core))
-        #: Where each ring lies among the sorted coefficients, and among the values.
-        self._largest_first = [
-            (ring.place, slice(*kept)) for ring, kept in zip(self._rings, ends, strict=True)
-        ][::-1]
+        used = self._rings[-1][0].stop if self._rings else core
         self._orders, self._signs, slots, samples = [], [], [], []
         for pattern in range(recipe.pattern_count):
             random, shuffled = stream(recipe.seed, pattern), order[:used].copy()
             chosen = [np.arange(core)]
             for place, kept in self._rings:
                 random.shuffle(shuffled[place])
-                picks = random.permutation(place.stop - place.start)[:kept]
+                picks = random.permutation(place.stop - place.start)[: kept.stop - kept.start]
                 chosen.append(place.start + np.sort(picks))
             signs = np.ones(used, np.int8)
             signs[core:] -= 2 * (random.random_sample(used - core) < 0.5)
@@ -150,7 +140,7 @@ class Multiscale(PlaneByPlane):
                 slots[kept] - place.start
             ]
 
-        side_by_side(mix, self._largest_first)
+        side_by_side(mix, reversed(self._rings))  # the largest first
         return values
 
     def put(self, values: Array, pattern: int) -> Array:
@@ -165,5 +155,5 @@ class Multiscale(PlaneByPlane):
             mixed *= self._signs[pattern][place]
             strips.put(mixed, self._orders[pattern][place], coefficients)
 
-        side_by_side(unmix, self._largest_first)
+        side_by_side(unmix, reversed(self._rings))
         return cosines.synthesise(coefficients, overwrite=True)

@@ -73,6 +73,8 @@ class _WholeTerm(ClosedFormTerm):
 class PlaneByPlane(WholeOperator):
     """An operator whose transform is real, and is applied to each plane separately."""
 
+    keeps_planes_apart = True
+
     @abstractmethod
     def take(self, plane: Array, pattern: int) -> Array:
         """Transform one plane, and return the coefficients that the pattern keeps."""
@@ -88,10 +90,6 @@ class PlaneByPlane(WholeOperator):
     def add_adjoint(self, values: Array, planes: Array) -> None:
         for channel, plane in enumerate(planes):
             strips.add(plane, self.put(values[channel, 0], self._patterns[channel]))
-
-    @property
-    def has_separate_channels(self) -> bool:
-        return self.shape[0] > 1 and not self.recipe.is_complex
 
     def of_channels(self, channels: list[int], values: Array) -> Tile:
         part, recipe = object.__new__(type(self)), self.recipe

@@ -25,6 +25,7 @@ class Pixels(PlaneByPlane):
 
     # NaN is expected, since a pixel may be known in only some of the channels.
     has_random_patterns = expects_gaps = samples_pixels = True
+    stored_patterns: Array
 
     def __init__(self, recipe: Recipe) -> None:
         masks, (_, height, width) = recipe.given, recipe.planes
@@ -40,12 +41,9 @@ class Pixels(PlaneByPlane):
         return strips.take(plane, self._slots[pattern])
 
     def put(self, values: Array, pattern: int) -> Array:
-        plane = np.zeros(self.shape[1:], values.dtype)
-        strips.put(values, self._slots[pattern], plane)
-        return plane
+        return strips.put(values, self._slots[pattern], np.zeros(self.shape[1:], values.dtype))
 
     def restore_known(self, planes: Array, values: Array) -> None:
-        assert self.stored_patterns is not None
         for plane, (known,), pattern in zip(planes, values, self._patterns, strict=True):
             mask, gaps = self.stored_patterns[pattern], np.isnan(known)
             plane[mask] = np.where(gaps, plane[mask], known) if gaps.any() else known
@@ -72,8 +70,7 @@ class Pixels(PlaneByPlane):
         return tiles or super().windows(values, side)
 
     @property
-    def is_on_a_grid(self) -> bool:
-        assert self.stored_patterns is not None
+    def is_on_a_grid(self) -> bool:  # type: ignore[override]
         is_known = self.stored_patterns[0, :_SAMPLE_SIDE, :_SAMPLE_SIDE]
         # Padding lets the spectrum show the full height of a peak between two frequencies.
         peaks = np.abs(np.fft.rfft2(is_known, [2 * side for side in is_known.shape], (0, 1)))
@@ -85,7 +82,6 @@ class Pixels(PlaneByPlane):
 
     def like_the_gaps(self, share: float, seed: int) -> Array | None:
         """Return connected pieces of a shifted copy of the gaps, which have the gaps' shapes."""
-        assert self.stored_patterns is not None
         random, chosen = np.random.RandomState(seed), []
         for is_known in self.stored_patterns:
             # Under a regular mask, some shifts move the gaps onto themselves.
