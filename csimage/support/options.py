@@ -211,10 +211,8 @@ def in_effect(solver: Callable[..., Any], used: Mapping[str, Any], noise: float)
 def from_text(text: str) -> Any:
     """Parse a value from the command line as a number, a boolean, None or else a string."""
     for number in (int, float):
-        try:
+        with suppress(ValueError):
             return number(text)
-        except ValueError:
-            continue
     words = {"true": True, "on": True, "yes": True, "false": False, "off": False, "no": False}
     return (words | {"none": None}).get(text.lower(), text)
 

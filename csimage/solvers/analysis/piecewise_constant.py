@@ -102,7 +102,9 @@ def first_fit(
     done, total = 0, sum(length for _, length in attempts)
     while waiting:
         cosparsity, length = waiting.pop(0)
-        for estimate, _ in _relaxed(data, x, cosparsity, length, loop):
+        prior = flattening(cosparsity, geometric(*_Tuning.STRENGTHS, length))
+        dampings = [start_damping(data.noise)] * length
+        for estimate, _ in loop(x, prior, data.step, dampings, _Tuning.MOMENTUM):
             done = min(done + 1, total)
             yield Step(estimate, done / total)
         x = estimate
@@ -126,14 +128,6 @@ def _pruned(
         return fit
     pruned = yield from exact_phase(Projection(data, cosparsity), fit.x, step, 1.0)
     return pruned if pruned.explains(data) else fit
-
-
-def _relaxed(
-    data: DataTerm, start: Array, cosparsity: int, length: int, loop: RelaxedLoop
-) -> Iterations:
-    """Run one relaxed phase with a fixed cosparsity."""
-    prior = flattening(cosparsity, geometric(*_Tuning.STRENGTHS, length))
-    return loop(start, prior, data.step, [start_damping(data.noise)] * length, _Tuning.MOMENTUM)
 
 
 def flattening(cosparsity: int, strengths: list[float], *, exact: bool = True) -> Prior:

@@ -75,11 +75,13 @@ def subgradient(
     spinning: CycleSpinning, *, schedule: vector_subgradient.StepSchedule = "geometric"
 ) -> Iterations:
     """min ‖c‖₁ for the coefficients c, by subgradient steps of falling length."""
-    scales, step = _scales(spinning, _Tuning.SUBGRADIENT), vector_subgradient.subgradient_step
+    scales = _scales(spinning, _Tuning.SUBGRADIENT)
     lengths = spinning.strengths(_Tuning.SUBGRADIENT)
     if schedule == "harmonic":
         lengths = [lengths[-1] * spinning.length / k for k in range(1, spinning.length + 1)]
-    return spinning.run(lambda c, index: step(c, lengths[index] * scales), _Tuning.SUBGRADIENT)
+    return spinning.run(
+        lambda c, index: c - lengths[index] * scales * np.sign(c), _Tuning.SUBGRADIENT
+    )
 
 
 @synthesis_method(vector_iht.iht)

@@ -50,7 +50,6 @@ def fpb(
     if np.all(groups.norms(system.correlation) <= regularisation * weights):
         return Outcome(x, True)
     solver = l1_solver(system, groups, noise)
-    converged = False
     for stage in range(stages):
         tangent = groups.rescale(x, weights * (1 - fractional_slope(groups.norms(x), 1 / a)))
         progress = stage / stages, (stage + 1) / stages

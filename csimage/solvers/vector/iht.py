@@ -35,7 +35,6 @@ def iht(
         return inner(direction, direction) / curvature if curvature > 0 else 1.0
 
     x = keep_largest(system.start(noise), sparsity)
-    converged = False
     for iteration in range(1, iterations + 1):
         gradient = system.invert(system.residual(x), damping)
         step = best_step(gradient * (x != 0))

@@ -27,11 +27,6 @@ StepSchedule = Annotated[
 ]
 
 
-def subgradient_step(values: Array, step: Array | float) -> Array:
-    """Return v − step·sign(v), a subgradient step on ‖v‖₁."""
-    return values - step * np.sign(values)
-
-
 def subgradient(
     system: System,
     *,
@@ -57,7 +52,7 @@ def subgradient(
     steps = np.abs(x).max() * np.asarray(shares)
     watched = math.ceil(LAST_SHARE * iterations)
     for done, step in enumerate(steps.tolist(), 1):
-        x = system.project(subgradient_step(x, step), regularisation / step)
+        x = system.project(x - step * np.sign(x), regularisation / step)
         if (value := cost(x)) < lowest:
             best, lowest = x, value
         if done == iterations - watched:

@@ -108,7 +108,6 @@ def ttcg(
     peak = float(np.abs(x).max())
     floor = NOISE_WIDTHS * system.spread(noise) / width(1.0, smoothing)
     last = max(LAST_EPSILON * peak, floor)
-    converged = False
     for stage, epsilon in enumerate(geometric(max(peak, last), last, stages)):
         penalty = SmoothedNorms(
             x, p=p, ratio=ratio, epsilon=epsilon, smoothing=smoothing, curvature=CURVATURE
