@@ -76,13 +76,8 @@ class Operator(ABC):
     expects_gaps = False
     #: Whether each value is one pixel, so that a reconstruction fills in the missing ones.
     samples_pixels = False
-    #: Whether pixels are sampled at nearly regular steps. Held-back pixels then mislead: they leave
-    #: wider gaps than the true ones, and show no alias.
-    is_on_a_grid = False
     #: Whether each value is known to measure only one plane.
     keeps_planes_apart = False
-    #: For a complex k-space, each sample's frequency as row + i·column, in cycles per image.
-    places: Array | None = None
     #: The matrices or masks, one for each pattern, as `Recipe.given` takes them.
     stored_patterns: Array | None = None
     #: A scan's coil maps, of shape (coils, height, width).
@@ -132,6 +127,11 @@ class Operator(ABC):
         """
         return None
 
+    @property
+    def places(self) -> Array | None:
+        """For a complex k-space, each sample's frequency as row + i·column, in cycles per image."""
+        return None
+
     def restore_known(self, planes: Array, values: Array) -> None:  # noqa: B027 - only for pixels
         """Set the pixels that were measured directly to their values, in place."""
 
@@ -151,9 +151,17 @@ class Operator(ABC):
         return None
 
     @property
+    def is_on_a_grid(self) -> bool:
+        """Whether pixels are sampled at nearly regular steps.
+
+        Held-back pixels then mislead: they leave wider gaps than the true ones, and show no alias.
+        """
+        return False
+
+    @property
     def has_separate_channels(self) -> bool:
         """Whether the image has several real channels, and no value measures more than one."""
-        return self.shape[0] > 1 and not self.recipe.is_complex and self.keeps_planes_apart
+        return self.keeps_planes_apart and self.shape[0] > 1 and not self.recipe.is_complex
 
     def of_channels(self, channels: list[int], values: Array) -> Tile:
         """Return the operator and the values of the chosen channels.

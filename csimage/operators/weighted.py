@@ -54,5 +54,5 @@ class _Weighted(GeneralOperator):
         return NoiseBound()
 
     @property
-    def is_on_a_grid(self) -> bool:  # type: ignore[override]
+    def is_on_a_grid(self) -> bool:
         return self._inner.is_on_a_grid

@@ -119,12 +119,9 @@ class BlockOperator(Operator):
         return block_term(self.matrices, self.shape[1:], values)
 
     def tiles(self, values: Array, side: int | None) -> list[Tile]:
-        return super().tiles(values, side) if side is None else self._cut(values, side, _MARGIN)
+        return super().tiles(values, side) if side is None else self.windows(values, side, _MARGIN)
 
-    def windows(self, values: Array, side: int) -> list[Tile]:
-        return self._cut(values, side, 0)
-
-    def _cut(self, values: Array, side: int, overlap: int) -> list[Tile]:
+    def windows(self, values: Array, side: int, overlap: int = 0) -> list[Tile]:
         grid, tiles = values.reshape(len(values), *self._grid, -1), []
         cuts = (spans(self.shape[1 + axis], self._block[axis], side, overlap) for axis in (0, 1))
         for down, across in product(*cuts):

@@ -171,12 +171,9 @@ class RedundantModel(ReadingsModel):
         with serial_blas():
             factor = np.linalg.cholesky(gram + prior.reshape(gram.shape))
             self._root = root = lapack.dtrtri(factor.T, overwrite_c=True)[0]  # S = root·rootᵀ
-
-            def times_root(rows: Array) -> Array:
-                return blas.dtrmm(1.0, root, rows.T, trans_a=True).T
-
             pieces = np.array_split(self._matrix, -(-len(patterns) // (4 * _BATCH)))
-            leverages = np.concatenate([np.square(times_root(p)).sum(axis=1) for p in pieces])
+            products = (blas.dtrmm(1.0, root, piece.T, trans_a=True) for piece in pieces)
+            leverages = np.concatenate([np.square(each).sum(axis=0) for each in products])
 
         def among(indices: Array) -> Array:
             coordinates = self._matrix[indices] @ root

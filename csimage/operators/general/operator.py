@@ -130,9 +130,9 @@ class GeneralOperator(FunctionOperator):
         is_narrow = np.mean(response > response.max() / 10) < 0.25
         return bool(is_narrow and response.min() > -1e-3 * response.max())
 
-    @cached_property
-    def keeps_planes_apart(self) -> bool:  # type: ignore[override]
-        return self._indices is not None
+    @property
+    def has_separate_channels(self) -> bool:
+        return self.shape[0] > 1 and not self.recipe.is_complex and self._indices is not None
 
     def of_channels(self, channels: list[int], values: Array) -> Tile:
         assert self._indices is not None

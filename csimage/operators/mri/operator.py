@@ -29,7 +29,6 @@ class CoilOperator(FunctionOperator):
         self, maps: Array, sampling: Sampling, is_complex: bool, second_maps: Array | None = None
     ) -> None:
         self.maps, self.sampling, self.second_maps = maps, sampling, second_maps
-        self.places = sampling.places
         maps.flags.writeable = False
         apply, apply_adjoint = (partial(f, maps, sampling) for f in (sample_coils, combine_coils))
         functions = Functions(apply, apply_adjoint, (len(maps), len(sampling.radii)), True)
@@ -61,6 +60,10 @@ class CoilOperator(FunctionOperator):
         strengths = np.linalg.norm(self.maps, axis=0)
         sizes = np.divide(seen, strengths, out=np.abs(second), where=strengths > 0)
         return np.asarray(sizes * np.sign(np.where(first == 0, second, first)), images.dtype)
+
+    @property
+    def places(self) -> Array:
+        return self.sampling.places
 
     @cached_property
     def _virtual_coils(self) -> VirtualCoils:

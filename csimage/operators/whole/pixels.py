@@ -70,7 +70,7 @@ class Pixels(PlaneByPlane):
         return tiles or super().windows(values, side)
 
     @property
-    def is_on_a_grid(self) -> bool:  # type: ignore[override]
+    def is_on_a_grid(self) -> bool:
         is_known = self.stored_patterns[0, :_SAMPLE_SIDE, :_SAMPLE_SIDE]
         # Padding lets the spectrum show the full height of a peak between two frequencies.
         peaks = np.abs(np.fft.rfft2(is_known, [2 * side for side in is_known.shape], (0, 1)))
