@@ -27,6 +27,9 @@ class _Tuning:
     # mean cost must fall by an effect that rises with the kurtosis, which is 3 for noise. Weights
     # gain little where the effect is small.
     TAILS, EFFECTS = (3.0, 5.0), (0.02, 0.6)
+    # Noise of over this share of the values' variance cannot be such detail. Its tails are those
+    # of few photons.
+    STRONG = 0.01
     # What the operator barely measures is noise if a second filtering keeps the share `WHITE` of
     # what it keeps of white noise. Less is kept of an image's own detail. The share too
     # rises with the kurtosis.
@@ -136,7 +139,8 @@ def _gain_and_floor(operator: Operator, values: Array) -> tuple[float, float] | 
     gains = np.mean(squares / shapes, axis=1)
     costs = np.log(gains[:, None] * shapes).mean(axis=1)
     best = costs.argmin()
-    kurtosis = np.mean((squares / shapes[best] / gains[best]) ** 2)
+    is_strong = squares.mean() > _Tuning.STRONG * np.nanvar(values)
+    kurtosis = 3 if is_strong else np.mean((squares / shapes[best] / gains[best]) ** 2)
     # Neighbouring errors are alike, so only the share `share` of them count as independent.
     significant = 2 * _Tuning.EVIDENCE / (share * is_used.sum())
     material = np.interp(kurtosis, _Tuning.TAILS, _Tuning.EFFECTS)

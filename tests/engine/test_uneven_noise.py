@@ -33,6 +33,11 @@ def test_photon_counts_match_richardson_lucy_at_its_best(name, peak):
     assert snr(truth, result.image) > best_richardson_lucy(truth, counts, blur) - 0.5
 
 
+@pytest.mark.parametrize("name", SCENES)
+def test_a_few_photons_are_found_despite_their_heavy_tails(name):
+    assert csimage.reconstruct(recorded(name, 2)[2], "linear").guesses["noise"] == "poisson"
+
+
 @pytest.mark.parametrize(("gain", "bias", "floor"), [(1e-9, 0, 0), (3.7, 100, 0), (0.4, 50, 2)])
 def test_any_gain_bias_and_floor(gain, bias, floor):
     truth, _, plain = recorded("beads", 300)
