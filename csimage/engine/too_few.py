@@ -35,7 +35,8 @@ def has_too_few(trial: Trial, noise: float) -> bool:
     If no method has run, the answer is no. Further runs are made only to confirm a failure.
     """
     tried, unit = trial.tried, np.float64(unit_of(trial.values))
-    if error_count(tried) < _Tuning.ERRORS:
+    # The noise in weak values would pass for the picture's variance.
+    if error_count(tried) < _Tuning.ERRORS or tried[0].term.is_weak.any():
         return False
     unseen = _least_square(tried, unit)
     terms = (fold.window.operator.data_term(fold.window.values / unit) for fold in tried)

@@ -84,7 +84,7 @@ class Fold:
         if mask is None:
             lots = np.random.default_rng(0).random(term.values.shape[1:])
             mask = term.finest_detail(_FINE_SHARE) & (lots * _FINE_SHARE // share == turn)
-        self.held_back: Array = mask & term.is_measured
+        self.held_back: Array = mask & term.is_measured & ~term.is_weak
         self.is_usable = 0 < self.held_back.sum() < term.is_measured.sum() / 2
         self.runs: dict[str, Run] = {}
 

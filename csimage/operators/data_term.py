@@ -18,6 +18,8 @@ UNMEASURED_MEAN = 1e-6
 #: which is more than a picture's detail, and `MUCH_NOISIER` times the noise of a well-measured
 #: direction.
 TOO_NOISY, MUCH_NOISIER = 30.0, 3.0
+# A value is weak if its noise is this many times that of a well-measured one.
+_WEAK = 30.0
 # The damping of `descent` for noisy data. Less damping fits the noisy directions more closely.
 _DESCENT_DAMPING = 0.25
 # The number of random pictures that are measured to find the values of fine detail.
@@ -101,6 +103,13 @@ class DataTerm(ABC):
     def is_measured(self) -> Array:
         """The mask of the values that carry information."""
         return np.broadcast_to(np.isfinite(self.gains), self.values.shape)
+
+    @cached_property
+    def is_weak(self) -> Array:
+        """The mask of the values whose noise is so amplified that they may hold nothing else."""
+        gains = np.asarray(self.gains)
+        is_weak = gains > _WEAK * np.quantile(gains, 0.25, method="lower")
+        return is_weak & self.is_measured
 
     @property
     @abstractmethod

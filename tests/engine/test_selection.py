@@ -11,6 +11,7 @@ from scipy.sparse import csr_array
 from skimage.data import shepp_logan_phantom
 
 import csimage
+from benchmarks import checks, rigs
 from benchmarks.instruments import patterns
 from benchmarks.kinds import SCENES
 from csimage.engine import selection
@@ -251,3 +252,13 @@ def test_the_basis_of_pixels_recovers_points_that_need_every_value():
     measured = csimage.sample(points, 0.15, operator="fourier", block=None)
     assert snr(points, csimage.reconstruct(measured, basis="pixels")) > 80
     assert csimage.reconstruct(measured, basis="pixels", a=5).method == "fp"
+
+
+def test_values_that_hold_only_amplified_noise_do_not_choose_the_method(psnr):
+    """Sinusoids in four phases have rank 200, and rounding gives them 200 very weak directions."""
+    rig = rigs.rig("sinusoids")
+    scene = checks.scene_for(rig, "astronaut")
+    outcome = checks.sound_run("sinusoids", "astronaut")
+    values = checks.recorded(rig, scene, None, 1)
+    named = csimage.reconstruct(rig.load(values), "lowrank").image
+    assert outcome.psnr > psnr(scene, named) - 1 and not outcome.said
