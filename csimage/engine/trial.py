@@ -173,7 +173,7 @@ class Trial:
         each other away. `like_the_gaps` asks for shaped folds.
         """
         turns = range(round(_FINE_SHARE / self._share) if self.operator.can_hold_back else 0)
-        is_shaped, found = like_the_gaps and self.operator.samples_pixels, list[Fold]()
+        is_shaped, found = like_the_gaps and self.operator.has_shaped_gaps, list[Fold]()
         for turn, (index, window) in product(turns, enumerate(self.windows)):
             if len(found) >= count and error_count(found) >= errors:
                 break

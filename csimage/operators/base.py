@@ -143,6 +143,11 @@ class Operator(ABC):
         """Cut the image into parts of about `side` pixels that do not overlap, to run trials on."""
         return [Tile(self, values)]
 
+    @property
+    def has_shaped_gaps(self) -> bool:
+        """Whether the unmeasured regions may have a shape that `like_the_gaps` can copy."""
+        return self.samples_pixels
+
     def like_the_gaps(self, share: float, seed: int) -> Array | None:
         """Return a mask of about `share` of the values, shaped like the unmeasured regions.
 

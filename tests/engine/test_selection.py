@@ -262,3 +262,14 @@ def test_values_that_hold_only_amplified_noise_do_not_choose_the_method(psnr):
     values = checks.recorded(rig, scene, None, 1)
     named = csimage.reconstruct(rig.load(values), "lowrank").image
     assert outcome.psnr > psnr(scene, named) - 1 and not outcome.said
+
+
+@pytest.mark.parametrize("axis", [0, 1])
+def test_whole_lines_of_k_space_are_held_back(data, psnr, axis):
+    """`tv` predicts scattered values from their own lines best, and is several dB worse."""
+    brain = csimage.read_image(min((data / "mri/brain").glob("*.png")), grey=True)
+    lines = (np.random.default_rng(1).random(256) < 0.25) | (abs(np.fft.fftfreq(256)) < 0.04)
+    brain, mask = (np.swapaxes(each, 0, axis) for each in (brain, lines[:, None]))
+    kspace = np.fft.fft2(brain) * mask / 256
+    measured = csimage.Measurements.from_kspace(kspace, origin="corner", noise=0)
+    assert psnr(brain, abs(csimage.reconstruct(measured).image)) > 33

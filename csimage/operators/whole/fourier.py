@@ -21,6 +21,10 @@ _ONE_SIDED = 0.8
 # The noise is bounded by the outermost values of k-space: this share of all the values, provided
 # that they are at least this many.
 _OUTERMOST, _FEWEST_OUTERMOST = 0.05, 50
+# A mask is made of lines if it fills this share of the lines that it touches. A trial holds back
+# lines only from the share `_OUTER_LINES` that is furthest from the centre. Of fewer than
+# `_FEWEST_LINES` it would hold back only two or three, and their errors would be mostly chance.
+_FULL_LINES, _OUTER_LINES, _FEWEST_LINES = 0.9, 0.6, 40
 
 
 def whole(recipe: Recipe) -> WholeOperator:
@@ -72,15 +76,44 @@ def _in_place(transform: Callable[..., Array], plane: Array, *axes: int) -> Arra
 
 
 class _Fourier(WholeOperator):
+    stored_patterns: Array
+
     @abstractmethod
-    def _frequencies(self) -> Array:
-        """Return each value's distance from the zero frequency."""
+    def _at_values(self, spectrum: Array) -> Array:
+        """Return the entry of this array of frequencies that each value belongs to."""
+
+    @cached_property
+    def _lines(self) -> Array | None:
+        """The distance of each value's line from the centre; None unless many are sampled."""
+        for along, places_across in enumerate(np.indices(self.shape[1:], sparse=True)[::-1]):
+            counts = self.stored_patterns[0].sum(axis=along)
+            if (
+                _FEWEST_LINES
+                <= np.count_nonzero(counts)
+                < counts.sum() / self.shape[1 + along] / _FULL_LINES
+            ):
+                distances = np.minimum(places_across, len(counts) - places_across)
+                return self._at_values(np.broadcast_to(distances, self.shape[1:]))
+        return None
+
+    @property
+    def has_shaped_gaps(self) -> bool:
+        return self._lines is not None
+
+    def like_the_gaps(self, share: float, seed: int) -> Array:
+        """Mark some of the outer lines, each with its conjugate.
+
+        Scattered values are predicted from their own line, which says nothing of the missing lines.
+        """
+        assert self._lines is not None
+        lines, step = np.unique(self._lines), round(_OUTER_LINES / share)
+        return np.isin(self._lines, lines[int((1 - _OUTER_LINES) * len(lines)) :][seed::step])
 
     def noise_bound(self, values: Array, stated: float | None) -> NoiseBound:
         """Bound the noise by the values at the edge of k-space, which hold the least signal."""
         if stated is not None or _OUTERMOST * values.shape[-1] < _FEWEST_OUTERMOST:
             return NoiseBound()
-        frequencies = self._frequencies()
+        frequencies = self._at_values(radius(self.shape[1:]))
         outermost = values[0, 0, frequencies >= np.quantile(frequencies, 1 - _OUTERMOST)]
         return NoiseBound(float(np.nanmedian(np.abs(outermost))) / MEDIAN_SIZE)
 
@@ -93,9 +126,8 @@ class RealFourier(_Fourier, PlaneByPlane):
         slots, self._weights, self._back = map(np.stack, zip(*map(_real_slots, masks), strict=True))
         super().__init__(recipe, masks, slots)
 
-    def _frequencies(self) -> Array:
-        slots = self._slots[self._patterns[0]]
-        return radius(self.shape[1:])[:, : self.shape[2] // 2 + 1].take(slots // 2)
+    def _at_values(self, spectrum: Array) -> Array:
+        return spectrum[:, : self.shape[2] // 2 + 1].take(self._slots[self._patterns[0]] // 2)
 
     def pick(self, half: Array, pattern: int = 0) -> Array:
         """Return the measured values, given the half spectrum of one plane."""
@@ -129,8 +161,6 @@ def _is_half_fourier(mask: Array) -> bool:
 class ComplexFourier(_Fourier):
     """Fourier sampling of a complex image, as the real and imaginary parts of the samples."""
 
-    stored_patterns: Array
-
     def __init__(self, recipe: Recipe) -> None:
         masks = _masks(recipe, 1)
         super().__init__(recipe, masks, np.flatnonzero(masks[0])[None])
@@ -153,8 +183,8 @@ class ComplexFourier(_Fourier):
     def places(self) -> Array:
         return places(self.stored_patterns[0])
 
-    def _frequencies(self) -> Array:
-        return radius(self.shape[1:]).take(self._slots[0])
+    def _at_values(self, spectrum: Array) -> Array:
+        return spectrum.take(self._slots[0])
 
     def patterns(self, start: int, stop: int, channel: int) -> Array:
         raise InputError("k-space has a mask and no patterns; save it with embed=True")
