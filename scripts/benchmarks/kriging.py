@@ -40,14 +40,14 @@ def _quality(data: Data, methods: list[str]) -> None:
 
 
 def _speed(data: Data) -> None:
-    """The default call, which includes the search for the noise level."""
+    """The whole call, which includes the search for the noise level."""
     # In single precision, biharmonic inpainting is slower.
     photograph, random = data.kodak(grey=True)[0].astype(float), np.random.RandomState(0)
     print_header("15 % of the pixels", "seconds for a megapixel", "speed beside biharmonic")
     for side in (256, 512):
         picture, missing = photograph[:side, :side], random.rand(side, side) >= 0.15
         measured = csimage.Measurements.from_pixels(picture, missing=missing)
-        jobs = {"ours": partial(csimage.reconstruct, measured, threads=1)}
+        jobs = {"ours": partial(csimage.reconstruct, measured, "kriging", threads=1)}
         if side == 256:
             jobs["biharmonic"] = partial(inpaint_biharmonic, picture * ~missing, missing)
         results = race(jobs, rounds=2, clock=time.process_time)
