@@ -88,7 +88,8 @@ class NoiseLevel:
         if self._bound.is_reached:
             return self._bound.level
         folds = self._trial.suiting(choice).folds(1, _Overstated.ERRORS)
-        if error_count(folds) < _Overstated.ERRORS / 2:
+        # Weak values are never held back, and the others may have less noise than a typical one.
+        if error_count(folds) < _Overstated.ERRORS / 2 or folds[0].term.is_weak.any():
             return math.inf
 
         def error(method: Choice, level: float) -> float:

@@ -23,6 +23,7 @@ from threadpoolctl import threadpool_limits
 
 import csimage
 from benchmarks import peers
+from benchmarks.blur import padded_wiener
 from benchmarks.large import measure
 from benchmarks.operators import projections
 from benchmarks.protocols import Data, print_header, print_row
@@ -211,12 +212,11 @@ def _imports(picture: np.ndarray) -> Iterator[Work]:
     kernel = np.eye(9) / 9
     blurred = signal.fftconvolve(image, kernel, "valid")
     blurred += random.normal(0, 0.005, blurred.shape)
-    padded = np.pad(blurred, 16, "edge")
     yield Work(
         "`from_blur`",
         _restoring(Measurements.from_blur, blurred, kernel),
         "`unsupervised_wiener`",
-        lambda: restoration.unsupervised_wiener(padded, kernel, rng=0)[0][16:-16, 16:-16],
+        partial(padded_wiener, blurred, kernel),
         image[4:-4, 4:-4],
     )
 
