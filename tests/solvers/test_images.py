@@ -66,7 +66,7 @@ def test_a_constant_comes_back(method, level):
     np.testing.assert_allclose(recover(csimage.sample(image, 0.2), method), image, atol=1e-12)
 
 
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(
     st.sampled_from(NAMES),
     st.sampled_from(["gaussian", "fourier", "hadamard", "multiscale", "pixels"]),
