@@ -66,6 +66,7 @@ def test_a_constant_comes_back(method, level):
     np.testing.assert_allclose(recover(csimage.sample(image, 0.2), method), image, atol=1e-12)
 
 
+@pytest.mark.filterwarnings("ignore::csimage.InputWarning")  # odd shapes are rightly doubted
 @settings(max_examples=80)
 @given(
     st.sampled_from(NAMES),
