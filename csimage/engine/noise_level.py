@@ -71,8 +71,7 @@ class NoiseLevel:
             warn(
                 f"the values hold noise of about {level:.3g}, which this operator would amplify "
                 f"at the stated level of {stated:.3g}; using {level:.3g}"
-                + remedy
-                * _heeds_weight(choice, level)
+                + (remedy if _heeds_weight(choice, level) else "")
             )
         elif stated and (most := self._most_noise(choice, stated)) < _Overstated.SHARE * stated:
             shown = most if self._bound.is_reached else min(self._searched(choice), most)

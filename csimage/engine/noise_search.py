@@ -55,8 +55,9 @@ def search_noise(trial: Trial, judge: Choice, bound: NoiseBound) -> float:
     significance = _Tuning.STRICT_SIGNIFICANCE if bound.is_amplified else _Tuning.SIGNIFICANCE
     share = _best_share(folds, judge, highest, significance)
     # A rough level serves nearly as well, so a slow operator is spared the work of refining it.
-    is_rough = share < 1 and not trial.operator.is_costly
-    if is_rough if share else not _is_harmed(folds, judge, highest):
+    needs_refining = 0 < share < 1 and not trial.operator.is_costly
+    is_undecided = not share and not _is_harmed(folds, judge, highest)
+    if needs_refining or is_undecided:
         folds = trial.folds(1, _Tuning.MORE_ERRORS)
         share = _best_share(folds, judge, highest, significance) or share
     level = _Tuning.NOISE_SHARE * share * highest

@@ -26,7 +26,7 @@ class Recovered(NamedTuple):
     """The reconstructed image and the facts about its run.
 
     Attributes:
-        operator: The operator that was given.
+        operator: The operator that was given, or that of its pairs' differences if they were used.
         parts: The plan, with the values that the solvers found for their options filled in.
         even: The problem that was solved in place of the given one, if the noise was uneven.
     """

@@ -144,6 +144,11 @@ class Operator(ABC):
         return [Tile(self, values)]
 
     @property
+    def is_local(self) -> bool:
+        """Whether the operator is known to be like a blur or a projection."""
+        return False
+
+    @property
     def has_shaped_gaps(self) -> bool:
         """Whether the unmeasured regions may have a shape that `like_the_gaps` can copy."""
         return self.samples_pixels

@@ -5,8 +5,6 @@ import numpy as np
 from csimage.faults.camera.negative_light import distance_from_real_scenes, negative_energy
 from csimage.faults.camera.recording import Recording
 from csimage.faults.checks.evidence import Evidence
-from csimage.operators.blur.operator import BlurOperator
-from csimage.operators.general.operator import GeneralOperator
 
 # A camera's readings rule out a real scene if negative light must make up this share of the
 # picture's energy.
@@ -45,11 +43,10 @@ def _needs_negative_light(camera: Recording) -> bool:
 
 
 def _is_far_below_zero(evidence: Evidence) -> bool:
-    operator = evidence.operator
-    if not isinstance(operator, GeneralOperator | BlurOperator) or operator.recipe.is_complex:
+    if evidence.operator.recipe.is_complex or not evidence.operator.is_local:
         return False
     least, low, high, most = np.quantile(evidence.result, [0, 0.01, 0.99, 1])
     darkest, brightest = np.nanmin(evidence.values), np.nanmax(evidence.values)
     is_negative = darkest > 0 and low < -_NEGATIVE_DEPTH * high
     rings = darkest > -_NEGATIVE_DEPTH * brightest and least < -_NEGATIVE_DEPTH * most
-    return bool(is_negative or rings) and operator.is_local
+    return bool(is_negative or rings)
